@@ -1,0 +1,1 @@
+"""Model formulas: checking their text, and evaluating them on a data set."""

@@ -1,0 +1,94 @@
+"""The table of imputation methods. A new method is one module and one line here."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, cast
+
+if TYPE_CHECKING:
+    from gaussmi.imputers.base import Imputer
+
+BINARY = ("binary",)
+NUMERIC = ("binary", "ordinal", "continuous")
+ANY = (*NUMERIC, "nominal")
+
+UNDER_COVERS = (
+    "Its intervals under-cover: they are too narrow and can be centred wrongly, and it changes observed "
+    "values. It is here to reproduce its paper; report `latent` or `fcs` instead."
+)
+PINS_CORRELATIONS = (
+    "It accepts only data sets whose correlations are near the available-case ones. That pins them to "
+    "those values and shrinks the between-imputation variance, so its intervals are too narrow."
+)
+BIASED_WHEN_RARE = "It is biased when a level is rare or very common; `round_calibrated` is not."
+
+
+@dataclass(frozen=True)
+class Method:
+    """What can be known of a method without importing its numerics."""
+
+    source: str  # module:object within this package
+    summary: str
+    imputes: tuple[str, ...]  # the kinds of variable that it can fill
+    gaussian: bool = True  # whether it passes through gaussianize and back_convert
+    uses_correlations: bool = False  # whether the tetrachoric stage's repairs concern it
+    keeps_observed: bool = True
+    keeps_levels: bool = True
+    joins_binary_covariates: bool = False  # as variables, not as predictors
+    shift_unit: str | None = None  # the unit of a sensitivity delta, if it takes one
+    caution: str = ""
+
+    def load(self) -> "Imputer":
+        module, name = self.source.split(":")
+        return cast("Imputer", getattr(import_module(f"{__name__}.{module}"), name))
+
+
+METHODS = {
+    "latent": Method(
+        "latent:LATENT", "a multivariate probit model, by data augmentation", NUMERIC, uses_correlations=True, shift_unit="latent SD"
+    ),
+    "quasi": Method(
+        "quasi:QUASI",
+        "quasi-imputation by elementwise Gaussianization",
+        NUMERIC,
+        keeps_observed=False,
+        uses_correlations=True,
+        joins_binary_covariates=True,
+        caution=UNDER_COVERS,
+    ),
+    "expansion": Method(
+        "quasi:EXPANSION",
+        "proportional expansion by overall Gaussianization",
+        NUMERIC,
+        keeps_observed=False,
+        uses_correlations=True,
+        joins_binary_covariates=True,
+        caution=UNDER_COVERS,
+    ),
+    "conditional": Method(
+        "conditional:CONDITIONAL",
+        "normal imputation cut at conditional quantiles",
+        BINARY,
+        uses_correlations=True,
+        joins_binary_covariates=True,
+        caution=PINS_CORRELATIONS,
+    ),
+    "fcs": Method("chained:FCS", "chained equations", ANY, gaussian=False, shift_unit="log odds"),
+    "dual": Method(
+        "chained:FCS", "doubly robust chained equations", ANY, gaussian=False, shift_unit="log odds"
+    ),
+    "round_calibrated": Method("rounding:CALIBRATED", "normal imputation with calibrated rounding", NUMERIC),
+    "round_adaptive": Method(
+        "rounding:ADAPTIVE", "normal imputation with adaptive rounding", ("binary", "continuous")
+    ),
+    "round_naive": Method(
+        "rounding:NAIVE", "normal imputation rounded to the nearest level", NUMERIC, caution=BIASED_WHEN_RARE
+    ),
+    "unrounded": Method(
+        "rounding:UNROUNDED", "normal imputation left unrounded", NUMERIC, keeps_levels=False
+    ),
+}
+
+
+def keeps_levels(name: str) -> bool:
+    """Return whether the completed data of a method, or of a scenario, hold only real levels."""
+    return name not in METHODS or METHODS[name].keeps_levels

@@ -1,0 +1,20 @@
+"""The logistic function in plain NumPy, so that fitting jobs need not import SciPy."""
+
+import numpy as np
+
+from gaussmi.arrays import Floats
+
+
+def expit(x: Floats) -> Floats:
+    """Return 1 / (1 + exp(-x)) without overflow."""
+    return np.asarray(1 / (1 + np.exp(-np.maximum(x, -700))))
+
+
+def logit(p: Floats) -> Floats:
+    """Return the log odds of `p`."""
+    return np.asarray(np.log(p / (1 - p)))
+
+
+def level_probabilities(predictor: Floats, thresholds: Floats) -> Floats:
+    """Return P(Y = level) on a new last axis when logit P(Y <= c) = thresholds[..., c] - predictor."""
+    return np.diff(expit(thresholds - predictor[..., None]), axis=-1, prepend=0.0, append=1.0)

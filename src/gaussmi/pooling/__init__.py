@@ -1,0 +1,1 @@
+"""Combining the fits of completed data sets."""

@@ -1,0 +1,1 @@
+"""Departures from missing at random, applied to draws that a method has already made."""

@@ -1,0 +1,81 @@
+"""Checking a study's scenario against its data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gaussmi.arrays import Floats
+from gaussmi.dataset import Dataset
+from gaussmi.errors import InputError
+from gaussmi.formulas.design import everyone_in
+from gaussmi.panel import ImputationModel, Panel
+from gaussmi.preparation.predictors import counterfactual_predictors
+from gaussmi.sensitivity.plans import Plan
+from gaussmi.study.analyses import REFERENCE_BASED, Scenario
+from gaussmi.study.schema import Study
+
+
+def _cells(dataset: Dataset, panel: Panel, visits: list[str] | None) -> Floats:
+    """Return 1 for each binary or ordinal outcome variable at these visits, or named among them."""
+    chosen = np.array([variable.is_outcome and variable.is_ordered for variable in panel.variables])
+    if visits is None:
+        return 1.0 * chosen
+    if dataset.time:
+        wanted = [dataset.time.level(visit, "visits") for visit in visits]
+        return 1.0 * (chosen & [variable.visit in wanted for variable in panel.variables])
+    if unknown := set(visits) - {column.name for column in dataset.outcomes}:
+        raise InputError(f"visits: with no time axis these name variables, and '{unknown.pop()}' is not one.")
+    return 1.0 * (chosen & [variable.column in visits for variable in panel.variables])
+
+
+def _reference_based(plan: Plan, scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, model: ImputationModel) -> Plan:
+    assert scenario.group and scenario.reference is not None
+    if not dataset.time:
+        raise InputError(f"{scenario.assumption} is about dropout, so it needs a time axis. Use delta.")
+    reference = dataset[scenario.group].level(scenario.reference, "reference")
+    changed = everyone_in(dataset, scenario.group, reference)
+    predictors = counterfactual_predictors(study, dataset, changed, model.predictors.names)
+    group = np.full(dataset.n_subjects, reference)
+    if study.imputation.by != scenario.group:
+        if np.array_equal(predictors, model.predictors.values):
+            raise InputError(
+                f"the imputation model does not tell the arms apart. Add '{scenario.group}' to data.covariates, "
+                "or set imputation.by to it."
+            )
+        for k, members in enumerate(panel.groups):
+            group[members.rows] = k
+    return replace(plan, reference=reference, reference_group=group, reference_predictors=predictors)
+
+
+def resolve(scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, model: ImputationModel) -> Plan:
+    """Return a scenario's plan; `model` is that of the method whose draws it reuses."""
+    arms, arm = ("all",), np.zeros(dataset.n_subjects, dtype=int)
+    plan = Plan(scenario.name, scenario.assumption, study.base_method(scenario), arms, arm)
+    if scenario.group:
+        if scenario.group not in dataset.named:
+            raise InputError(f"group: '{scenario.group}' identifies single subjects.")
+        column = dataset.grouping(scenario.group, "group")
+        labels = tuple(f"{column.name} = {level}" for level in column.levels)
+        plan = replace(plan, arms=labels, arm=column.values[:, 0].astype(int))
+    if scenario.assumption in REFERENCE_BASED:
+        return _reference_based(plan, scenario, study, dataset, panel, model)
+    cells = np.tile(_cells(dataset, panel, scenario.visits), (len(plan.arms), 1))
+    if scenario.deltas:
+        grid = scenario.grid()
+        places = tuple(column.level(label, "deltas") for label in grid)
+        if places[0] == places[1]:
+            raise InputError("deltas: both entries name the same group.")
+        analysis = study.analysis(scenario.analysis).name
+        return replace(
+            plan, shifts=cells, grid_arms=places, grid=tuple(grid.values()), analysis=analysis, term=scenario.term or ""
+        )
+    if not isinstance(scenario.delta, dict):
+        return replace(plan, shifts=cells * (scenario.delta or 0))
+    shifts = np.zeros_like(cells)
+    for label, delta in scenario.delta.items():
+        row = shifts[column.level(label, "delta")]
+        if isinstance(delta, dict):
+            row += sum(value * _cells(dataset, panel, [visit]) for visit, value in delta.items())
+        else:
+            row += delta
+    return replace(plan, shifts=shifts * cells)

@@ -1,0 +1,63 @@
+"""The fit stage: one analysis on the observed cells, or on each of many completed data sets."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from gaussmi.arrays import Floats
+from gaussmi.dataset import Dataset
+from gaussmi.errors import InputError
+from gaussmi.fits import Fit, failed_fit
+from gaussmi.models import MODELS
+from gaussmi.models.base import Analysis, Design
+from gaussmi.models.derived import with_derived
+from gaussmi.models.table import CHUNK, Table
+
+
+def _fit_together(analysis: Analysis, design: Design, responses: list[Floats], weights: Floats | None = None) -> list[Fit]:
+    if not responses:
+        return []
+    fits = MODELS[analysis.model].load()(Table(design, np.array(responses), weights), analysis)
+    return [with_derived(fit, design, analysis) for fit in fits]
+
+
+def fit_observed(analysis: Analysis, design: Design | None, dataset: Dataset, weights: Floats | None = None) -> Fit:
+    """Fit the available cases. A regression may give the subjects frequency `weights`."""
+    if design is None:
+        fit: Fit = MODELS[analysis.model].load()(dataset, analysis)
+        return fit
+    return _fit_together(analysis, design, [dataset[design.response].values], weights)[0]
+
+
+def fit_complete_cases(analysis: Analysis, design: Design | None, dataset: Dataset) -> Fit:
+    """Fit the subjects who have no missing outcome."""
+    incomplete = np.column_stack([column.to_impute for column in dataset.outcomes]).any(1, keepdims=True)
+    blanked = {column.name: np.where(incomplete, np.nan, column.values) for column in dataset.outcomes}
+    return fit_observed(analysis, design, dataset.with_values(blanked))
+
+
+def fit_completed(analysis: Analysis, design: Design | None, original: Dataset, completed: Iterable[Dataset]) -> Iterator[Fit]:
+    """Fit each completed data set, in batches that share a design and are small enough to hold."""
+    if design is None:
+        yield from (fit_observed(analysis, None, dataset) for dataset in completed)
+        return
+    current, source, pending = design, original, list[Floats]()
+    most = max(1, CHUNK // (original.n_subjects * original.n_visits))
+    for dataset in completed:
+        pairs = ((dataset[name].values, source[name].values) for name in design.columns)
+        is_same = all(a is b or np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+        if not is_same or len(pending) == most:
+            yield from _fit_together(analysis, current, pending)
+            pending = []
+        if not is_same:
+            from gaussmi.formulas.design import build_design  # only imputed covariates need pandas here
+
+            try:
+                current, source = build_design(analysis, original, dataset), dataset
+            except InputError as error:
+                like = fit_observed(analysis, design, original)
+                why = f"with imputed covariates, {str(error).partition(' where ')[0]}; transform it in the data instead"
+                yield failed_fit(like.terms, like.kinds, why)
+                continue
+        pending.append(dataset[design.response].values)
+    yield from _fit_together(analysis, current, pending)

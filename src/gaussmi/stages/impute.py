@@ -1,0 +1,125 @@
+"""The gaussianize, pilot, impute and back_convert stages of one method, group by group."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gaussmi.arrays import Floats
+from gaussmi.events import Event, placed
+from gaussmi.imputers import METHODS
+from gaussmi.imputers.base import Diagnostics, Draw, Gaussianized, Pilot, fill_missing
+from gaussmi.imputers.moments import Moments
+from gaussmi.numerics.streams import stream
+from gaussmi.panel import ImputationModel, Panel, Problem, level_counts
+
+if TYPE_CHECKING:
+    from gaussmi.imputers.tetrachoric import NormalCorrelation
+
+# Imputations are drawn a few at a time, side by side, from one random stream. A batch is always drawn
+# whole, and its size depends on the data alone, so imputation k never depends on how many are asked for.
+BATCH = 5
+BATCHED_CELLS = 100_000
+
+Gaussians = tuple[Gaussianized | None, ...]
+Draws = tuple[Draw, ...]
+
+
+@dataclass(frozen=True)
+class Completed:
+    """One completed wide table, with what its draw had to tell."""
+
+    values: Floats
+    summaries: tuple[Mapping[str, Floats], ...] = ()  # for each group
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True)
+class Imputing:
+    """One method at work on one wide table. Its results are tuples with an item for each group."""
+
+    method: str
+    seed: int
+    options: Mapping[str, Any]
+    panel: Panel
+    model: ImputationModel
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        panel, model = self.panel, self.model
+        counts, incomplete = level_counts(panel.variables, panel.values), np.isnan(panel.values).any(0)
+        return [
+            Problem(
+                panel.variables,
+                panel.values[group.rows],
+                model.predictors.take(group.rows),
+                model.propensity.take(group.rows) if model.propensity else None,
+                self.options,
+                counts,
+                incomplete,
+            )
+            for group in panel.groups
+        ]
+
+    @cached_property
+    def is_idle(self) -> bool:
+        """Whether there is nothing to impute."""
+        return not (np.isnan(self.panel.values) & ~self.panel.skip).any()
+
+    def _rng(self, stage: str, *address: int) -> np.random.Generator:
+        return stream(self.seed, self.method, stage, *address)
+
+    def _placed(self, events: Sequence[Event], group: int) -> tuple[Event, ...]:
+        return placed(events, method=self.method, within=self.panel.groups[group].label)
+
+    def gaussianize(self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]") -> Gaussians:
+        step = METHODS[self.method].load().gaussianize
+        if step is None or self.is_idle:
+            return (None,) * len(self.problems)
+        return tuple(
+            step(problem, moments[g], correlations[g].matrix, self._rng("gaussianize", g))
+            for g, problem in enumerate(self.problems)
+        )
+
+    def pilot(self, gaussians: Gaussians | None) -> tuple[Pilot, ...]:
+        """Measure the chains. Each pilot also carries the events of its Gaussianization."""
+        if self.is_idle:
+            return (Pilot(Diagnostics(0, 0)),) * len(self.problems)
+        pilots = []
+        for g, problem in enumerate(self.problems):
+            gaussian = gaussians[g] if gaussians else None
+            pilot = METHODS[self.method].load().pilot(problem, gaussian, self._rng("pilot", g))
+            pilots.append(replace(pilot, events=self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g)))
+        return tuple(pilots)
+
+    def impute(self, gaussians: Gaussians | None, pilots: Sequence[Pilot], numbers: range) -> Iterator[Draws]:
+        """Yield the draws of imputations `numbers`, which count from 1."""
+        if self.is_idle:
+            nothing = np.empty(0, dtype=int)
+            draws = tuple(Draw(nothing, np.empty((len(p.values), 0)), np.empty((0, 1))) for p in self.problems)
+            yield from [draws] * len(numbers)
+            return
+        step, size = METHODS[self.method].load().impute, BATCH if self.panel.values.size <= BATCHED_CELLS else 1
+        for batch in range((numbers[0] - 1) // size, (numbers[-1] - 1) // size + 1):
+            groups = [
+                step(problem, gaussians[g] if gaussians else None, pilots[g], size, self._rng("impute", g, batch))
+                for g, problem in enumerate(self.problems)
+            ]
+            for number, draws in enumerate(zip(*groups, strict=True), batch * size + 1):
+                if number in numbers:
+                    yield draws
+
+    def back_convert(self, number: int, draws: Draws) -> Completed:
+        """Return imputation `number` on the data's own scale."""
+        facts, values = METHODS[self.method], np.empty(self.panel.values.shape)
+        # A method that takes a shift is cut at its draw's own thresholds, and needs none of its numerics.
+        step = fill_missing if facts.shift_unit or self.is_idle else facts.load().back_convert
+        for g, (group, problem, draw) in enumerate(zip(self.panel.groups, self.problems, draws, strict=True)):
+            values[group.rows] = step(problem, draw, self._rng("back_convert", g, number))
+        values[self.panel.skip] = np.nan
+        if (np.isnan(values) & ~self.panel.skip).any():
+            raise ArithmeticError(f"{self.method} left a cell of imputation {number} missing.")
+        events = tuple(event for g, draw in enumerate(draws) for event in self._placed(draw.events, g))
+        return Completed(values, tuple(draw.summaries for draw in draws), events)

@@ -1,0 +1,26 @@
+"""The moments and tetrachoric stages, for each group."""
+
+from typing import TYPE_CHECKING
+
+from gaussmi.events import Event, placed
+from gaussmi.imputers.moments import Moments, observed_moments
+from gaussmi.panel import Panel
+
+if TYPE_CHECKING:
+    from gaussmi.imputers.tetrachoric import NormalCorrelation
+
+
+def moments(panel: Panel) -> tuple[Moments, ...]:
+    return tuple(observed_moments(panel.variables, panel.values[group.rows]) for group in panel.groups)
+
+
+def tetrachoric(groups: tuple[Moments, ...]) -> "tuple[NormalCorrelation, ...]":
+    from gaussmi.imputers.tetrachoric import normal_correlation  # the moments job is spared SciPy
+
+    return tuple(map(normal_correlation, groups))
+
+
+def correlation_events(panel: Panel, groups: "tuple[NormalCorrelation, ...]") -> tuple[Event, ...]:
+    """Return the tetrachoric stage's events, each with its group."""
+    pairs = zip(panel.groups, groups, strict=True)
+    return tuple(event for group, found in pairs for event in placed(found.events, within=group.label))

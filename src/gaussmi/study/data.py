@@ -1,0 +1,130 @@
+"""The `data` section of a study."""
+
+import os
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gaussmi.dataset import Kind
+from gaussmi.study.fields import Label, Labels, Name, Names, Section, refuse_repeats
+
+
+def _as_path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+class Bounds(Section):
+    """A range of numbers, ends included."""
+
+    min: float | None = None
+    """The least value kept."""
+    max: float | None = None
+    """The greatest value kept."""
+
+
+class Data(Section):
+    """Where the data are, and what their columns mean."""
+
+    path: Annotated[str, BeforeValidator(_as_path)] | None = None
+    """The data file, relative to the study file."""
+    download: Literal["schizophrenia", "nychanes-2013"] | None = None
+    """Instead of `path`: a data set fetched by `gaussmi download`."""
+    id: Name | None = None
+    """The column that identifies a subject. Optional where each row is one subject."""
+    time: Name | None = None
+    """The column of visits. In a wide file, the name to give it."""
+    outcome: Name | None = None
+    """The binary or ordinal column. In a wide file, the name to give it."""
+    covariates: Names = []
+    """Columns that predict the outcome in the imputation. A formula may use further columns."""
+    levels: dict[Name, Labels] | Labels | None = None
+    """The outcome's levels, lowest first; or a mapping from any columns to theirs. A factor's first level is its reference."""
+    columns: dict[Name, Label] | None = None
+    """For a wide file: each outcome column and its time."""
+    variables: Names | None = None
+    """For one row per subject and no time: the columns to impute. Replaces `time` and `outcome`."""
+    types: dict[Name, Kind] = {}
+    """A covariate's or variable's type, where the guess is wrong."""
+    carry: Names = []
+    """Columns copied to the completed data, and neither used nor imputed."""
+    missing: dict[Name, Labels] | Labels | None = None
+    """Further codes for a missing value, for all columns but `id` and `time` or by column. An empty list says that codes such as 999 are real values."""
+    not_applicable: Labels = []
+    """Outcome codes for cells that must not be imputed."""
+    terminal: Labels = []
+    """Outcome codes, such as death, from which on no cell is imputed."""
+    asked_if: dict[Name, dict[Name, Bounds | Labels]] = {}
+    """For the outcome or a variable: conditions as in `where`. An empty cell whose row fails them is not imputed."""
+    visits: Labels | None = None
+    """The visits to keep, in order."""
+    where: dict[Name, Bounds | Labels] = {}
+    """Keep the subjects whose values in each column are among these, or within `{min, max}`."""
+    monotone_only: bool = False
+    """Keep only subjects who are seen at the first visit and never return after missing one."""
+    cut: list[float] | None = Field(None, min_length=1)
+    """Cut a numeric outcome into levels 1, 2, ... A value equal to a cut goes to the level above."""
+    windows: dict[Label, tuple[float, float]] | None = None
+    """Each planned visit's first and last day, when `time` holds actual days or dates."""
+    origin: Name | None = None
+    """With `windows`: the column of each subject's day 0. For dates the default is the subject's first date."""
+    date_format: str | None = None
+    """With `windows`: how dates are written if not as 2024-03-31, such as `'%d/%m/%Y'`."""
+    window_choice: Literal["first", "last"] | None = None
+    """Which row to keep when a subject has several in one window. By default that is an error."""
+    sheet: Name | None = None
+    """The sheet of a workbook (its name, or its number from 1), or the object in an R data file."""
+    header: bool | None = None
+    """Whether the file has a row of column names. Found out by default."""
+    names: Names | None = None
+    """The column names of a file that has none. The default is V1, V2, ..."""
+    delimiter: str | None = None
+    """One character, `tab` or `whitespace`. Found out by default."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Found out by default."""
+    encoding: str | None = None
+    """The text encoding, such as `cp1250`. Found out by default."""
+
+    @property
+    def outcomes(self) -> list[str]:
+        return self.variables or [self.outcome or ""]
+
+    def levels_of(self, name: str) -> list[str] | None:
+        if isinstance(self.levels, dict):
+            return self.levels.get(name)
+        return self.levels if name in self.outcomes else None
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if self.path and self.download:
+            raise ValueError("give `path` or `download`, not both.")
+        if self.variables is not None:
+            for key in ("time", "outcome", "columns", "visits", "windows", "monotone_only", "cut", "terminal"):
+                if getattr(self, key):
+                    raise ValueError(f"`variables` is for data with no time axis, so `{key}` does not apply.")
+            if not self.variables:
+                raise ValueError("`variables` is empty.")
+        else:
+            for key in ("time", "outcome") if self.columns else ("id", "time", "outcome"):
+                if getattr(self, key) is None:
+                    raise ValueError(f"`{key}` is required (or `variables`, for data with no time axis).")
+        roles = [self.id, self.time, *self.outcomes, *self.covariates, *self.carry]
+        refuse_repeats([name for name in roles if name], "a column can have one role, but the study lists")
+        if reserved := {".imp", ".id"} & set(roles):
+            raise ValueError(f"the column name '{reserved.pop()}' is reserved for the completed data; rename it.")
+        refuse_repeats(list((self.columns or {}).values()), "`columns` has the time")
+        refuse_repeats(self.visits or [], "`visits` lists")
+        for levels in self.levels.values() if isinstance(self.levels, dict) else filter(None, [self.levels]):
+            refuse_repeats(levels, "`levels` lists")
+        if self.cut and self.cut != sorted(set(self.cut)):
+            raise ValueError("`cut` must be increasing.")
+        if self.windows:
+            spans = sorted(self.windows.values())
+            if any(a > b for a, b in spans) or any(a[1] >= b[0] for a, b in zip(spans, spans[1:], strict=False)):
+                raise ValueError("each of `windows` must be [first day, last day], and they must not overlap.")
+        elif self.origin or self.date_format or self.window_choice:
+            raise ValueError("`origin`, `date_format` and `window_choice` apply only with `windows`.")
+        if self.delimiter not in (None, "tab", "whitespace") and (
+            len(self.delimiter or "") != 1 or self.delimiter in ('"', "\n", "\r")
+        ):
+            raise ValueError("`delimiter` must be one character, `tab` or `whitespace`.")
+        return self

@@ -1,0 +1,105 @@
+"""The `imputation` section of a study."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from gaussmi import limits
+from gaussmi.errors import suggestion
+from gaussmi.imputers import METHODS
+from gaussmi.study.fields import Name, Names, Section, as_list, refuse_repeats
+
+
+class MethodOptions(Section):
+    """Options of `latent` and the rounding methods. Every method has them."""
+
+    predictors: Names | None = None
+    """Columns or formula terms to use instead of the covariates and the analyses' terms. The other visits always predict."""
+    max_sweeps: int = Field(4000, ge=50, le=1_000_000)
+    """The longest pilot chain. A chain that has not settled by then gives a warning."""
+
+
+class QuasiOptions(MethodOptions):
+    """Options of `quasi` and `expansion`."""
+
+    order: Names | None = None
+    """The order of the Gaussianized columns; those left out follow. By default binary covariates come first."""
+    inflate: Literal["twice", "once"] = "twice"
+    """For an ordinal outcome: inflate the correlations twice, as the paper does, or once, which restores them."""
+
+
+class PairTolerance(Section):
+    """The tolerance of one pair."""
+
+    between: Names = Field(min_length=2, max_length=2)
+    """Two variables, or two visits."""
+    tolerance: float = Field(gt=0)
+    """How far their phi may lie from the observed one."""
+
+
+class ConditionalOptions(MethodOptions):
+    """Options of `conditional`."""
+
+    order: Names | None = None
+    """The order in which columns are conditioned on; those left out follow."""
+    tolerance: float = Field(0.05, gt=0)
+    """How far each completed phi may lie from the observed one."""
+    pairs: list[PairTolerance] = []
+    """Tolerances of single pairs."""
+    max_attempts: int = Field(5000, ge=1, le=1_000_000)
+    """Data sets to try for one imputation before stopping with an error."""
+
+
+class ChainedOptions(MethodOptions):
+    """Options of `fcs`."""
+
+    max_sweeps: int = Field(400, ge=50, le=100_000)
+    """The longest pilot chain. A chain that has not settled by then gives a warning."""
+
+
+class DualOptions(ChainedOptions):
+    """Options of `dual`."""
+
+    propensity_predictors: Names | None = None
+    """Like `predictors`, for the model of being observed."""
+    min_propensity: float = Field(0.01, gt=0, lt=1)
+    """Propensities below this are raised to it before they are inverted."""
+
+
+class Imputation(Section):
+    """How to impute. Each method's own options go under its name."""
+
+    methods: Annotated[list[str], BeforeValidator(as_list)] = Field(["latent"], min_length=1)
+    """The methods to run side by side."""
+    n_imputations: int = Field(50, ge=2, le=limits.IMPUTATIONS)
+    """Completed data sets for each method."""
+    by: Name | None = None
+    """Impute each level of this column on its own."""
+    seed: int = Field(1, ge=0)
+    """Decides every random draw."""
+    block_size: int | None = Field(None, ge=1)
+    """Imputations in one job. It changes no imputation. By default 25, or 5 above 500,000 cells."""
+    latent: MethodOptions = Field(default_factory=MethodOptions)
+    quasi: QuasiOptions = Field(default_factory=QuasiOptions)
+    expansion: QuasiOptions = Field(default_factory=QuasiOptions)
+    conditional: ConditionalOptions = Field(default_factory=ConditionalOptions)
+    fcs: ChainedOptions = Field(default_factory=ChainedOptions)
+    dual: DualOptions = Field(default_factory=DualOptions)
+    round_calibrated: MethodOptions = Field(default_factory=MethodOptions)
+    round_adaptive: MethodOptions = Field(default_factory=MethodOptions)
+    round_naive: MethodOptions = Field(default_factory=MethodOptions)
+    unrounded: MethodOptions = Field(default_factory=MethodOptions)
+
+    @field_validator("methods")
+    @classmethod
+    def _are_known(cls, methods: list[str]) -> list[str]:
+        for method in methods:
+            if method not in METHODS:
+                raise ValueError(f"there is no method '{method}'. {suggestion(method, METHODS)}")
+        refuse_repeats(methods, "the study lists")
+        return methods
+
+    def options(self, method: str) -> dict[str, Any]:
+        """Return one method's options; a method with no section of its own has the common ones."""
+        section: MethodOptions = getattr(self, method, None) or MethodOptions()
+        return section.model_dump()

@@ -1,0 +1,115 @@
+"""The whole study: the single source of defaults, validation and the reference page."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gaussmi.errors import suggestion
+from gaussmi.formulas.syntax import Formula, bare_column, parse
+from gaussmi.imputers import METHODS
+from gaussmi.study.analyses import REFERENCE_BASED, AnalysisEntry, Scenario
+from gaussmi.study.data import Data
+from gaussmi.study.fields import Name, Section, as_list, refuse_repeats
+from gaussmi.study.imputation import Imputation
+
+
+class Output(Section):
+    """Which optional files a run writes."""
+
+    completed: Literal["csv", "parquet", "none"] = "csv"
+    """The form of each method's stacked completed data."""
+    export: Annotated[list[Literal["mice", "stata", "sas", "xlsx"]], BeforeValidator(as_list)] = []
+    """Completed data for other programs, and the tables as a workbook."""
+    figures: Literal["svg", "pdf"] = "svg"
+    """The format in which the report's figures are also saved."""
+
+
+class Notes(Section):
+    """Your own words, shown in the report as plain text."""
+
+    estimand: str = ""
+    """What the analysis is meant to estimate."""
+    missingness: str = ""
+    """Why values are missing."""
+
+
+class Published(Section):
+    """Printed results that the report shows beside this run's."""
+
+    source: Name
+    """Where they were printed."""
+    analysis: Name = "main"
+    """The analysis that they belong to."""
+    method: Name = "available"
+    """The method to set them beside."""
+    values: dict[Name, Annotated[list[float], BeforeValidator(as_list), Field(min_length=1, max_length=2)]]
+    """Each term's estimate, or `[estimate, standard error]`."""
+    note: str = ""
+    """What a reader needs to compare them."""
+
+
+class Study(Section):
+    """The top level of a study file."""
+
+    name: Name = "study"
+    """Names the report and the results folder. The default is the file's name."""
+    description: str = ""
+    """Shown at the top of the report: say here where the data come from."""
+    data: Data
+    imputation: Imputation = Field(default_factory=Imputation)
+    analyses: list[AnalysisEntry] = Field(
+        default_factory=lambda: [AnalysisEntry(model="proportions")], min_length=1
+    )
+    """The models to fit. The default is the proportions."""
+    sensitivity: list[Scenario] = []
+    output: Output = Field(default_factory=Output)
+    notes: Notes = Field(default_factory=Notes)
+    published: list[Published] = []
+
+    def formulas(self) -> list[Formula]:
+        return [formula for analysis in self.analyses for formula in analysis.formulas()]
+
+    def analysis(self, name: str | None) -> AnalysisEntry:
+        """Return the analysis of that name, or the first."""
+        for analysis in self.analyses:
+            if name in (None, analysis.name):
+                return analysis
+        raise ValueError(f"there is no analysis '{name}'. {suggestion(name, (a.name for a in self.analyses))}")
+
+    def predictor_formula(self, entry: str) -> Formula:
+        """Read one entry of a `predictors` list, which is a listed column or else formula terms."""
+        if entry in (*self.data.covariates, *self.data.outcomes):
+            return bare_column(entry)
+        return parse(entry, two_sided=False)
+
+    def base_method(self, scenario: Scenario) -> str:
+        """Return the method whose draws a scenario reuses."""
+        able = ["latent"] if scenario.assumption in REFERENCE_BASED else [m for m in METHODS if METHODS[m].shift_unit]
+        for method in self.imputation.methods:
+            if method in able and scenario.method in (None, method):
+                return method
+        raise ValueError(
+            f"sensitivity '{scenario.name}' reuses the draws of {' or '.join(able)}, which must be among "
+            "imputation.methods (and be its `method`, if it names one)."
+        )
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        refuse_repeats([analysis.name for analysis in self.analyses], "`analyses` has the name")
+        refuse_repeats([scenario.name for scenario in self.sensitivity], "`sensitivity` has the name")
+        for scenario in self.sensitivity:
+            if scenario.name in (*METHODS, "available", "complete"):
+                raise ValueError(f"sensitivity: '{scenario.name}' is the name of a method; choose another.")
+            self.base_method(scenario)
+            self.analysis(scenario.analysis)
+        for published in self.published:
+            self.analysis(published.analysis)
+        for formula in self.formulas():
+            if formula.response is not None and formula.response not in self.data.outcomes:
+                raise ValueError(
+                    f"the left side of '{formula.text}' must be the outcome or one of data.variables. "
+                    + suggestion(formula.response, self.data.outcomes)
+                )
+            for name in {formula.response, self.data.id, self.data.outcome} & set(formula.columns):
+                raise ValueError(f"'{name}' cannot be on the right side of '{formula.text}'.")
+        return self
