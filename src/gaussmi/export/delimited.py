@@ -10,6 +10,8 @@ import numpy as np
 from gaussmi.arrays import Texts
 from gaussmi.atomic import replacing, write_text
 from gaussmi.dataset import Dataset, number_text
+from gaussmi.errors import listing
+from gaussmi.events import Event, note
 from gaussmi.export.long import LongColumn, long_columns
 
 SUBJECTS_AT_ONCE = 50_000
@@ -19,6 +21,16 @@ FORMULA = re.compile(r"\s*([=@]|[-+].*[(|!=])", re.DOTALL)
 
 def looks_like_formula(text: str) -> bool:
     return bool(FORMULA.match(text))
+
+
+def escaping_events(dataset: Dataset) -> list[Event]:
+    """Say so if any of the user's names, labels or ids will be written with an apostrophe."""
+    texts = [*dataset.named, *(level for column in dataset.named.values() for level in column.levels)]
+    texts += dataset.ids[np.isin(dataset.ids.astype("U1"), list("=@+-"))].tolist()
+    if risky := [text for text in texts if looks_like_formula(text)]:
+        what = f"A spreadsheet would run {listing(risky, 3)} as a formula, so CSV files have an apostrophe before it."
+        return [note("export", "text_escaped", what)]
+    return []
 
 
 def field(value: Any, missing: str = "") -> str:
@@ -33,7 +45,7 @@ def field(value: Any, missing: str = "") -> str:
 
 def write_table(path: str | Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a small table. Numbers keep every digit, and counts have no decimal point."""
-    lines = (",".join(repr(x) if isinstance(x, float) and x == x else field(x) for x in row) for row in (columns, *rows))
+    lines = (",".join(repr(float(x)) if isinstance(x, float) and x == x else field(x) for x in row) for row in (columns, *rows))
     write_text(path, "\n".join(lines) + "\n")
 
 

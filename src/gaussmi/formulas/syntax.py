@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import prod
 from typing import NoReturn
 
@@ -143,6 +144,7 @@ def _tokens(checker: _Checker) -> list[tuple[str, str]]:
     return tokens
 
 
+@lru_cache(maxsize=256)
 def parse(text: str, *, two_sided: bool = True) -> Formula:
     """Check a formula; raise InputError if it has anything that the language lacks."""
     checker = _Checker(text)

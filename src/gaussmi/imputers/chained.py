@@ -8,7 +8,7 @@ import numpy as np
 from gaussmi.arrays import Floats, Ints
 from gaussmi.events import Event, note, warning
 from gaussmi.imputers import regressions
-from gaussmi.imputers.base import Draw, Imputer, Pilot
+from gaussmi.imputers.base import Diagnostics, Draw, Imputer, Pilot
 from gaussmi.imputers.chain_length import CHAINS, Budget, measure
 from gaussmi.imputers.scales import location_and_scale
 from gaussmi.numerics.logistic import expit
@@ -25,6 +25,9 @@ class Chains:
 
     Where every variable is discrete and the possible rows are fewer than the subjects, regressions run
     on the table of possible rows with counts. Otherwise each subject is a row.
+
+    If the missingness is monotone, each variable is regressed on the better observed ones alone. No
+    regression then sees an imputed value, so one pass is an exact draw (Rubin 1987, section 5.4).
     """
 
     def __init__(self, problem: Problem, size: int, rng: np.random.Generator):
@@ -35,6 +38,10 @@ class Chains:
         self.seen = [np.flatnonzero(~np.isnan(column)) for column in self.observed]
         self.unseen = [np.flatnonzero(np.isnan(column)) for column in self.observed]
         self.targets = [j for j, rows in enumerate(self.unseen) if len(rows)]
+        by_loss = sorted(self.targets, key=lambda j: len(self.unseen[j]))
+        missing = np.isnan(self.observed[by_loss])
+        self.is_monotone = bool((missing[:-1] <= missing[1:]).all())
+        self.targets = by_loss if self.is_monotone else self.targets
         self.sets = [problem.predictors, *filter(None, [problem.propensity])]
         self.active = sorted({*self.targets, *(j for chosen in self.sets for j in chosen.variables)})
         self.fixed = [Standardizer.of(chosen.values)(chosen.values)[:, 1:] for chosen in self.sets]
@@ -73,11 +80,11 @@ class Chains:
 
     def _designs(self, j: int, rows: Ints | slice, values: dict[int, Floats], chains: int) -> list[Floats]:
         """Return variable j's design under each set of predictors."""
-        designs = []
+        designs, unused = [], self.targets[self.targets.index(j) :] if self.is_monotone else [j]
         for chosen, fixed in zip(self.sets, self.fixed, strict=True):
             parts = [np.broadcast_to(fixed[rows], (chains, *fixed[rows].shape))]
             for k in chosen.variables:
-                if k != j:
+                if k not in unused:
                     coded = self.codings[k][values[k].astype(int)] if k in self.codings else values[k][..., None]
                     parts.append(coded)
             designs.append(np.concatenate(parts, axis=2))
@@ -199,13 +206,15 @@ def pilot(problem: Problem, gaussian: None, rng: np.random.Generator) -> Pilot:
         chains.sweep()
         return np.column_stack([chains.values[j][:, chains.unseen[j]].mean(1) for j in chains.targets])
 
-    diagnostics, events = measure(sweep, names, Budget(50, problem.options["max_sweeps"], 1))
-    # Each imputation starts from random values, not from the pilot's end, so it needs a full burn-in.
-    iterations = max(LEAST_ITERATIONS, 3 * diagnostics.spacing)
+    diagnostics, events = Diagnostics(burn_in=0, spacing=1), tuple[Event, ...]()
+    if not chains.is_monotone:
+        diagnostics, events = measure(sweep, names, Budget(50, problem.options["max_sweeps"], 1))
+        # Each imputation starts from random values, not from the pilot's end, so it needs a full burn-in.
+        diagnostics = replace(diagnostics, spacing=max(LEAST_ITERATIONS, 3 * diagnostics.spacing))
     if chains.as_scores:
         what = "There are few subjects for the levels, so ordinal predictors enter as scores, not level by level."
         events = (*events, note("pilot", "ordinal_as_scores", what))
-    return Pilot(replace(diagnostics, spacing=iterations), None, events)
+    return Pilot(diagnostics, None, events)
 
 
 def impute(problem: Problem, gaussian: None, pilot: Pilot, size: int, rng: np.random.Generator) -> list[Draw]:

@@ -62,7 +62,7 @@ class Sampler:
         self.seen = [np.flatnonzero(~np.isnan(column)) for column in values]
         self.unseen = [np.flatnonzero(np.isnan(column)) for column in values]
         self.levels = [values[j, rows].astype(int) for j, rows in enumerate(self.seen)]
-        self.sides = np.nan_to_num(2 * values - 1)
+        self.sides = np.tile(np.nan_to_num(2 * values - 1), n_chains)
         self.discrete = model.n_levels > 0
         self.free_cuts = np.isfinite(self.cuts[0])
         self.free_cuts[np.arange(self.width), model.anchors] = False
@@ -111,10 +111,10 @@ class Sampler:
         mean /= sd
         scores = self.rng.standard_normal(mean.shape)
         scores += mean
-        signed = (scores * self.sides[j]).ravel()
-        missed = np.flatnonzero(signed < 0)
-        centre, side = mean.ravel()[missed], -np.sign(scores.ravel()[missed])
-        scores.ravel()[missed] = centre - side * draw_below(side * centre, self.rng)
+        flat, sides = scores.ravel(), self.sides[j]
+        missed = (flat * sides < 0).nonzero()[0]
+        centre, side = mean.ravel()[missed], sides[missed]
+        flat[missed] = centre - side * draw_below(side * centre, self.rng)
         np.multiply(scores, sd, out=self.stack[:, self.p + j])
 
     def _ordinal(self, j: int, mean: Floats, sd: Floats) -> None:

@@ -113,6 +113,12 @@ def draw_ordered(
     return drawn[:, :n_cuts], drawn[:, n_cuts:], mode
 
 
+def ordered_mode(design: Floats, levels: Floats, n_levels: int) -> Floats:
+    """Return the thresholds and slopes at the posterior mode, for a design of one row per subject."""
+    counts = 1.0 * (levels[None, :, None] == np.arange(n_levels))
+    return np.asarray(draw_ordered(design[None], counts, None, np.random.default_rng(0))[2][0])
+
+
 def draw_nominal(
     design: Floats, counts: Floats, start: Floats | None, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:

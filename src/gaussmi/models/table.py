@@ -46,8 +46,8 @@ class Table:
     fitted in whitened coordinates, so that no covariate's units can upset the arithmetic.
     """
 
-    def __init__(self, design: Design, responses: Floats, weights: Floats | None = None):
-        """`responses` is (data sets, subjects, visits); `weights` are the subjects' frequencies."""
+    def __init__(self, design: Design, responses: Floats):
+        """`responses` is (data sets, subjects, visits)."""
         self.design, self.n_sets = design, len(responses)
         self.n_visits, self.n_cuts = responses.shape[2], len(design.levels) - 1
         usable = ~np.isnan(design.fixed).any(2)
@@ -56,10 +56,9 @@ class Table:
         seen = ~np.isnan(responses[0]) & usable[design.profile]
         subjects = np.flatnonzero(seen.any(1))
         seen, profile = seen[subjects], design.profile[subjects]
-        weights = np.ones(len(subjects)) if weights is None else weights[subjects]
         example, group = distinct_rows(seen.astype(float), profile)
         self.profile, self.seen = profile[example], seen[example]
-        self.sizes = np.bincount(group, weights, len(example))
+        self.sizes = np.bincount(group).astype(float)
         self.n_subjects = float(self.sizes.sum())
 
         levels = np.where(seen, responses.take(subjects, axis=1), 0).reshape(-1, self.n_visits)
@@ -67,7 +66,7 @@ class Table:
         example, index = distinct_rows(levels, cell)
         self.row_group, self.row_set = np.divmod(cell[example], self.n_sets)
         self.row_levels = levels[example].astype(np.int8)
-        self.row_weight = np.bincount(index, np.tile(weights, self.n_sets), len(example))
+        self.row_weight = np.bincount(index).astype(float)
 
         width = self.n_visits * self.n_cuts
         step = max(1, CHUNK // (self.n_sets * width * max(width, len(design.mean_terms))))

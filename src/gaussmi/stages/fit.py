@@ -13,27 +13,30 @@ from gaussmi.models.base import Analysis, Design
 from gaussmi.models.derived import with_derived
 from gaussmi.models.table import CHUNK, Table
 
+AVAILABLE, COMPLETE = "available", "complete"
 
-def _fit_together(analysis: Analysis, design: Design, responses: list[Floats], weights: Floats | None = None) -> list[Fit]:
+
+def _fit_together(analysis: Analysis, design: Design, responses: list[Floats]) -> list[Fit]:
     if not responses:
         return []
-    fits = MODELS[analysis.model].load()(Table(design, np.array(responses), weights), analysis)
+    fits = MODELS[analysis.model].load()(Table(design, np.array(responses)), analysis)
     return [with_derived(fit, design, analysis) for fit in fits]
 
 
-def fit_observed(analysis: Analysis, design: Design | None, dataset: Dataset, weights: Floats | None = None) -> Fit:
-    """Fit the available cases. A regression may give the subjects frequency `weights`."""
+def fit_observed(analysis: Analysis, design: Design | None, dataset: Dataset) -> Fit:
+    """Fit the available cases."""
     if design is None:
         fit: Fit = MODELS[analysis.model].load()(dataset, analysis)
         return fit
-    return _fit_together(analysis, design, [dataset[design.response].values], weights)[0]
+    return _fit_together(analysis, design, [dataset[design.response].values])[0]
 
 
-def fit_complete_cases(analysis: Analysis, design: Design | None, dataset: Dataset) -> Fit:
-    """Fit the subjects who have no missing outcome."""
+def fit_unimputed(analysis: Analysis, design: Design | None, dataset: Dataset) -> dict[str, list[Fit]]:
+    """Fit the available cases, and the subjects who have no missing outcome."""
     incomplete = np.column_stack([column.to_impute for column in dataset.outcomes]).any(1, keepdims=True)
     blanked = {column.name: np.where(incomplete, np.nan, column.values) for column in dataset.outcomes}
-    return fit_observed(analysis, design, dataset.with_values(blanked))
+    cases = {AVAILABLE: dataset, COMPLETE: dataset.with_values(blanked)}
+    return {name: [fit_observed(analysis, design, data)] for name, data in cases.items()}
 
 
 def fit_completed(analysis: Analysis, design: Design | None, original: Dataset, completed: Iterable[Dataset]) -> Iterator[Fit]:

@@ -13,8 +13,8 @@ from gaussmi.imputers.moments import Moments
 from gaussmi.models.base import Analysis, Design
 from gaussmi.stages import moments
 from gaussmi.stages.describe import imputation_events
-from gaussmi.stages.fit import fit_complete_cases, fit_completed, fit_observed
-from gaussmi.stages.pool import AVAILABLE, COMPLETE, Results, pool
+from gaussmi.stages.fit import fit_completed, fit_unimputed
+from gaussmi.stages.pool import Results, pool
 from gaussmi.stages.prepare import Prepared
 from gaussmi.stages.scenarios import GridFits, complete_scenario, fit_grid
 from gaussmi.study.schema import Study
@@ -62,8 +62,7 @@ class Run:
     @property
     def events(self) -> list[Event]:
         """Everything logged before the fits."""
-        uses_matrix = any(METHODS[method].uses_correlations for method in self.study.imputation.methods)
-        shared = moments.correlation_events(self.prepared.panel, self._moments[1]) if uses_matrix else ()
+        shared = moments.correlation_events(self.study.imputation.methods, self.prepared.panel, lambda: self._moments[1])
         return [*self.prepared.events, *shared, *self.method_events]
 
     def fits(self, method: str, analysis: Analysis, design: Design | None) -> Iterator[Fit]:
@@ -79,10 +78,8 @@ class Run:
         for analysis in (entry.plain() for entry in self.study.analyses):
             design = prepared.designs[analysis.name]
             fits[analysis.name] = {
-                AVAILABLE: [fit_observed(analysis, design, prepared.dataset)],
-                COMPLETE: [fit_complete_cases(analysis, design, prepared.dataset)],
+                **fit_unimputed(analysis, design, prepared.dataset),
                 **{name: list(self.fits(name, analysis, design)) for name in names},
             }
-        blocks = {name: design.blocks if design else () for name, design in prepared.designs.items()}
         grids = [(plan, self.grids[name]) for name, plan in prepared.plans.items() if plan.grid]
-        return pool(fits, blocks, grids, self.events)
+        return pool(fits, prepared.designs, grids, self.events)

@@ -1,8 +1,10 @@
 """The moments and tetrachoric stages, for each group."""
 
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from gaussmi.events import Event, placed
+from gaussmi.imputers import METHODS
 from gaussmi.imputers.moments import Moments, observed_moments
 from gaussmi.panel import Panel
 
@@ -20,7 +22,11 @@ def tetrachoric(groups: tuple[Moments, ...]) -> "tuple[NormalCorrelation, ...]":
     return tuple(map(normal_correlation, groups))
 
 
-def correlation_events(panel: Panel, groups: "tuple[NormalCorrelation, ...]") -> tuple[Event, ...]:
-    """Return the tetrachoric stage's events, each with its group."""
-    pairs = zip(panel.groups, groups, strict=True)
+def correlation_events(
+    methods: Iterable[str], panel: Panel, groups: "Callable[[], tuple[NormalCorrelation, ...]]"
+) -> tuple[Event, ...]:
+    """Return the tetrachoric stage's events, each with its group, if any of the methods uses its matrix."""
+    if not any(METHODS[method].uses_correlations for method in methods):
+        return ()
+    pairs = zip(panel.groups, groups(), strict=True)
     return tuple(event for group, found in pairs for event in placed(found.events, within=group.label))

@@ -11,13 +11,13 @@ from gaussmi.arrays import Floats
 from gaussmi.errors import counted
 from gaussmi.events import Event, placed, warning
 from gaussmi.fits import Fit
+from gaussmi.models.base import Design
 from gaussmi.pooling.rubin import imputations_needed
 from gaussmi.pooling.terms import STATISTICS, Pooled, pool_fits
 from gaussmi.sensitivity.plans import Plan
+from gaussmi.stages.fit import AVAILABLE, COMPLETE
 from gaussmi.stages.scenarios import GridFits
 
-AVAILABLE, COMPLETE = "available", "complete"
-Blocks = Sequence[tuple[str, Sequence[str]]]
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,16 @@ class Results:
         axes = (f"{column}_{k}" for k in (1, 2) for column in ("group", "delta", "rate"))
         return Table(("method", "analysis", "term", *axes, *STATISTICS), rows)
 
+    def tables(self) -> dict[str, Table]:
+        """Return every result table under the name of its file."""
+        return {
+            "pooled": self.estimates(),
+            "joint_tests": self.joint_tests(),
+            "tipping_points": self.tipping_points(),
+            "complete_cases": self.estimates(complete_cases=True),
+            "events": self.event_table(),
+        }
+
     def event_table(self) -> Table:
         columns = ("stage", "method", "what", "where", "level", "code")
         return Table(columns, [tuple(getattr(event, column) for column in columns) for event in self.events])
@@ -106,10 +116,10 @@ def needed_for(pooled: Pooled) -> int:
     return imputations_needed(float(np.fmax.reduce(shares, initial=0)))
 
 
-def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], blocks: Blocks) -> Iterator[Entry]:
+def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], design: Design | None) -> Iterator[Entry]:
     """Pool one analysis for each method; `fits` includes the one available-case fit."""
     for method, own in fits.items():
-        pooled = pool_fits(own, blocks, fits[AVAILABLE][0].separated)
+        pooled = pool_fits(own, design.blocks if design else (), fits[AVAILABLE][0].separated)
         events = () if method == COMPLETE else placed(pooled.events, method=method, within=f"analysis {analysis}")
         yield Entry(method, analysis, replace(pooled, events=events))
 
@@ -139,12 +149,12 @@ def pool_grid(plan: Plan, imputations: Sequence[GridFits]) -> tuple[Grid, tuple[
 
 def pool(
     fits: Mapping[str, Mapping[str, Sequence[Fit]]],
-    blocks: Mapping[str, Blocks],
+    designs: Mapping[str, Design | None],
     grids: Sequence[tuple[Plan, Sequence[GridFits]]],
     events: Sequence[Event],
 ) -> Results:
     """Pool `fits[analysis][method]` and any grids. `events` are those of the earlier stages."""
-    entries = tuple(entry for name, own in fits.items() for entry in pool_analysis(name, own, blocks[name]))
+    entries = tuple(entry for name, own in fits.items() for entry in pool_analysis(name, own, designs[name]))
     pooled_grids = [pool_grid(*grid) for grid in grids]
     later = [event for entry in entries for event in entry.pooled.events]
     later += [event for _, found in pooled_grids for event in found]

@@ -8,6 +8,7 @@ from typing import Any
 from gaussmi.dataset import Dataset
 from gaussmi.errors import InputError, suggestion
 from gaussmi.events import Event, placed, warning
+from gaussmi.export.delimited import escaping_events
 from gaussmi.formulas.design import build_design
 from gaussmi.imputers import METHODS
 from gaussmi.models import MODELS
@@ -62,7 +63,7 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     """Build the wide table, each method's predictors, each analysis's design and each scenario's plan."""
     settings = study.imputation
     panel = build_panel(dataset, settings.by)
-    events = [*dataset.events, *panel_events(dataset, panel)]
+    events = [*dataset.events, *panel_events(dataset, panel), *escaping_events(dataset)]
     designs = {}
     for entry in study.analyses:
         designs[entry.name], found = prepare_analysis(entry.plain(), dataset)

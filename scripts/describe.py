@@ -1,0 +1,14 @@
+"""Save the summary of one method's or scenario's completed data."""
+
+from gaussmi.pipeline.job import run_job
+from gaussmi.pipeline.store import load, load_imputations, save
+from gaussmi.stages.describe import describe
+
+
+def main(job):
+    pilots = () if job.params.settings["scenario"] else load(job.input.pilot)
+    completed = (one for _, one in load_imputations(*job.input.imputed))
+    save(job.output.summary, describe(load(job.input.panel), load(job.input.arms).arm, pilots, completed))
+
+
+run_job(snakemake, main)

@@ -1,0 +1,17 @@
+"""Write one method's completed data sets, one under another."""
+
+from gaussmi.pipeline.job import run_job
+from itertools import chain
+from gaussmi.export.stacks import write_completed
+from gaussmi.imputers import keeps_levels
+from gaussmi.pipeline.inputs import completed_datasets
+from gaussmi.pipeline.store import load
+
+
+def main(job):
+    dataset = load(job.input.dataset)
+    datasets = chain([(0, dataset)], completed_datasets(job, dataset, *job.input.imputed))
+    write_completed(job.output.stack, datasets, keeps_levels=keeps_levels(job.wildcards.source))
+
+
+run_job(snakemake, main)

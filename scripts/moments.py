@@ -1,0 +1,12 @@
+"""Save each group's observed moments."""
+
+from gaussmi.pipeline.job import run_job
+from gaussmi.pipeline.store import load, save
+from gaussmi.stages.moments import moments
+
+
+def main(job):
+    save(job.output.moments, moments(load(job.input.panel)))
+
+
+run_job(snakemake, main)

@@ -1,0 +1,5 @@
+"""`python -m gaussmi`."""
+
+from gaussmi.cli import main
+
+main()

@@ -1,0 +1,60 @@
+"""The plan as the Snakefile gets it, whether `gaussmi run` or a plain `snakemake` started the workflow."""
+
+import os
+import shlex
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gaussmi.errors import InputError
+from gaussmi.pipeline.folder import claim, store_plan
+from gaussmi.pipeline.plan import RunPlan
+from gaussmi.pipeline.project import ROOT
+
+
+def _from_document(workflow: Any) -> tuple[RunPlan, Path]:
+    """Read the study again: Snakemake's YAML would turn the level `no` into false."""
+    from gaussmi.pipeline.planning import plan_study, results_folder
+    from gaussmi.study.documents import overlay
+    from gaussmi.study.loading import as_document, study_from
+
+    files = [Path(workflow.workdir_init, file) for file in workflow.overwrite_configfiles or ()]
+    documents = [as_document(file) for file in files or [ROOT / "config" / "config.yaml"]]
+    content = documents[0].content
+    for extra in documents[1:]:
+        content = overlay(content, {key: value for key, value in extra.content.items() if ("name",) in extra.lines or key != "name"})
+    overrides = dict(workflow.config_settings.config)
+    short = {key: overrides.pop(key) for key in ("n_imputations", "seed", "methods", "by") if key in overrides}
+    if "scenario" in content:
+        from gaussmi.pipeline.simulation_planning import Size, plan_design
+
+        size = Size(overrides.pop("preset", "quick"), overrides.pop("replicates", None))
+        plan = plan_design(replace(documents[0], content=overlay(content, overrides | short)), size)
+        return plan, results_folder(plan.source["design"]["name"])
+    study = study_from(replace(documents[0], content=overlay(overlay(content, overrides), {"imputation": short})))
+    folder = Path() if workflow.overwrite_workdir else results_folder(study.name)
+    return plan_study(study, folder), folder
+
+
+def configure(workflow: Any, config: Mapping[str, Any]) -> tuple[RunPlan, str]:
+    """Return the plan, and the folder that the workflow works in."""
+    # Snakemake puts the interpreter's path into shell commands without quoting it.
+    if Path(sys.executable).exists():
+        sys.executable = shlex.quote(sys.executable)
+    if "plan" in config:
+        return RunPlan(**config["plan"]), "."
+    try:
+        plan, folder = _from_document(workflow)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr, flush=True)
+        os._exit(2)  # Snakemake would wrap an exception, SystemExit too, in a traceback and exit 1
+    return plan, str(folder)
+
+
+def on_start(plan: RunPlan, config: Mapping[str, Any]) -> None:
+    """Under a plain `snakemake`, take the folder's lock, as `gaussmi run` does before it starts one."""
+    if "plan" not in config:
+        claim(Path())
+        store_plan(Path(), plan)

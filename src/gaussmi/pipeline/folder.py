@@ -1,0 +1,40 @@
+"""A results folder in use: its lock, and its plan."""
+
+import fcntl
+import json
+import os
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+
+from gaussmi.atomic import PARTIAL, write_text
+from gaussmi.errors import InputError
+from gaussmi.pipeline.plan import STATE, RunPlan
+
+FAILURES = Path(STATE, "failures")
+
+
+def claim(folder: Path) -> int:
+    """Lock the folder and clear away a killed run's leavings; return the lock's file descriptor.
+
+    The system releases the lock when the process ends, however it ends, so none is ever left behind.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file. --out names a folder.")
+    (folder / STATE).mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(folder / STATE / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise InputError(f"{folder}: another run is using this folder. Wait for it, or choose another with --out.") from None
+    shutil.rmtree(folder / FAILURES, ignore_errors=True)
+    for partial in folder.rglob(f".*{PARTIAL}"):
+        partial.unlink(missing_ok=True)
+    return descriptor
+
+
+def store_plan(folder: Path, plan: RunPlan) -> Path:
+    path = folder / STATE / "plan.json"
+    write_text(path, json.dumps({"plan": asdict(plan)}))
+    return path

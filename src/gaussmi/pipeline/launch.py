@@ -1,0 +1,119 @@
+"""Starting Snakemake on a plan, and telling a person what it is doing."""
+
+import ctypes
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from gaussmi.errors import InputError
+from gaussmi.pipeline.folder import FAILURES, claim, store_plan
+from gaussmi.pipeline.job import MARK, WRITE_PROBLEMS, explain
+from gaussmi.pipeline.plan import RunPlan
+from gaussmi.pipeline.project import ROOT
+
+PR_SET_PDEATHSIG = 1
+# With these, Snakemake's own output is the point, and no result is promised.
+INFORMATIVE = re.compile(r"-n\w*|-[SDlh]|--(dry-?run|dag|\w+graph|d3dag|[\w-]*summary|list[\w-]*|lint|report|help|version|touch|delete[\w-]*)(=.*)?")
+
+
+class RunFailedError(RuntimeError):
+    """The workflow stopped for a reason other than bad input."""
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where and how jobs run. None of it changes a result."""
+
+    cores: int | None = None
+    profile: str = "local"
+    options: Sequence[str] = ()
+
+    @property
+    def only_informs(self) -> bool:
+        return any(INFORMATIVE.fullmatch(option) for option in self.options)
+
+
+def _profile(name: str) -> Path:
+    shipped = ROOT / "workflow" / "profiles" / name
+    folder = shipped if name.isalpha() and shipped.is_dir() else Path(name).resolve()
+    if not folder.is_dir():
+        raise InputError(f"--profile: '{name}' is not local, slurm or a folder with a Snakemake profile in it.")
+    if name == "slurm" and not find_spec("snakemake_executor_plugin_slurm"):
+        raise InputError("--profile slurm needs Snakemake's Slurm plugin: pip install snakemake-executor-plugin-slurm")
+    return folder
+
+
+def _die_with_parent() -> None:
+    """Have Linux end Snakemake if this process is killed, since the folder's lock goes with it."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def _follow(lines: Iterable[str], say: Callable[[str], None], *, verbatim: bool) -> list[str]:
+    """Turn Snakemake's log into one line for each job started; return the log's last lines."""
+    tail, start, total, started = deque[str](maxlen=400), time.monotonic(), "?", set()
+    for line in map(str.rstrip, lines):
+        tail.append(line)
+        if verbatim:
+            print(line, file=sys.stderr)
+        elif found := re.fullmatch(r"total +(\d+)", line):
+            total = found[1] if total == "?" else total
+        elif found := re.fullmatch(r"\s*Job (\d+): (.*)", line):
+            started.add(found[1])
+            say(f"[{len(started):>{len(total)}}/{total}] {time.monotonic() - start:5.0f} s  {found[2]}")
+        elif line.startswith("Nothing to be done"):
+            say("Nothing to be done: every result is up to date.")
+    return list(tail)
+
+
+def _failure(folder: Path, log: list[str]) -> Exception:
+    reports = [line.partition(MARK)[2] for line in log if MARK in line]
+    reports += [path.read_text() for path in sorted((folder / FAILURES).glob("*.json"))]
+    if reports:
+        first = json.JSONDecoder().raw_decode(reports[0])[0]
+        if first["status"] == 2:
+            return InputError(first["cause"])
+        return RunFailedError(f"The job '{first['job']}' failed. {first['cause']}\nIts log is {folder / first['log']}")
+    text = "\n".join(log)
+    for number in WRITE_PROBLEMS:
+        if os.strerror(number) in text:
+            return RunFailedError(explain(OSError(number, "", str(folder))))
+    if re.search(r"SIGKILL|exit status 137|OUT_OF_MEMORY", text):
+        rule = re.search(r"Error in rule (\w+)", text)
+        return RunFailedError(
+            f"{f'The job {rule[1]!r}' if rule else 'A job'} was killed, perhaps for lack of memory. Run the same "
+            "command again to carry on from there, with fewer --cores if it recurs."
+        )
+    return RunFailedError("Snakemake stopped. Its last lines were:\n" + "\n".join(line for line in log[-25:] if line))
+
+
+def launch(plan: RunPlan, folder: Path, execution: Execution, say: Callable[[str], None]) -> None:
+    """Bring the folder up to date with the plan. Raises InputError or RunFailedError with the cause."""
+    profile = _profile(execution.profile)
+    lock = claim(folder)
+    try:
+        command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+        command += ["--configfile", str(store_plan(folder, plan).resolve()), "--directory", str(folder.resolve())]
+        command += ["--workflow-profile", str(profile), *(["--cores", str(execution.cores)] if execution.cores else [])]
+        # Without its records Snakemake cannot tell which settings made the files that it finds.
+        if not (folder / ".snakemake").is_dir() and not execution.only_informs:
+            command.append("--forceall")
+        command += ["--nolock", "--rerun-incomplete", "--nocolor", *execution.options]
+        with subprocess.Popen(
+            command, stderr=subprocess.PIPE, text=True, errors="replace", preexec_fn=_die_with_parent
+        ) as process:
+            assert process.stderr
+            log = _follow(process.stderr, say, verbatim=bool(execution.options))
+        if process.returncode:
+            raise _failure(folder, log)
+    finally:
+        os.close(lock)

@@ -1,0 +1,36 @@
+"""manifest.json: what each artifact is, and what it was made from."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gaussmi.atomic import sha256_of, write_text
+from gaussmi.pipeline.job import record_path
+
+FORMAT_VERSION = 1
+BULKY = ("code", "source", "study", "scenarios")  # settings that the manifest states once, at its top
+
+
+def artifacts(targets: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Return the targets and everything that they were made from, by following the jobs' records."""
+    found: dict[str, dict[str, Any]] = {}
+    pending, visited = list(map(str, targets)), set()
+    while pending:
+        if (output := pending.pop()) in visited:
+            continue
+        visited.add(output)
+        if not record_path(output).exists():
+            found[output] = {"sha256": sha256_of(output), "rule": "unknown", "inputs": [], "settings": {}}
+            continue
+        record = json.loads(record_path(output).read_bytes())
+        settings = {key: value for key, value in record["settings"].items() if key not in BULKY}
+        for path, digest in record["files"].items():
+            found[path] = {"sha256": digest, "rule": record["rule"], "inputs": record["inputs"], "settings": settings}
+        pending += record["inputs"]
+    return dict(sorted(found.items()))
+
+
+def write_manifest(path: str | Path, kind: str, source: Mapping[str, Any], targets: Iterable[str]) -> None:
+    manifest = {"format_version": FORMAT_VERSION, "kind": kind, **source, "artifacts": artifacts(targets)}
+    write_text(path, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")

@@ -1,0 +1,108 @@
+"""Checking a finished run against its manifest, and against a fresh computation."""
+
+import csv
+import json
+from collections.abc import Callable, Iterator
+from math import isclose
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from gaussmi.atomic import sha256_of
+from gaussmi.errors import InputError
+from gaussmi.pipeline.launch import Execution, launch
+from gaussmi.pipeline.manifest import FORMAT_VERSION
+from gaussmi.pipeline.plan import RunPlan
+from gaussmi.pipeline.project import ROOT, code_digest
+
+Manifest = dict[str, Any]
+ROUNDING = 1e-8  # what another processor or library version may do to a number
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / "manifest.json"
+    try:
+        manifest: Manifest = json.loads(path.read_bytes())
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path}: was written by a later gaussmi. Upgrade to read it.")
+        names = [Path(name) for name, artifact in manifest["artifacts"].items() if artifact["sha256"]]
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the folder of a finished run.") from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path}: is damaged, or is not a gaussmi manifest.") from None
+    if not names or any(name.is_absolute() or ".." in name.parts for name in names):
+        raise InputError(f"{path}: lists no file, or one outside its folder.")
+    return manifest
+
+
+def altered_files(folder: Path, manifest: Manifest) -> Iterator[str]:
+    """Yield a line for each artifact that is missing or differs from its recorded digest."""
+    for name, artifact in manifest["artifacts"].items():
+        if not (folder / name).is_file():
+            yield f"missing: {name}"
+        elif sha256_of(folder / name) != artifact["sha256"]:
+            yield f"changed: {name}"
+
+
+def find_input(folder: Path, manifest: Manifest, given: Path | None) -> tuple[Path | None, bool]:
+    """Return the input file, here or near a moved folder, and whether it is still the recorded one."""
+    recorded = Path(manifest["input"]["path"])
+    nearby = [place / recorded.name for place in (folder, *folder.resolve().parents[:2], ROOT / "data")]
+    present = [path for path in ([given] if given else [recorded, *nearby]) if path.is_file()]
+    for path in present:
+        if sha256_of(path) == manifest["input"]["sha256"]:
+            return path.resolve(), True
+    return next((path for path in present if path in (given, recorded)), None), False
+
+
+def _plan_again(manifest: Manifest, data: Path | None, folder: Path) -> RunPlan:
+    from gaussmi.pipeline.planning import plan_study
+    from gaussmi.pipeline.simulation_planning import Size, plan_design, plan_self_check
+    from gaussmi.study.documents import Document, overlay
+    from gaussmi.study.loading import study_from
+
+    if manifest["kind"] == "simulation":
+        design = Document(manifest["design"] | {"published": data and str(data)}, "the recorded design")
+        exact = tuple(name.replace("[", "[[]") for name in manifest["scenarios"])
+        return plan_design(design, Size("full", manifest["replicates"], exact))
+    content = overlay(manifest["study"], {"data": {"path": str(data), "download": None}})
+    study = study_from(Document(content, "the recorded study"))
+    if manifest["kind"] == "study":
+        return plan_study(study, folder)
+    return plan_self_check(study, Size("full", manifest["replicates"]), folder)
+
+
+def _agree(first: Path, second: Path) -> bool:
+    """Return whether two CSV files hold the same text and, to rounding, the same numbers."""
+
+    def same(a: str, b: str) -> bool:
+        try:
+            return a == b or isclose(float(a), float(b), rel_tol=ROUNDING, abs_tol=ROUNDING)
+        except ValueError:
+            return False
+
+    try:
+        with first.open(encoding="utf-8", newline="") as a, second.open(encoding="utf-8", newline="") as b:
+            rows = zip(csv.reader(a), csv.reader(b), strict=True)
+            return all(same(*cells) for pair in rows for cells in zip(*pair, strict=True))
+    except (OSError, ValueError):
+        return False
+
+
+def recomputed_differences(
+    folder: Path, manifest: Manifest, data: Path | None, execution: Execution, say: Callable[[str], None]
+) -> list[str]:
+    """Run the recorded study in a temporary folder, and return a line for each result table that differs."""
+    if manifest["code_digest"] != code_digest():
+        say("The code or its libraries differ from those of the recorded run; the manifest has their versions.")
+    with TemporaryDirectory(prefix="gaussmi-verify-") as temporary:
+        fresh = Path(temporary)
+        launch(_plan_again(manifest, data, fresh), fresh, execution, say)
+        again = read_manifest(fresh)["artifacts"]
+        tables = [name for name in manifest["artifacts"] if name.endswith(".csv")]
+        unlike = [name for name in tables if again.get(name, {}).get("sha256") != manifest["artifacts"][name]["sha256"]]
+        different = [name for name in unlike if not _agree(folder / name, fresh / name)]
+    say(f"Recomputed {len(tables)} tables: {len(tables) - len(unlike)} byte for byte, {len(unlike) - len(different)} to rounding.")
+    return [f"differs when recomputed: {name}" for name in different]

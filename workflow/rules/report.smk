@@ -1,0 +1,22 @@
+rule report:
+    """Write the self-contained report, and save its figures."""
+    input:
+        results="results.json",
+        missingness="available/missingness.json",
+        summaries=expand("{source}/summary.json", source=PLAN.sources),
+    output:
+        html=report("report.html", caption="../report/report.rst", category="Results"),
+        figures=directory("figures"),
+    log:
+        "logs/report.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=PLAN.memory(0.5),
+        runtime=PLAN.minutes(0.2),
+    params:
+        settings=PLAN.settings("source", "names"),
+    message:
+        "report: writing report.html"
+    script:
+        "../../scripts/report.py"
