@@ -1,10 +1,11 @@
 """Write one method's completed data sets, one under another."""
 
-from gaussmi.pipeline.job import run_job
 from itertools import chain
+
 from gaussmi.export.stacks import write_completed
 from gaussmi.imputers import keeps_levels
 from gaussmi.pipeline.inputs import completed_datasets
+from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.store import load
 
 

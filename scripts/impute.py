@@ -1,7 +1,7 @@
 """Save a block of draws."""
 
-from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.inputs import imputing
+from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.plan import block_numbers
 from gaussmi.pipeline.store import load, save_imputations
 

@@ -1,11 +1,12 @@
 """Save the pooled results and the events."""
 
-from gaussmi.pipeline.job import run_job
+from pathlib import Path
+
 from gaussmi.export.delimited import write_table
+from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.store import load, load_imputations, save
 from gaussmi.stages.moments import correlation_events
 from gaussmi.stages.pool import pool
-from pathlib import Path
 
 
 def main(job):
@@ -14,13 +15,18 @@ def main(job):
     fits = {name: dict(load(path)) for name, path in zip(analyses.values(), job.input.available, strict=True)}
     for path in job.input.fits:
         source, _, analysis, _ = Path(path).parts
-        fits[analyses[analysis]].setdefault(names["scenarios"].get(source, source), []).extend(load(path).values())
+        fits[analyses[analysis]].setdefault(names["scenarios"].get(source, source), []).extend(
+            load(path).values()
+        )
     designs = dict(zip(analyses.values(), map(load, job.input.designs), strict=True))
     grids = []
     for path in job.input.plans:
         blocks = [block for block in job.input.grids if Path(block).parts[0] == Path(path).stem]
         grids.append((load(path), [one for _, one in load_imputations(*blocks)]))
-    events = [*load(job.input.events), *correlation_events(methods, load(job.input.panel), lambda: load(job.input.tetrachoric))]
+    events = [
+        *load(job.input.events),
+        *correlation_events(methods, load(job.input.panel), lambda: load(job.input.tetrachoric)),
+    ]
     events += [event for path in job.input.summaries for event in load(path).events]
 
     results = pool(fits, designs, grids, events)

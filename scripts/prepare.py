@@ -13,7 +13,7 @@ def main(job):
     prepared = prepare(study, read_dataset(study))
     save(job.output.dataset, prepared.dataset)
     save(job.output.panel, prepared.panel)
-    save(job.output.arms, arms_of(prepared.dataset, study.imputation.by))
+    save(job.output.arms, arms_of(prepared.dataset, study.shown_by))
     save(job.output.events, prepared.events)
     paths = [*job.output.predictors, *job.output.designs, *job.output.scenarios]
     values = [*prepared.models.values(), *prepared.designs.values(), *prepared.plans.values()]

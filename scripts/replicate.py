@@ -1,7 +1,7 @@
 """Write a block of replicates' estimates."""
 
-from gaussmi.pipeline.job import run_job
 from gaussmi.export.delimited import write_table
+from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.plan import block_numbers
 from gaussmi.pipeline.store import load
 from gaussmi.simulation.replicates import COLUMNS, replicate
@@ -11,7 +11,11 @@ from gaussmi.simulation.settings import scenario_study
 def main(job):
     scenario, setting = job.params.settings["scenario"], load(job.input.setting)
     study, numbers = scenario_study(scenario, setting), block_numbers(job.wildcards.block)
-    write_table(job.output.replicates, COLUMNS, (row for k in numbers for row in replicate(setting, study, scenario["seed"], k)))
+    write_table(
+        job.output.replicates,
+        COLUMNS,
+        (row for k in numbers for row in replicate(setting, study, scenario["seed"], k)),
+    )
 
 
 run_job(snakemake, main)

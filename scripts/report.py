@@ -1,17 +1,26 @@
 """Write a study's report and its figures."""
 
-from gaussmi.pipeline.job import run_job
 from pathlib import Path
+
+from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.manifest import artifacts
 from gaussmi.pipeline.store import load
-from gaussmi.report.study import Material, write_report
+from gaussmi.report.material import Material
+from gaussmi.report.study import write_report
 
 
 def main(job):
     scenarios = job.params.settings["names"]["scenarios"]
     folders = {Path(path).parts[0]: load(path) for path in job.input.summaries}
     summaries = {scenarios.get(folder, folder): summary for folder, summary in folders.items()}
-    material = Material(job.params.settings["source"], load(job.input.results), load(job.input.missingness), summaries, artifacts(job.input))
+    material = Material(
+        job.params.settings["source"],
+        load(job.input.results),
+        load(job.input.missingness),
+        summaries,
+        job.params.settings["names"]["bases"],
+        artifacts(job.input),
+    )
     write_report(Path(job.output.html), Path(job.output.figures), material)
 
 

@@ -1,7 +1,7 @@
 """Save a block's completed data under one scenario."""
 
-from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.inputs import imputing
+from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.store import load, load_imputations, save_imputations
 from gaussmi.stages.scenarios import complete_scenario
 

@@ -1,15 +1,22 @@
 """Write a simulation's report and its figures."""
 
-from gaussmi.pipeline.job import run_job
 from pathlib import Path
+
+from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.manifest import artifacts
 from gaussmi.report.simulation import Material, write_report
 from gaussmi.simulation.measures import read_tables
 
 
 def main(job):
-    tables = (read_tables(paths) for paths in ([job.input.measures], [job.input.events], job.input.replicates))
-    write_report(Path(job.output.html), Path(job.output.figures), Material(job.params.settings["source"], *tables, artifacts(job.input)))
+    tables = (
+        read_tables(paths) for paths in ([job.input.measures], [job.input.events], job.input.replicates)
+    )
+    write_report(
+        Path(job.output.html),
+        Path(job.output.figures),
+        Material(job.params.settings["source"], *tables, artifacts(job.input)),
+    )
 
 
 run_job(snakemake, main)

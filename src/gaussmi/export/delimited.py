@@ -45,13 +45,19 @@ def field(value: Any, missing: str = "") -> str:
 
 def write_table(path: str | Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a small table. Numbers keep every digit, and counts have no decimal point."""
-    lines = (",".join(repr(float(x)) if isinstance(x, float) and x == x else field(x) for x in row) for row in (columns, *rows))
+    lines = (
+        ",".join(repr(float(x)) if isinstance(x, float) and x == x else field(x) for x in row)
+        for row in (columns, *rows)
+    )
     write_text(path, "\n".join(lines) + "\n")
 
 
 def _fields(column: LongColumn, missing: str) -> Texts:
     if column.labels:
-        texts, index = [*column.labels, np.nan], np.where(np.isnan(column.values), -1, column.values).astype(int)
+        texts, index = (
+            [*column.labels, np.nan],
+            np.where(np.isnan(column.values), -1, column.values).astype(int),
+        )
     else:
         distinct, index = np.unique(column.values, return_inverse=True)
         texts = distinct.tolist()

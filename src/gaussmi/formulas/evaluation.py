@@ -79,7 +79,9 @@ def _evaluate(formula: Formula, codings: tuple[Coding, ...], rows: Floats, basis
                 if "bs(" in formula.code:  # a spline is undefined beyond the observed range
                     rows = np.clip(rows, complete.min(0), complete.max(0))
                     stand_in = complete.max(0)
-            matrix = spec.get_model_matrix(_frame(codings, np.where(missing, stand_in, rows)), context=FUNCTIONS)
+            matrix = spec.get_model_matrix(
+                _frame(codings, np.where(missing, stand_in, rows)), context=FUNCTIONS
+            )
     except (FormulaicError, ValueError, TypeError, ArithmeticError) as error:
         reason = formula.restore(str(error).splitlines()[0])
         raise InputError(f"the formula '{formula.text}' cannot be evaluated: {reason}") from None

@@ -28,6 +28,7 @@ class Method:
 
     source: str  # module:object within this package
     summary: str
+    citation: str
     imputes: tuple[str, ...]  # the kinds of variable that it can fill
     gaussian: bool = True  # whether it passes through gaussianize and back_convert
     uses_correlations: bool = False  # whether the tetrachoric stage's repairs concern it
@@ -44,11 +45,17 @@ class Method:
 
 METHODS = {
     "latent": Method(
-        "latent:LATENT", "a multivariate probit model, by data augmentation", NUMERIC, uses_correlations=True, shift_unit="latent SD"
+        "latent:LATENT",
+        "a multivariate probit model fitted by data augmentation",
+        "Albert and Chib 1993",
+        NUMERIC,
+        uses_correlations=True,
+        shift_unit="latent SD",
     ),
     "quasi": Method(
         "quasi:QUASI",
         "quasi-imputation by elementwise Gaussianization",
+        "Demirtas and Hedeker 2007",
         NUMERIC,
         keeps_observed=False,
         uses_correlations=True,
@@ -58,6 +65,7 @@ METHODS = {
     "expansion": Method(
         "quasi:EXPANSION",
         "proportional expansion by overall Gaussianization",
+        "Demirtas and Hedeker 2007",
         NUMERIC,
         keeps_observed=False,
         uses_correlations=True,
@@ -67,24 +75,46 @@ METHODS = {
     "conditional": Method(
         "conditional:CONDITIONAL",
         "normal imputation cut at conditional quantiles",
+        "Helenowski and others 2012",
         BINARY,
         uses_correlations=True,
         joins_binary_covariates=True,
         caution=PINS_CORRELATIONS,
     ),
-    "fcs": Method("chained:FCS", "chained equations", ANY, gaussian=False, shift_unit="log odds"),
-    "dual": Method(
-        "chained:FCS", "doubly robust chained equations", ANY, gaussian=False, shift_unit="log odds"
+    "fcs": Method(
+        "chained:FCS",
+        "chained equations",
+        "van Buuren and others 2006",
+        ANY,
+        gaussian=False,
+        shift_unit="log odds",
     ),
-    "round_calibrated": Method("rounding:CALIBRATED", "normal imputation with calibrated rounding", NUMERIC),
+    "dual": Method(
+        "chained:FCS",
+        "doubly robust chained equations",
+        "Jolani and van Buuren 2014",
+        ANY,
+        gaussian=False,
+        shift_unit="log odds",
+    ),
+    "round_calibrated": Method(
+        "rounding:CALIBRATED", "normal imputation with calibrated rounding", "Yucel and Zaslavsky", NUMERIC
+    ),
     "round_adaptive": Method(
-        "rounding:ADAPTIVE", "normal imputation with adaptive rounding", ("binary", "continuous")
+        "rounding:ADAPTIVE",
+        "normal imputation with adaptive rounding",
+        "Yucel and Zaslavsky",
+        ("binary", "continuous"),
     ),
     "round_naive": Method(
-        "rounding:NAIVE", "normal imputation rounded to the nearest level", NUMERIC, caution=BIASED_WHEN_RARE
+        "rounding:NAIVE",
+        "normal imputation rounded to the nearest level",
+        "Schafer 1997",
+        NUMERIC,
+        caution=BIASED_WHEN_RARE,
     ),
     "unrounded": Method(
-        "rounding:UNROUNDED", "normal imputation left unrounded", NUMERIC, keeps_levels=False
+        "rounding:UNROUNDED", "normal imputation left unrounded", "Schafer 1997", NUMERIC, keeps_levels=False
     ),
 }
 

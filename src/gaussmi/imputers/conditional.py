@@ -90,7 +90,9 @@ def impute(
     attempts, best, renewed = 0, np.full_like(tolerances, np.inf), False
     while True:
         start, candidates = model.augment(start, chains, pilot.diagnostics.spacing, rng)
-        for candidate, distance in zip(candidates, _distances(values, candidates, quantiles, observed), strict=True):
+        for candidate, distance in zip(
+            candidates, _distances(values, candidates, quantiles, observed), strict=True
+        ):
             attempts += 1
             best = min(best, distance, key=lambda d: float((d / tolerances).max()))
             if (distance < tolerances).all():
@@ -122,7 +124,9 @@ def back_convert(problem: Problem, draw: Draw, rng: np.random.Generator) -> Floa
     """Cut each imputed value at its cell's quantile."""
     completed = problem.values.copy()
     observed = completed[:, draw.variables]
-    completed[:, draw.variables] = np.where(np.isnan(observed), draw.scores < draw.extras["quantiles"], observed)
+    completed[:, draw.variables] = np.where(
+        np.isnan(observed), draw.scores < draw.extras["quantiles"], observed
+    )
     return completed
 
 

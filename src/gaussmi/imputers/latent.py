@@ -192,7 +192,9 @@ def impute(
         coefficients = end.coefficients[chain] * scale
         coefficients[0] += centre
         parameters = {
-            "coefficients": _on_raw_predictors(coefficients, start.standardizer, len(problem.predictors.names)),
+            "coefficients": _on_raw_predictors(
+                coefficients, start.standardizer, len(problem.predictors.names)
+            ),
             "covariance": end.covariance[chain] * np.outer(scale, scale),
         }
         scores = end.scores[chain].T * scale + centre

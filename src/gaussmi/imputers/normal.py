@@ -63,7 +63,9 @@ class NormalModel:
                 patterns.append(Pattern(rows, np.flatnonzero(absent), seen, known))
         return patterns
 
-    def _conditional(self, pattern: Pattern, coefficients: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    def _conditional(
+        self, pattern: Pattern, coefficients: Floats, precision: Floats
+    ) -> tuple[Floats, Floats]:
         """Return the mean and covariance of a pattern's missing cells given its observed ones."""
         rows = precision[..., pattern.unseen, :]
         covariance = np.linalg.inv(rows[..., pattern.unseen])
@@ -100,7 +102,9 @@ class NormalModel:
                 break
         return Parameters(coefficients, covariance, ridge), min(rate, 0.9999)
 
-    def draw_missing(self, parameters: Parameters, patterns: list[Pattern], rng: np.random.Generator) -> Floats:
+    def draw_missing(
+        self, parameters: Parameters, patterns: list[Pattern], rng: np.random.Generator
+    ) -> Floats:
         """Return (chains, subjects, columns), the patterns' missing cells drawn given the parameters."""
         precision = np.linalg.inv(parameters.covariance)
         filled = np.repeat(self.scores[None], len(precision), axis=0)

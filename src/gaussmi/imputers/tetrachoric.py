@@ -64,7 +64,9 @@ def clipped_tetrachoric(p: Floats, phi: Floats, labels: Sequence[str]) -> tuple[
     phi = np.nan_to_num(phi)
     events = []
     if (outside := np.triu((phi < least - 1e-9) | (phi > greatest + 1e-9), 1)).any():
-        what = "These correlations are more extreme than the proportions allow, and were clipped to the bound."
+        what = (
+            "These correlations are more extreme than the proportions allow, and were clipped to the bound."
+        )
         events.append(note(STAGE, "correlation_clipped", what, _pairs(labels, outside)))
     return tetrachoric(p, np.clip(phi, least, greatest)), events
 

@@ -49,7 +49,8 @@ def _marginal(design: Design, margins: Margins, estimates: Floats) -> Iterator[D
     visits = [f",{design.time}={visit}" if design.time else "" for visit in design.visits]
     events = [f",{design.response}>{level}" for level in design.levels[:-1]] if design.thresholds else [""]
     table = [
-        [_standardized(design, fixed[:, j], j, estimates) for j in range(len(visits))] for fixed in margins.fixed
+        [_standardized(design, fixed[:, j], j, estimates) for j in range(len(visits))]
+        for fixed in margins.fixed
     ]
     for label, cells in zip(margins.labels, table, strict=True):
         for visit, (means, gradients) in zip(visits, cells, strict=True):
@@ -64,7 +65,12 @@ def _marginal(design: Design, margins: Margins, estimates: Floats) -> Iterator[D
             odds_ratio = a * (1 - b) / (b * (1 - a))
             yield f"risk_difference{where}", "difference", a - b, da - db
             yield f"risk_ratio{where}", "ratio", a / b, a / b * (da / a - db / b)
-            yield f"odds_ratio{where}", "ratio", odds_ratio, odds_ratio * (da / (a * (1 - a)) - db / (b * (1 - b)))
+            yield (
+                f"odds_ratio{where}",
+                "ratio",
+                odds_ratio,
+                odds_ratio * (da / (a * (1 - a)) - db / (b * (1 - b))),
+            )
 
 
 def with_derived(fit: Fit, design: Design, analysis: Analysis) -> Fit:

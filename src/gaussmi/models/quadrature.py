@@ -124,5 +124,9 @@ class Likelihood:
         step = max(1, CHUNK // 8 // (points**self.q * max(width, self.x.shape[1])))
         for start in range(0, len(self.x), step):
             part = self._part(slice(start, start + step), parameters, points)
-            value, gradient, information = value + part.value, gradient + part.gradient, information + part.information
+            value, gradient, information = (
+                value + part.value,
+                gradient + part.gradient,
+                information + part.information,
+            )
         return Evaluation(value, gradient, information)

@@ -127,7 +127,9 @@ class Table:
         n_groups, width = len(x), self.n_visits * self.n_cuts
         rows = slice(*np.searchsorted(self.row_group, [span.start, span.stop]))
         cell = self.row_set[rows] * n_groups + self.row_group[rows] - span.start
-        indicators = (self.row_levels[rows, :, None] > np.arange(self.n_cuts)).reshape(-1, width).astype(float)
+        indicators = (
+            (self.row_levels[rows, :, None] > np.arange(self.n_cuts)).reshape(-1, width).astype(float)
+        )
         starts = np.flatnonzero(np.diff(cell, prepend=-1))
         weighted = indicators * self.row_weight[rows, None]
         products = np.empty((self.n_sets * n_groups, width, width))

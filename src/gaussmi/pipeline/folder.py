@@ -27,7 +27,9 @@ def claim(folder: Path) -> int:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         os.close(descriptor)
-        raise InputError(f"{folder}: another run is using this folder. Wait for it, or choose another with --out.") from None
+        raise InputError(
+            f"{folder}: another run is using this folder. Wait for it, or choose another with --out."
+        ) from None
     shutil.rmtree(folder / FAILURES, ignore_errors=True)
     for partial in folder.rglob(f".*{PARTIAL}"):
         partial.unlink(missing_ok=True)

@@ -11,7 +11,9 @@ from gaussmi.stages.impute import Imputing
 
 def imputing(job: Any) -> Imputing:
     method = job.params.settings["method"]
-    return Imputing(method["name"], method["seed"], method["options"], load(job.input.panel), load(job.input.predictors))
+    return Imputing(
+        method["name"], method["seed"], method["options"], load(job.input.panel), load(job.input.predictors)
+    )
 
 
 def analysis(job: Any) -> Analysis:

@@ -45,10 +45,17 @@ def record_path(output: str) -> Path:
 
 def _record(job: Any) -> None:
     """Note, for each output, its digest and what it was made from."""
-    made_from = {"rule": job.rule, "inputs": sorted(set(map(str, job.input))), "settings": job.params.settings}
+    made_from = {
+        "rule": job.rule,
+        "inputs": sorted(set(map(str, job.input))),
+        "settings": job.params.settings,
+    }
     for output in map(str, job.output):
         paths = sorted(Path(output).glob("[!.]*")) if Path(output).is_dir() else [Path(output)]
-        write_text(record_path(output), json.dumps({**made_from, "files": {str(path): sha256_of(path) for path in paths}}))
+        write_text(
+            record_path(output),
+            json.dumps({**made_from, "files": {str(path): sha256_of(path) for path in paths}}),
+        )
 
 
 def run_job(job: Any, main: Callable[[Any], None]) -> None:
@@ -57,7 +64,10 @@ def run_job(job: Any, main: Callable[[Any], None]) -> None:
     try:
         main(job)
         _record(job)
-        log.write_text(f"{job.rule} read {len(job.input)} files and wrote:\n" + "".join(f"{path}\n" for path in job.output))
+        log.write_text(
+            f"{job.rule} read {len(job.input)} files and wrote:\n"
+            + "".join(f"{path}\n" for path in job.output)
+        )
     except Exception as error:
         status = 2 if isinstance(error, InputError) else 1
         where = " ".join([job.rule, *map(str, job.wildcards)])

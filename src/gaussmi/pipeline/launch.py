@@ -22,7 +22,9 @@ from gaussmi.pipeline.project import ROOT
 
 PR_SET_PDEATHSIG = 1
 # With these, Snakemake's own output is the point, and no result is promised.
-INFORMATIVE = re.compile(r"-n\w*|-[SDlh]|--(dry-?run|dag|\w+graph|d3dag|[\w-]*summary|list[\w-]*|lint|report|help|version|touch|delete[\w-]*)(=.*)?")
+INFORMATIVE = re.compile(
+    r"-n\w*|-[SDlh]|--(dry-?run|dag|\w+graph|d3dag|[\w-]*summary|list[\w-]*|lint|report|help|version|touch|delete[\w-]*)(=.*)?"
+)
 
 
 class RunFailedError(RuntimeError):
@@ -46,9 +48,13 @@ def _profile(name: str) -> Path:
     shipped = ROOT / "workflow" / "profiles" / name
     folder = shipped if name.isalpha() and shipped.is_dir() else Path(name).resolve()
     if not folder.is_dir():
-        raise InputError(f"--profile: '{name}' is not local, slurm or a folder with a Snakemake profile in it.")
+        raise InputError(
+            f"--profile: '{name}' is not local, slurm or a folder with a Snakemake profile in it."
+        )
     if name == "slurm" and not find_spec("snakemake_executor_plugin_slurm"):
-        raise InputError("--profile slurm needs Snakemake's Slurm plugin: pip install snakemake-executor-plugin-slurm")
+        raise InputError(
+            "--profile slurm needs Snakemake's Slurm plugin: pip install snakemake-executor-plugin-slurm"
+        )
     return folder
 
 
@@ -82,7 +88,9 @@ def _failure(folder: Path, log: list[str]) -> Exception:
         first = json.JSONDecoder().raw_decode(reports[0])[0]
         if first["status"] == 2:
             return InputError(first["cause"])
-        return RunFailedError(f"The job '{first['job']}' failed. {first['cause']}\nIts log is {folder / first['log']}")
+        return RunFailedError(
+            f"The job '{first['job']}' failed. {first['cause']}\nIts log is {folder / first['log']}"
+        )
     text = "\n".join(log)
     for number in WRITE_PROBLEMS:
         if os.strerror(number) in text:
@@ -93,7 +101,9 @@ def _failure(folder: Path, log: list[str]) -> Exception:
             f"{f'The job {rule[1]!r}' if rule else 'A job'} was killed, perhaps for lack of memory. Run the same "
             "command again to carry on from there, with fewer --cores if it recurs."
         )
-    return RunFailedError("Snakemake stopped. Its last lines were:\n" + "\n".join(line for line in log[-25:] if line))
+    return RunFailedError(
+        "Snakemake stopped. Its last lines were:\n" + "\n".join(line for line in log[-25:] if line)
+    )
 
 
 def launch(plan: RunPlan, folder: Path, execution: Execution, say: Callable[[str], None]) -> None:
@@ -102,8 +112,17 @@ def launch(plan: RunPlan, folder: Path, execution: Execution, say: Callable[[str
     lock = claim(folder)
     try:
         command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
-        command += ["--configfile", str(store_plan(folder, plan).resolve()), "--directory", str(folder.resolve())]
-        command += ["--workflow-profile", str(profile), *(["--cores", str(execution.cores)] if execution.cores else [])]
+        command += [
+            "--configfile",
+            str(store_plan(folder, plan).resolve()),
+            "--directory",
+            str(folder.resolve()),
+        ]
+        command += [
+            "--workflow-profile",
+            str(profile),
+            *(["--cores", str(execution.cores)] if execution.cores else []),
+        ]
         # Without its records Snakemake cannot tell which settings made the files that it finds.
         if not (folder / ".snakemake").is_dir() and not execution.only_informs:
             command.append("--forceall")

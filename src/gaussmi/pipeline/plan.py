@@ -81,7 +81,9 @@ class RunPlan:
 
         def path(wildcards: Any) -> Any:
             analysis = self.scenarios.get(wildcards.source, {}).get("analysis")
-            return flag(template.format(base=self.base(wildcards), analysis=analysis, block=wildcards.get("block")))
+            return flag(
+                template.format(base=self.base(wildcards), analysis=analysis, block=wildcards.get("block"))
+            )
 
         return path
 
@@ -100,7 +102,10 @@ class RunPlan:
                 "source": lambda: self.source,
                 "kind": lambda: self.kind,
             }
-            return {"code": self.code, **{part: own[part]() if part in own else self.shared[part] for part in parts}}
+            return {
+                "code": self.code,
+                **{part: own[part]() if part in own else self.shared[part] for part in parts},
+            }
 
         return chosen
 

@@ -17,7 +17,9 @@ from gaussmi.study.schema import Study
 
 def results_folder(name: str) -> Path:
     """Return the default folder of a study or design."""
-    is_plain = name.isprintable() and len(name) <= 100 and name[0] not in ".-~" and not set(name) & set("/\\{}")
+    is_plain = (
+        name.isprintable() and len(name) <= 100 and name[0] not in ".-~" and not set(name) & set("/\\{}")
+    )
     return Path("results") / (name if is_plain else slug(name))
 
 
@@ -26,7 +28,9 @@ def input_record(path: Path) -> dict[str, str]:
         return {"path": str(path), "sha256": sha256_of(path)}
     except (OSError, ValueError) as error:
         why = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot be read ({why}). The path is relative to the file that names it.") from None
+        raise InputError(
+            f"{path}: cannot be read ({why}). The path is relative to the file that names it."
+        ) from None
 
 
 def stored_plan(folder: Path, key: str) -> RunPlan | None:
@@ -62,30 +66,64 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
     analyses: dict[str, dict[str, Any]] = {}
     for entry in study.analyses:
         design = prepared.designs[entry.name]
-        used = [prepared.dataset[name] for name in (*(design.columns if design else entry.variables or ()), entry.by) if name]
+        used = [
+            prepared.dataset[name]
+            for name in (*(design.columns if design else entry.variables or ()), entry.by)
+            if name
+        ]
         labels = [column.levels for column in prepared.dataset.outcomes]
-        analyses[slug(entry.name)] = {"entry": asdict(entry.plain()), "data": digest(panel, design, used, labels)}
+        analyses[slug(entry.name)] = {
+            "entry": asdict(entry.plain()),
+            "data": digest(panel, design, used, labels),
+        }
     scenarios = {
-        slug(name): {"name": name, "method": one.method, "analysis": one.analysis and slug(one.analysis), "data": digest(one)}
+        slug(name): {
+            "name": name,
+            "method": one.method,
+            "analysis": one.analysis and slug(one.analysis),
+            "data": digest(one),
+        }
         for name, one in prepared.plans.items()
     }
     shared = {
-        "study": {key: content[key] for key in ("data", "imputation", "analyses", "sensitivity")} | {"name": "study"},
+        "study": {key: content[key] for key in ("data", "imputation", "analyses", "sensitivity")}
+        | {"name": "study"},
         "input": data["sha256"],
         "panel": panel,
         "dataset": dataset,
-        "arms": digest(arms_of(prepared.dataset, study.imputation.by)),
+        "arms": digest(arms_of(prepared.dataset, study.shown_by)),
         "names": {
             "methods": list(methods),
             "analyses": {key: value["entry"]["name"] for key, value in analyses.items()},
+            "bases": {value["name"]: value["method"] for value in scenarios.values()},
             "scenarios": {key: value["name"] for key, value in scenarios.items()},
         },
     }
     # Settings that prepare never reads would only rerun it for nothing.
     shared["study"]["imputation"] = {
-        key: value for key, value in content["imputation"].items() if key not in ("seed", "n_imputations", "block_size")
+        key: value
+        for key, value in content["imputation"].items()
+        if key not in ("seed", "n_imputations", "block_size")
     }
-    source = {"study": content, "seed": seed, "input": data, "versions": versions(), "code_digest": code_digest()}
+    source = {
+        "study": content,
+        "seed": seed,
+        "input": data,
+        "versions": versions(),
+        "code_digest": code_digest(),
+    }
     blocks = [block_label(block) for block in prepared.blocks]
-    plan = RunPlan("study", key, code_digest(), source, blocks, prepared.panel.values.size, shared, methods, analyses, scenarios, content["output"])
+    plan = RunPlan(
+        "study",
+        key,
+        code_digest(),
+        source,
+        blocks,
+        prepared.panel.values.size,
+        shared,
+        methods,
+        analyses,
+        scenarios,
+        content["output"],
+    )
     return RunPlan(**json.loads(json.dumps(asdict(plan))))

@@ -29,15 +29,24 @@ class Size:
 
 
 def _blocks(replicates: int, size: int) -> list[str]:
-    return [block_label(range(first, min(first + size, replicates + 1))) for first in range(1, replicates + 1, size)]
+    return [
+        block_label(range(first, min(first + size, replicates + 1)))
+        for first in range(1, replicates + 1, size)
+    ]
 
 
 def _plan(kind: str, source: dict[str, Any], scenarios: dict[str, Any], block: int, cells: int) -> RunPlan:
     source |= {"versions": versions(), "code_digest": code_digest()}
-    named = {slug(name): {"name": name, "seed": source["seed"], **scenario} for name, scenario in scenarios.items()}
-    targets = {name: scenario.get("entry", {}).get("targets", ["population"]) for name, scenario in scenarios.items()}
+    named = {
+        slug(name): {"name": name, "seed": source["seed"], **scenario} for name, scenario in scenarios.items()
+    }
+    targets = {
+        name: scenario.get("entry", {}).get("targets", ["population"]) for name, scenario in scenarios.items()
+    }
     shared = {"scenarios": named, "targets": targets}
-    return RunPlan(kind, "", code_digest(), source, _blocks(source["replicates"], block), cells, shared, scenarios=named)
+    return RunPlan(
+        kind, "", code_digest(), source, _blocks(source["replicates"], block), cells, shared, scenarios=named
+    )
 
 
 def plan_design(document: Document, size: Size) -> RunPlan:

@@ -20,7 +20,10 @@ ONLY = "data"  # the record of an archive that has just one
 
 def _plain(value: Any, place: str, array: ArrayWriter) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
-        parts = {field.name: _plain(getattr(value, field.name), f"{place}/{field.name}", array) for field in fields(value)}
+        parts = {
+            field.name: _plain(getattr(value, field.name), f"{place}/{field.name}", array)
+            for field in fields(value)
+        }
         return {"$type": f"{type(value).__module__}.{type(value).__name__}", **parts}
     if isinstance(value, np.ndarray):
         return {"$array": array(place, value), "dtype": value.dtype.str, "shape": list(value.shape)}
@@ -101,7 +104,9 @@ def save(path: str | Path, value: Any) -> None:
     if Path(path).suffix == ".npz":
         save_records(path, [(ONLY, value)])
     else:
-        write_text(path, json.dumps(_plain(value, "", _listed), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+        write_text(
+            path, json.dumps(_plain(value, "", _listed), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+        )
 
 
 def load(path: str | Path) -> Any:
@@ -123,5 +128,7 @@ def load_imputations(*paths: str | Path) -> Iterator[tuple[int, Any]]:
 
 def digest(*values: Any) -> str:
     """Return a digest of the values' content."""
-    text = json.dumps(_plain(values, "", lambda _, array: sha256(np.ascontiguousarray(array).tobytes()).hexdigest()))
+    text = json.dumps(
+        _plain(values, "", lambda _, array: sha256(np.ascontiguousarray(array).tobytes()).hexdigest())
+    )
     return sha256(text.encode()).hexdigest()

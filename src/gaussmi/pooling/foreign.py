@@ -12,7 +12,9 @@ CERTAIN = 1e-8  # a fitted probability this near 0 or 1 is the mark of separatio
 
 def _failure(result: Any) -> str:
     model = getattr(result, "model", None)
-    if not getattr(result, "converged", True) or not getattr(result, "mle_retvals", {}).get("converged", True):
+    if not getattr(result, "converged", True) or not getattr(result, "mle_retvals", {}).get(
+        "converged", True
+    ):
         return "the fit did not converge"
     if type(getattr(model, "family", model)).__name__ in ("Binomial", "Logit", "Probit"):
         fitted = np.asarray(result.predict())
@@ -24,8 +26,13 @@ def _failure(result: Any) -> str:
 def as_fit(result: Any, complete_df: float | None) -> Fit:
     """Read `params` and `cov_params()`. For clustered models the default df is subjects - parameters."""
     if not hasattr(result, "params") or not hasattr(result, "cov_params"):
-        raise InputError(f"Cannot pool a {type(result).__name__}: it has no params and cov_params(). Call .fit() first.")
-    estimates, covariance = np.asarray(result.params, dtype=float), np.asarray(result.cov_params(), dtype=float)
+        raise InputError(
+            f"Cannot pool a {type(result).__name__}: it has no params and cov_params(). Call .fit() first."
+        )
+    estimates, covariance = (
+        np.asarray(result.params, dtype=float),
+        np.asarray(result.cov_params(), dtype=float),
+    )
     if estimates.ndim > 1:
         raise InputError("Cannot pool a model whose params form a matrix. Fit each equation on its own.")
     model = getattr(result, "model", None)

@@ -30,7 +30,9 @@ def data_file(data: Data) -> Path:
     if data.download:
         return downloaded_file(data.download)
     if not data.path:
-        raise InputError("data.path: the study names no data file. In Python, data=frame may stand in for it.")
+        raise InputError(
+            "data.path: the study names no data file. In Python, data=frame may stand in for it."
+        )
     return Path(data.path)
 
 
@@ -46,7 +48,10 @@ def _covariates(study: Study) -> dict[str, str]:
     """Return the listed covariates and then any other columns that the study uses, each with its key."""
     data, further = study.data, _groupings(study)
     for analysis in study.analyses:
-        used = [*(name for formula in analysis.formulas() for name in formula.columns), *(analysis.variables or ())]
+        used = [
+            *(name for formula in analysis.formulas() for name in formula.columns),
+            *(analysis.variables or ()),
+        ]
         further |= dict.fromkeys(used, f"analysis '{analysis.name}'")
     for method in study.imputation.methods:
         for key in ("predictors", "propensity_predictors"):
@@ -61,19 +66,30 @@ def _request(study: Study) -> Request:
     data = study.data
     wanted = {data.id: "data.id"} if data.id else {}
     if data.columns or data.variables:
-        wanted |= dict.fromkeys(data.columns or data.outcomes, "data.columns" if data.columns else "data.variables")
+        wanted |= dict.fromkeys(
+            data.columns or data.outcomes, "data.columns" if data.columns else "data.variables"
+        )
     else:
         wanted |= {str(data.time): "data.time", str(data.outcome): "data.outcome"}
     wanted = wanted | _covariates(study) | dict.fromkeys(data.carry, "data.carry")
-    conditions = dict.fromkeys(data.where, "data.where") | ({data.origin: "data.origin"} if data.origin else {})
+    conditions = dict.fromkeys(data.where, "data.where") | (
+        {data.origin: "data.origin"} if data.origin else {}
+    )
     conditions |= {name: "data.asked_if" for columns in data.asked_if.values() for name in columns}
-    wanted |= {name: key for name, key in conditions.items() if name not in (*wanted, data.time, data.outcome)}
+    wanted |= {
+        name: key for name, key in conditions.items() if name not in (*wanted, data.time, data.outcome)
+    }
     for key in ("levels", "missing", "types", "asked_if"):
         known = data.outcomes if key == "asked_if" else [*wanted, *data.outcomes]
         for name in setting if isinstance(setting := getattr(data, key), dict) else ():
             if name not in known:
-                raise InputError(f"data.{key}: '{name}' is not a column that it applies to. {suggestion(name, known)}")
-    words = [*(level for name in (*wanted, *data.outcomes) for level in data.levels_of(name) or ()), *(data.visits or ())]
+                raise InputError(
+                    f"data.{key}: '{name}' is not a column that it applies to. {suggestion(name, known)}"
+                )
+    words = [
+        *(level for name in (*wanted, *data.outcomes) for level in data.levels_of(name) or ()),
+        *(data.visits or ()),
+    ]
     return Request(wanted, data.header, data.names, data.sheet, data.delimiter, data.encoding, words)
 
 
@@ -93,7 +109,9 @@ def in_canonical_order(dataset: Dataset, leading: list[str]) -> Dataset:
     def reordered(column: Column) -> Column:
         if len(column.values) < n:
             return column
-        return replace(column, values=column.values[order], skip=None if column.skip is None else column.skip[order])
+        return replace(
+            column, values=column.values[order], skip=None if column.skip is None else column.skip[order]
+        )
 
     columns = tuple(map(reordered, dataset.columns))
     return replace(dataset, ids=dataset.ids[order], id_order=np.argsort(order)[by_id], columns=columns)
@@ -117,7 +135,12 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         what = f"The study does not use {listing(table.unread)}. To copy one to the completed data, list it in data.carry."
         events.append(note("prepare", "columns_unused", what))
     dataset = Dataset(
-        data.id, np.array(layout.ids), _id_order(layout.ids), layout.time, (*covariates, *outcomes), (*events, *builder.events)
+        data.id,
+        np.array(layout.ids),
+        _id_order(layout.ids),
+        layout.time,
+        (*covariates, *outcomes),
+        (*events, *builder.events),
     )
     return in_canonical_order(dataset, [*data.covariates, *data.outcomes])
 

@@ -16,7 +16,10 @@ from gaussmi.reading.table import RawTable, cell_text, check_rows, locate, raw_c
 
 
 def read_frame(
-    frame: pd.DataFrame, request: Request, origin: str, value_labels: Mapping[str, Mapping[Any, str]] | None = None
+    frame: pd.DataFrame,
+    request: Request,
+    origin: str,
+    value_labels: Mapping[str, Mapping[Any, str]] | None = None,
 ) -> RawTable:
     """Take the wanted columns of a frame, with its factors' orders and any value labels."""
     if not isinstance(frame, pd.DataFrame):
@@ -33,7 +36,9 @@ def read_frame(
         try:
             codes, distinct = pd.factorize(series)
         except (TypeError, NotImplementedError):
-            raise InputError(f"{origin}: the cells of '{name}' hold lists or tables, not single values.") from None
+            raise InputError(
+                f"{origin}: the cells of '{name}' hold lists or tables, not single values."
+            ) from None
         labels = (value_labels or {}).get(str(frame.columns[k]), {})
         columns[name] = replace(
             raw_column(name, [*distinct.tolist(), None], codes),
@@ -71,7 +76,6 @@ def read_parquet(raw: bytes, request: Request, origin: str) -> RawTable:
 def read_r(raw: bytes, request: Request, origin: str, extension: str) -> RawTable:
     import rdata
 
-
     def labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
         """Turn a vector that haven labelled into a factor, where every value has a label."""
         labels = attributes.get("labels")
@@ -96,7 +100,11 @@ def read_r(raw: bytes, request: Request, origin: str, extension: str) -> RawTabl
     if not frames:
         raise InputError(f"{origin}: holds no data frame.")
     if request.sheet is None and len(frames) > 1:
-        raise InputError(f"{origin}: holds several data frames ({listing(frames)}). Choose one with data.sheet.")
+        raise InputError(
+            f"{origin}: holds several data frames ({listing(frames)}). Choose one with data.sheet."
+        )
     if request.sheet not in (None, *frames):
-        raise InputError(f"{origin}: data.sheet: there is no '{request.sheet}'. {suggestion(request.sheet, frames)}")
+        raise InputError(
+            f"{origin}: data.sheet: there is no '{request.sheet}'. {suggestion(request.sheet, frames)}"
+        )
     return read_frame(frames[request.sheet or next(iter(frames))], request, origin)

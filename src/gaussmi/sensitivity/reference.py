@@ -16,7 +16,13 @@ def _means(draw: Draw, predictors: Floats) -> Floats:
 
 
 def redrawn_scores(
-    assumption: str, scores: Floats, means: tuple[Floats, Floats], covariances: tuple[Floats, Floats], first: int, *, has_visit: bool
+    assumption: str,
+    scores: Floats,
+    means: tuple[Floats, Floats],
+    covariances: tuple[Floats, Floats],
+    first: int,
+    *,
+    has_visit: bool,
 ) -> Floats:
     """Return the scores from column `first` on, for subjects who dropped out there.
 
@@ -35,7 +41,9 @@ def redrawn_scores(
     return np.asarray(after + (root[first:] @ innovations).T)
 
 
-def follow_reference(plan: Plan, panel: Panel, predictors: Predictors, draws: Sequence[Draw], completed: Floats) -> Floats:
+def follow_reference(
+    plan: Plan, panel: Panel, predictors: Predictors, draws: Sequence[Draw], completed: Floats
+) -> Floats:
     """Replace the post-dropout cells of `completed`, outside the reference arm, under the plan's assumption."""
     assert plan.reference_group is not None and plan.reference_predictors is not None
     completed = completed.copy()

@@ -28,7 +28,9 @@ def _cells(dataset: Dataset, panel: Panel, visits: list[str] | None) -> Floats:
     return 1.0 * (chosen & [variable.column in visits for variable in panel.variables])
 
 
-def _reference_based(plan: Plan, scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, model: ImputationModel) -> Plan:
+def _reference_based(
+    plan: Plan, scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, model: ImputationModel
+) -> Plan:
     assert scenario.group and scenario.reference is not None
     if not dataset.time:
         raise InputError(f"{scenario.assumption} is about dropout, so it needs a time axis. Use delta.")
@@ -67,7 +69,12 @@ def resolve(scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, mo
             raise InputError("deltas: both entries name the same group.")
         analysis = study.analysis(scenario.analysis).name
         return replace(
-            plan, shifts=cells, grid_arms=places, grid=tuple(grid.values()), analysis=analysis, term=scenario.term or ""
+            plan,
+            shifts=cells,
+            grid_arms=places,
+            grid=tuple(grid.values()),
+            analysis=analysis,
+            term=scenario.term or "",
         )
     if not isinstance(scenario.delta, dict):
         return replace(plan, shifts=cells * (scenario.delta or 0))

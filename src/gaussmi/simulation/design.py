@@ -132,7 +132,9 @@ class SimulationDesign(Section):
             contents[" ".join(label for label, _ in levels) or self.name] = content
         for pattern in only:
             if not any(fnmatchcase(name, pattern) for name in contents):
-                raise InputError(f"{origin}: no scenario matches '{pattern}'. {suggestion(pattern, contents)}")
+                raise InputError(
+                    f"{origin}: no scenario matches '{pattern}'. {suggestion(pattern, contents)}"
+                )
         return {
             name: validate(ScenarioEntry, Document(content, f"{origin}, scenario '{name}'"))
             for name, content in contents.items()

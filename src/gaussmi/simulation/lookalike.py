@@ -98,7 +98,10 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     panel, given = run.prepared.panel, run.prepared.models["fcs"].predictors
     completions = [np.nan_to_num(table) for table in run.completed["fcs"]]
     incomplete = np.isnan(panel.values).any(0)
-    is_generated = [v.is_outcome and v.is_ordered and (v.visit is not None or incomplete[j]) for j, v in enumerate(panel.variables)]
+    is_generated = [
+        v.is_outcome and v.is_ordered and (v.visit is not None or incomplete[j])
+        for j, v in enumerate(panel.variables)
+    ]
     generated, others = np.flatnonzero(is_generated), np.flatnonzero(incomplete & ~np.array(is_generated))
     group = np.zeros(dataset.n_subjects, dtype=int)
     for g, members in enumerate(panel.groups):
@@ -116,7 +119,10 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     outcome_models = []
     for members in panel.groups:
         stacked = np.concatenate([table[members.rows] for table in tables])
-        own, usable = np.tile(predictors[members.rows], (len(tables), 1)), np.tile(~panel.skip[members.rows], (len(tables), 1))
+        own, usable = (
+            np.tile(predictors[members.rows], (len(tables), 1)),
+            np.tile(~panel.skip[members.rows], (len(tables), 1)),
+        )
         designs = (_outcome_design(own, world.scaled_outcomes(stacked)[:, :k]) for k in range(len(generated)))
         outcome_models.append(
             tuple(
@@ -128,7 +134,9 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     missingness_models = []
     for k, j in enumerate(generated):
         at_risk = ~(is_monotone & missing[:, :k].any(1)) & ~panel.skip[:, j]
-        design = _missingness_design(always_seen, world.scaled_outcomes(completions[0])[:, :k], missing[:, :k])
+        design = _missingness_design(
+            always_seen, world.scaled_outcomes(completions[0])[:, :k], missing[:, :k]
+        )
         lost = 1.0 * missing[at_risk, k]
         missingness_models.append(ordered_mode(design[at_risk], lost, 2) if lost.any() else None)
     return replace(world, outcome_models=tuple(outcome_models), missingness_models=tuple(missingness_models))

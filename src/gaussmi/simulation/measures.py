@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from gaussmi.arrays import Floats
+from gaussmi.arrays import Bools, Floats
 from gaussmi.errors import counted
 from gaussmi.export.delimited import looks_like_formula
 
@@ -20,7 +20,9 @@ COLUMNS = [
 
 def read_tables(paths: Iterable[str]) -> pd.DataFrame:
     """Read and join CSV files that a simulation wrote."""
-    text = dict.fromkeys([*KEYS, "warnings", "failure"], lambda cell: cell[looks_like_formula(cell[1:]) and cell[0] == "'" :])
+    text = dict.fromkeys(
+        [*KEYS, "warnings", "failure"], lambda cell: cell[looks_like_formula(cell[1:]) and cell[0] == "'" :]
+    )
     tables = [pd.read_csv(path, converters=text, float_precision="round_trip") for path in paths]
     return pd.concat(tables, ignore_index=True)
 
@@ -28,7 +30,10 @@ def read_tables(paths: Iterable[str]) -> pd.DataFrame:
 def tally_events(replicates: pd.DataFrame) -> pd.DataFrame:
     """Count the replicates with each kind of failure or warning, in the columns of events.csv."""
     rows = []
-    for column, verb, level in (("failure", "gave no estimate", "warning"), ("warnings", "carried a warning", "note")):
+    for column, verb, level in (
+        ("failure", "gave no estimate", "warning"),
+        ("warnings", "carried a warning", "note"),
+    ):
         marked = replicates[replicates[column] != ""].groupby(["scenario", "method", column], sort=False)
         for key, part in marked:
             scenario, method, cause = map(str, key)
@@ -46,7 +51,11 @@ def performance(estimate: Floats, low: Floats, high: Floats, target: Floats) -> 
     def averaged(name: str, values: Floats) -> dict[str, float]:
         return {name: values.mean(), f"{name}_mcse": values.std(ddof=1) / np.sqrt(n)}
 
-    truth, rmse, covered = target.mean(), np.sqrt((error**2).mean()), ((low <= target) & (target <= high)).mean()
+    truth, rmse, covered = (
+        target.mean(),
+        np.sqrt((error**2).mean()),
+        ((low <= target) & (target <= high)).mean(),
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         standardized = error.mean() / error.std(ddof=1)
         return {
@@ -64,12 +73,28 @@ def performance(estimate: Floats, low: Floats, high: Floats, target: Floats) -> 
         }
 
 
+def shortfalls(measures: pd.DataFrame) -> tuple[Bools, Bools]:
+    """Return the rows whose bias, and those whose under-coverage, is beyond three Monte Carlo errors.
+
+    A bias must also be at least 30% of the estimate's SD; a smaller one hardly affects an interval.
+    """
+    bias, n = measures["standardized_bias"].abs(), measures["replicates"] - measures["failed"]
+    biased = (bias >= 30) & (bias > 3 * measures["standardized_bias_mcse"])
+    return biased.to_numpy(), (measures["coverage"] < 95 - 300 * np.sqrt(0.95 * 0.05 / n)).to_numpy()
+
+
 def score(replicates: pd.DataFrame, targets: Mapping[str, Sequence[str]]) -> pd.DataFrame:
     """Return the measures of each scenario, method and term against each of that scenario's targets."""
     rows = []
     for key, part in replicates.groupby(KEYS, sort=False):
         for target in targets[str(key[0])]:
             numbers = part[["estimate", "conf_low", "conf_high", target]].dropna().to_numpy(dtype=float)
-            counts = {"replicates": len(part), "failed": len(part) - len(numbers), "warned": int((part["warnings"] != "").sum())}
-            rows.append({**dict(zip(KEYS, key, strict=True)), "target": target, **counts, **performance(*numbers.T)})
+            counts = {
+                "replicates": len(part),
+                "failed": len(part) - len(numbers),
+                "warned": int((part["warnings"] != "").sum()),
+            }
+            rows.append(
+                {**dict(zip(KEYS, key, strict=True)), "target": target, **counts, **performance(*numbers.T)}
+            )
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -86,9 +86,13 @@ class Patterns:
 
 def patterns(absent: Bools, shares: Floats, slope: float, rows: Floats, weights: Floats) -> Patterns:
     """Scale each pattern to its share of the population; whoever gets none is complete."""
-    mechanism = Patterns(absent, shares / (weights @ Patterns(absent, np.ones(len(shares)), slope).chances(rows)), slope)
+    mechanism = Patterns(
+        absent, shares / (weights @ Patterns(absent, np.ones(len(shares)), slope).chances(rows)), slope
+    )
     if mechanism.chances(rows).sum(1).max() > 1:
-        raise InputError("the patterns' chances add up to more than 1 for some subjects. Lower the shares or the slope.")
+        raise InputError(
+            "the patterns' chances add up to more than 1 for some subjects. Lower the shares or the slope."
+        )
     return mechanism
 
 

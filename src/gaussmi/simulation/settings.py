@@ -31,7 +31,11 @@ def calibrate(scenarios: Iterable[Mapping[str, Any]]) -> Iterator[Setting]:
         entry = ScenarioEntry.model_validate(scenario["entry"])
         world = build_synthetic(entry)
         sees_deletion = any(analysis.by for analysis in entry.analyses)
-        key = json.dumps(entry.model_dump(mode="json", exclude={"imputation"} | (set() if sees_deletion else {"missingness"})))
+        key = json.dumps(
+            entry.model_dump(
+                mode="json", exclude={"imputation"} | (set() if sees_deletion else {"missingness"})
+            )
+        )
         if key not in known:
             try:
                 known[key] = true_values(study_of(entry, world), world, entry.terms, scenario["seed"])

@@ -44,18 +44,25 @@ class Synthetic:
             columns.append(_coded("arm", "covariate", 1.0 * arm[:, None], len(self.arms)))
         first = int(self.n_levels[0] > 2)
         if self.has_time:
-            return anonymous(time_column("time", self.labels), [*columns, _coded("y", "outcome", rows, self.n_levels[0], first)])
+            return anonymous(
+                time_column("time", self.labels),
+                [*columns, _coded("y", "outcome", rows, self.n_levels[0], first)],
+            )
         for j, (name, n_levels) in enumerate(zip(self.labels, self.n_levels, strict=True)):
             columns.append(_coded(name, "outcome", rows[:, j, None], n_levels, first))
         return anonymous(None, columns)
 
     def _deleted(self, rows: Floats, arm: Ints, rng: np.random.Generator) -> Bools:
-        return np.asarray(np.any([np.zeros(rows.shape), *(one(rows, arm, rng) for one in self.mechanisms)], axis=0))
+        return np.asarray(
+            np.any([np.zeros(rows.shape), *(one(rows, arm, rng) for one in self.mechanisms)], axis=0)
+        )
 
     def draw(self, rng: np.random.Generator) -> tuple[Dataset, Dataset]:
         """Return one replicate before and after deletion."""
         arm = np.arange(self.n_subjects) * len(self.arms) // self.n_subjects
-        rows = np.concatenate([source.sample(int((arm == k).sum()), rng) for k, source in enumerate(self.arms)])
+        rows = np.concatenate(
+            [source.sample(int((arm == k).sum()), rng) for k, source in enumerate(self.arms)]
+        )
         deleted = self._deleted(rows, arm, rng)
         return self._dataset(rows, arm, deleted), self._dataset(np.where(deleted, np.nan, rows), arm, deleted)
 
@@ -76,21 +83,30 @@ class Synthetic:
 def _arms(population: Population) -> tuple[list[generators.Generator], list[int]]:
     """Return each arm's generator, and each column's number of levels."""
     if population.generator == "logistic":
-        return [generators.Logistic(np.array(population.coefficients), population.covariate == "uniform")], [2, 0]
+        return [generators.Logistic(np.array(population.coefficients), population.covariate == "uniform")], [
+            2,
+            0,
+        ]
     try:
-        given = np.array(population.shares if population.generator == "ordinal" else population.means, dtype=float)
+        given = np.array(
+            population.shares if population.generator == "ordinal" else population.means, dtype=float
+        )
     except ValueError:
         raise InputError("every arm needs the same visits, and every visit the same levels.") from None
     shares = given if given.ndim == 3 else np.stack([1 - given, given], axis=2)
     width = shares.shape[1]
     if not 2 <= width <= MOST_VISITS or not np.allclose(shares.sum(2), 1):
-        raise InputError(f"there must be 2 to {MOST_VISITS} visits, and each visit's shares must add up to 1.")
+        raise InputError(
+            f"there must be 2 to {MOST_VISITS} visits, and each visit's shares must add up to 1."
+        )
     matrix = np.array(population.correlation, dtype=object)
     if not matrix.ndim:
         lag = np.abs(np.arange(width)[:, None] - np.arange(width))
         matrix = matrix ** (lag if population.structure == "ar1" else np.sign(lag))
     if matrix.shape != (width, width) or (matrix != matrix.T).any() or (matrix.diagonal() != 1).any():
-        raise InputError(f"`correlation` must be one number, or a symmetric {width} x {width} matrix with a unit diagonal.")
+        raise InputError(
+            f"`correlation` must be one number, or a symmetric {width} x {width} matrix with a unit diagonal."
+        )
     matrix = matrix.astype(float)
     arms: list[generators.Generator] = []
     for own in shares:
@@ -108,8 +124,13 @@ def _mechanism(entry: Missingness, world: Synthetic) -> missingness.Mechanism:
     if entry.kind == "cells":
         for label in (entry.column, *([] if entry.rate is not None else [entry.depends_on])):
             if label not in world.labels:
-                raise InputError(f"cells need `column`, and `rate` or `depends_on`. {suggestion(label, world.labels)}")
-        column, on = (world.labels.index(label) if label in world.labels else 0 for label in (entry.column, entry.depends_on))
+                raise InputError(
+                    f"cells need `column`, and `rate` or `depends_on`. {suggestion(label, world.labels)}"
+                )
+        column, on = (
+            world.labels.index(label) if label in world.labels else 0
+            for label in (entry.column, entry.depends_on)
+        )
         return missingness.Cells(column, entry.rate, on, np.array(entry.coefficients or [0.0]))
     rows, arm, weights = world.support()
     if entry.kind == "patterns":
@@ -139,9 +160,13 @@ def build_synthetic(entry: ScenarioEntry) -> Synthetic:
 
 def study_of(entry: ScenarioEntry, world: Synthetic) -> Study:
     """Return the study that each of a scenario's replicates is analysed by."""
-    shape = {"id": "id", "time": "time", "outcome": "y"} if world.has_time else {"variables": list(world.labels)}
+    shape = (
+        {"id": "id", "time": "time", "outcome": "y"} if world.has_time else {"variables": list(world.labels)}
+    )
     data = {**shape, "covariates": ["arm"] * (len(world.arms) > 1), "carry": ["deleted"]}
-    study = validate(Study, Document({"data": data, **entry.model_dump(include={"imputation", "analyses"})}, "its study"))
+    study = validate(
+        Study, Document({"data": data, **entry.model_dump(include={"imputation", "analyses"})}, "its study")
+    )
     known = ("time", "y", *data["covariates"]) if world.has_time else (*world.labels, *data["covariates"])
     for name in (name for formula in study.formulas() for name in formula.columns if name not in known):
         raise InputError(f"the simulated data have no column '{name}'. {suggestion(name, known)}")

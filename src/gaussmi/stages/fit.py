@@ -39,7 +39,9 @@ def fit_unimputed(analysis: Analysis, design: Design | None, dataset: Dataset) -
     return {name: [fit_observed(analysis, design, data)] for name, data in cases.items()}
 
 
-def fit_completed(analysis: Analysis, design: Design | None, original: Dataset, completed: Iterable[Dataset]) -> Iterator[Fit]:
+def fit_completed(
+    analysis: Analysis, design: Design | None, original: Dataset, completed: Iterable[Dataset]
+) -> Iterator[Fit]:
     """Fit each completed data set, in batches that share a design and are small enough to hold."""
     if design is None:
         yield from (fit_observed(analysis, None, dataset) for dataset in completed)

@@ -74,7 +74,9 @@ class Imputing:
     def _placed(self, events: Sequence[Event], group: int) -> tuple[Event, ...]:
         return placed(events, method=self.method, within=self.panel.groups[group].label)
 
-    def gaussianize(self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]") -> Gaussians:
+    def gaussianize(
+        self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]"
+    ) -> Gaussians:
         step = METHODS[self.method].load().gaussianize
         if step is None or self.is_idle:
             return (None,) * len(self.problems)
@@ -91,20 +93,35 @@ class Imputing:
         for g, problem in enumerate(self.problems):
             gaussian = gaussians[g] if gaussians else None
             pilot = METHODS[self.method].load().pilot(problem, gaussian, self._rng("pilot", g))
-            pilots.append(replace(pilot, events=self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g)))
+            pilots.append(
+                replace(
+                    pilot, events=self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g)
+                )
+            )
         return tuple(pilots)
 
     def impute(self, gaussians: Gaussians | None, pilots: Sequence[Pilot], numbers: range) -> Iterator[Draws]:
         """Yield the draws of imputations `numbers`, which count from 1."""
         if self.is_idle:
             nothing = np.empty(0, dtype=int)
-            draws = tuple(Draw(nothing, np.empty((len(p.values), 0)), np.empty((0, 1))) for p in self.problems)
+            draws = tuple(
+                Draw(nothing, np.empty((len(p.values), 0)), np.empty((0, 1))) for p in self.problems
+            )
             yield from [draws] * len(numbers)
             return
-        step, size = METHODS[self.method].load().impute, BATCH if self.panel.values.size <= BATCHED_CELLS else 1
+        step, size = (
+            METHODS[self.method].load().impute,
+            BATCH if self.panel.values.size <= BATCHED_CELLS else 1,
+        )
         for batch in range((numbers[0] - 1) // size, (numbers[-1] - 1) // size + 1):
             groups = [
-                step(problem, gaussians[g] if gaussians else None, pilots[g], size, self._rng("impute", g, batch))
+                step(
+                    problem,
+                    gaussians[g] if gaussians else None,
+                    pilots[g],
+                    size,
+                    self._rng("impute", g, batch),
+                )
                 for g, problem in enumerate(self.problems)
             ]
             for number, draws in enumerate(zip(*groups, strict=True), batch * size + 1):

@@ -51,7 +51,10 @@ class Run:
             events += completed.events
             for plan in (plan for plan in prepared.plans.values() if plan.method == method):
                 if plan.grid:
-                    analysis, design = self.study.analysis(plan.analysis).plain(), prepared.designs[plan.analysis]
+                    analysis, design = (
+                        self.study.analysis(plan.analysis).plain(),
+                        prepared.designs[plan.analysis],
+                    )
                     fits = fit_grid(plan, imputing, analysis, design, prepared.dataset, number, draws)
                     self.grids.setdefault(plan.name, []).append(fits)
                 else:
@@ -62,19 +65,26 @@ class Run:
     @property
     def events(self) -> list[Event]:
         """Everything logged before the fits."""
-        shared = moments.correlation_events(self.study.imputation.methods, self.prepared.panel, lambda: self._moments[1])
+        shared = moments.correlation_events(
+            self.study.imputation.methods, self.prepared.panel, lambda: self._moments[1]
+        )
         return [*self.prepared.events, *shared, *self.method_events]
 
     def fits(self, method: str, analysis: Analysis, design: Design | None) -> Iterator[Fit]:
         """Fit one method's data sets in the pipeline's blocks, so that even the rounding is the same."""
         dataset, panel, tables = self.prepared.dataset, self.prepared.panel, self.completed[method]
         for block in self.prepared.blocks:
-            yield from fit_completed(analysis, design, dataset, (panel.complete(dataset, tables[k - 1]) for k in block))
+            yield from fit_completed(
+                analysis, design, dataset, (panel.complete(dataset, tables[k - 1]) for k in block)
+            )
 
     def results(self) -> Results:
         """Fit and pool every analysis."""
         prepared, fits = self.prepared, dict[str, dict[str, Sequence[Fit]]]()
-        names = [*self.study.imputation.methods, *(name for name, plan in prepared.plans.items() if not plan.grid)]
+        names = [
+            *self.study.imputation.methods,
+            *(name for name, plan in prepared.plans.items() if not plan.grid),
+        ]
         for analysis in (entry.plain() for entry in self.study.analyses):
             design = prepared.designs[analysis.name]
             fits[analysis.name] = {

@@ -142,6 +142,7 @@ class Scenario(Section):
     def grid(self) -> dict[str, Any]:
         """Return each group's shifts in increasing order."""
         return {
-            label: np.unique(np.linspace(s.min, s.max, s.steps).round(10) if isinstance(s, Steps) else s) + 0.0
+            label: np.unique(np.linspace(s.min, s.max, s.steps).round(10) if isinstance(s, Steps) else s)
+            + 0.0
             for label, s in (self.deltas or {}).items()
         }

@@ -98,7 +98,16 @@ class Data(Section):
         if self.path and self.download:
             raise ValueError("give `path` or `download`, not both.")
         if self.variables is not None:
-            for key in ("time", "outcome", "columns", "visits", "windows", "monotone_only", "cut", "terminal"):
+            for key in (
+                "time",
+                "outcome",
+                "columns",
+                "visits",
+                "windows",
+                "monotone_only",
+                "cut",
+                "terminal",
+            ):
                 if getattr(self, key):
                     raise ValueError(f"`variables` is for data with no time axis, so `{key}` does not apply.")
             if not self.variables:
@@ -110,7 +119,9 @@ class Data(Section):
         roles = [self.id, self.time, *self.outcomes, *self.covariates, *self.carry]
         refuse_repeats([name for name in roles if name], "a column can have one role, but the study lists")
         if reserved := {".imp", ".id"} & set(roles):
-            raise ValueError(f"the column name '{reserved.pop()}' is reserved for the completed data; rename it.")
+            raise ValueError(
+                f"the column name '{reserved.pop()}' is reserved for the completed data; rename it."
+            )
         refuse_repeats(list((self.columns or {}).values()), "`columns` has the time")
         refuse_repeats(self.visits or [], "`visits` lists")
         for levels in self.levels.values() if isinstance(self.levels, dict) else filter(None, [self.levels]):
@@ -119,8 +130,12 @@ class Data(Section):
             raise ValueError("`cut` must be increasing.")
         if self.windows:
             spans = sorted(self.windows.values())
-            if any(a > b for a, b in spans) or any(a[1] >= b[0] for a, b in zip(spans, spans[1:], strict=False)):
-                raise ValueError("each of `windows` must be [first day, last day], and they must not overlap.")
+            if any(a > b for a, b in spans) or any(
+                a[1] >= b[0] for a, b in zip(spans, spans[1:], strict=False)
+            ):
+                raise ValueError(
+                    "each of `windows` must be [first day, last day], and they must not overlap."
+                )
         elif self.origin or self.date_format or self.window_choice:
             raise ValueError("`origin`, `date_format` and `window_choice` apply only with `windows`.")
         if self.delimiter not in (None, "tab", "whitespace") and (

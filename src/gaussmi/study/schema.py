@@ -66,6 +66,11 @@ class Study(Section):
     notes: Notes = Field(default_factory=Notes)
     published: list[Published] = []
 
+    @property
+    def shown_by(self) -> str | None:
+        """The column that the study itself treats as its groups, if any."""
+        return next((scenario.group for scenario in self.sensitivity if scenario.group), self.imputation.by)
+
     def formulas(self) -> list[Formula]:
         return [formula for analysis in self.analyses for formula in analysis.formulas()]
 
@@ -74,7 +79,9 @@ class Study(Section):
         for analysis in self.analyses:
             if name in (None, analysis.name):
                 return analysis
-        raise ValueError(f"there is no analysis '{name}'. {suggestion(name, (a.name for a in self.analyses))}")
+        raise ValueError(
+            f"there is no analysis '{name}'. {suggestion(name, (a.name for a in self.analyses))}"
+        )
 
     def predictor_formula(self, entry: str) -> Formula:
         """Read one entry of a `predictors` list, which is a listed column or else formula terms."""
@@ -84,7 +91,11 @@ class Study(Section):
 
     def base_method(self, scenario: Scenario) -> str:
         """Return the method whose draws a scenario reuses."""
-        able = ["latent"] if scenario.assumption in REFERENCE_BASED else [m for m in METHODS if METHODS[m].shift_unit]
+        able = (
+            ["latent"]
+            if scenario.assumption in REFERENCE_BASED
+            else [m for m in METHODS if METHODS[m].shift_unit]
+        )
         for method in self.imputation.methods:
             if method in able and scenario.method in (None, method):
                 return method

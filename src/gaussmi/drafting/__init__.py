@@ -1,0 +1,1 @@
+"""`gaussmi init`: guessing what a data file holds, and writing a study for it."""

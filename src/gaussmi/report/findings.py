@@ -1,0 +1,132 @@
+"""The report's first screen: what was found, and whether anything needs attention."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gaussmi.errors import counted, listing
+from gaussmi.pooling.terms import Pooled
+from gaussmi.report.material import LOG_ODDS, Material, kind_of, label, main_terms, shown
+from gaussmi.report.page import Bullets, percent, with_interval
+from gaussmi.stages.fit import AVAILABLE
+from gaussmi.stages.pool import Grid, needed_for
+
+MOST_TERMS = 4
+MOST_WARNINGS = 5
+
+
+def _direction(pooled: Pooled, term: str) -> int:
+    """Return 1 or -1 if the interval lies above or below no effect, and else 0."""
+    _, low, high = shown(pooled, term)
+    null = 1 if kind_of(pooled, term) in (*LOG_ODDS, "ratio") else 0
+    return int(low > null) - int(high < null)
+
+
+def _term_sentence(pooled: Pooled, term: str) -> str:
+    kind, values = kind_of(pooled, term), shown(pooled, term)
+    if np.isnan(values[0]):
+        return f"{term}: no estimate could be made; see the warnings."
+    if kind in ("proportion", "mean", "threshold") or term == "Intercept":
+        return f"{term}: {'odds ' * (term == 'Intercept')}{with_interval(*values)}."
+    is_odds, is_interaction = kind in LOG_ODDS, ":" in term and "[" not in term.partition(":")[0][:9]
+    name = "" if not is_odds else "ratio of odds ratios " if is_interaction else "odds ratio "
+    words = (
+        ("lower odds", "no clear effect", "higher odds")
+        if is_odds and not is_interaction
+        else ("clearly lower", "no clear effect", "clearly higher")
+    )
+    if kind == "correlation":
+        words = ("negative", "no clear association", "positive")
+    elif is_odds and is_interaction:
+        words = ("a clear interaction", "no clear interaction", "a clear interaction")
+    return f"{term}: {words[1 + _direction(pooled, term)]}, {name}{with_interval(*values)}."
+
+
+def tipping_sentence(grid: Grid) -> str:
+    """Say how far from missing at random the conclusion first changes."""
+    verdict, distance = grid.conclusions(), np.abs(grid.deltas[0])[:, None] + np.abs(grid.deltas[1])
+    changed = (verdict != verdict.flat[distance.argmin()]) & ~np.isnan(grid.statistic("p_value"))
+    if not changed.any():
+        return f"The conclusion about {grid.term} is the same over the whole grid of shifts."
+    point = np.unravel_index(np.where(changed, distance, np.inf).argmin(), distance.shape)
+    shifts = " and ".join(f"{grid.deltas[k][at]:g} for {grid.arms[k]}" for k, at in enumerate(point))
+    return f"The conclusion about {grid.term} first changes at a shift of {shifts}."
+
+
+def _findings(material: Material) -> Iterator[str]:
+    data, analysis, method = material.missingness, material.study["analyses"][0], material.primary
+    cells = data.n_subjects * sum(variable.is_outcome for variable in data.variables)
+    odds = ""
+    if analysis["formula"]:
+        scope = "subject-specific" if analysis["model"] == "mixed" else "marginal"
+        odds = f", as {scope} odds of {material.event_of(analysis)}"
+    yield (
+        f"{percent(data.n_missing / cells, 0)} of the outcome values of {counted(data.n_subjects, 'subject')} were missing. "
+        f"With them imputed {material.study['imputation']['n_imputations']} times by {method}, assuming that they "
+        f"are missing at random, the analysis '{analysis['name']}' gives{odds}, with 95% intervals:"
+    )
+    pooled = material.results.get(method, analysis["name"])
+    terms = main_terms(pooled)
+    yield from (_term_sentence(pooled, term) for term in terms[:MOST_TERMS])
+    tested = [
+        t
+        for t in terms
+        if kind_of(pooled, t) not in ("proportion", "mean") and not np.isnan(shown(pooled, t)[0])
+    ]
+    others = [AVAILABLE, *(name for name in material.summaries if name not in material.methods)]
+    differing = {
+        label(other): found
+        for other in others
+        if (
+            found := [
+                t
+                for t in tested
+                if _direction(material.results.get(other, analysis["name"]), t) != _direction(pooled, t)
+            ]
+        )
+    }
+    more = f"{counted(len(terms) - MOST_TERMS, 'further term')} below. " if len(terms) > MOST_TERMS else ""
+    if differing:
+        yield more + " ".join(
+            f"With {name}, the conclusion differs for {listing(found, 3)}."
+            for name, found in differing.items()
+        )
+    elif tested or more:
+        yield more + f"The conclusions are the same with {listing(map(label, others))}." * bool(tested)
+    yield from map(tipping_sentence, material.results.grids)
+
+
+def imputation_advice(material: Material) -> tuple[bool, str]:
+    """Return whether there are enough imputations for the primary method, and a sentence that says so."""
+    m = material.study["imputation"]["n_imputations"]
+    needed = max(
+        needed_for(material.results.get(material.primary, one["name"])) for one in material.study["analyses"]
+    )
+    goal = "the Monte Carlo error under a tenth of each standard error, and each standard error steady to 5%"
+    if needed <= m:
+        return True, f"{m} imputations are enough: about {needed} keep {goal}."
+    return (
+        False,
+        f"Raise imputation.n_imputations from {m} to about {-(-needed // 10) * 10}, to bring {goal}.",
+    )
+
+
+def first_screen(material: Material) -> list[Bullets]:
+    methods_of: dict[tuple[str, str], list[str]] = {}
+    warnings = [event for event in material.results.events if event.level == "warning"]
+    for event in warnings:
+        methods_of.setdefault((event.what, event.where), []).append(event.method)
+    sentences = list(
+        dict.fromkeys(replace(e, method=", ".join(methods_of[e.what, e.where])).sentence() for e in warnings)
+    )
+    if len(sentences) > MOST_WARNINGS:
+        sentences[MOST_WARNINGS:] = [
+            f"{counted(len(sentences) - MOST_WARNINGS, 'more warning')} under Events."
+        ]
+    is_enough, advice = imputation_advice(material)
+    sentences += [] if is_enough else [advice]
+    status = Bullets(sentences, "Needs attention", "attention")
+    if not sentences:
+        status = Bullets([f"There was no warning. {advice}"], "Nothing needs attention", "fine")
+    return [Bullets(list(_findings(material)), "What was found", "finding"), status]
