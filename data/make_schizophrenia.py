@@ -24,9 +24,7 @@ def simulate_arm(drug, rng):
     n, leaving = ARMS[drug]
     effects = rng.standard_normal((n, 2)) @ np.linalg.cholesky(COVARIANCE).T
     slope = TIME + INTERACTION * drug + effects[:, 1:]
-    score = (
-        INTERCEPT + DRUG * drug + effects[:, :1] + slope * np.sqrt(WEEKS) + rng.logistic(size=(n, len(WEEKS)))
-    )
+    score = INTERCEPT + DRUG * drug + effects[:, :1] + slope * np.sqrt(WEEKS) + rng.logistic(size=(n, len(WEEKS)))
     severity = 1.0 + np.searchsorted(THRESHOLDS, score)
     for visit, count in enumerate(leaving):
         present = np.flatnonzero(~np.isnan(severity[:, visit]))

@@ -15,9 +15,7 @@ def main(job):
     fits = {name: dict(load(path)) for name, path in zip(analyses.values(), job.input.available, strict=True)}
     for path in job.input.fits:
         source, _, analysis, _ = Path(path).parts
-        fits[analyses[analysis]].setdefault(names["scenarios"].get(source, source), []).extend(
-            load(path).values()
-        )
+        fits[analyses[analysis]].setdefault(names["scenarios"].get(source, source), []).extend(load(path).values())
     designs = dict(zip(analyses.values(), map(load, job.input.designs), strict=True))
     grids = []
     for path in job.input.plans:

@@ -9,9 +9,7 @@ from gaussmi.simulation.measures import read_tables
 
 
 def main(job):
-    tables = (
-        read_tables(paths) for paths in ([job.input.measures], [job.input.events], job.input.replicates)
-    )
+    tables = (read_tables(paths) for paths in ([job.input.measures], [job.input.events], job.input.replicates))
     write_report(
         Path(job.output.html),
         Path(job.output.figures),

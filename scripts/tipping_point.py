@@ -14,9 +14,7 @@ def main(job):
         load(job.input.design),
         load(job.input.dataset),
     )
-    save_imputations(
-        job.output.grid, ((k, fit_grid(*given, k, draw)) for k, draw in load_imputations(job.input.draws))
-    )
+    save_imputations(job.output.grid, ((k, fit_grid(*given, k, draw)) for k, draw in load_imputations(job.input.draws)))
 
 
 run_job(snakemake, main)

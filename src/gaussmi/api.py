@@ -66,9 +66,7 @@ class Imputations:
     def stacked(self) -> pd.DataFrame:
         """Return completed.csv: the incomplete original as `.imp` 0, then every completed data set."""
         datasets = [self._run.prepared.dataset, *map(self._dataset, range(len(self)))]
-        frames = [
-            numbered_frame(*item, keeps_levels=keeps_levels(self.method)) for item in enumerate(datasets)
-        ]
+        frames = [numbered_frame(*item, keeps_levels=keeps_levels(self.method)) for item in enumerate(datasets)]
         return pd.concat(frames, ignore_index=True)
 
     @property
@@ -170,9 +168,7 @@ def fit(imputations: Imputations, formula: str | None = None, **settings: Any) -
     used = [*(name for one in entry.formulas() for name in one.columns), *filter(None, [entry.by])]
     for name in used:
         if name not in dataset.named:
-            raise InputError(
-                f"'{name}' was not in the imputation. Add it to data.covariates, and impute again."
-            )
+            raise InputError(f"'{name}' was not in the imputation. Add it to data.covariates, and impute again.")
     if not keeps_levels(imputations.method):
         check_method(study, run.prepared.panel, imputations.method)
     with _one_thread():

@@ -33,15 +33,11 @@ class WithSnakemakeOptions(click.Command):
 
 
 def _workflow_options(command: Callable[..., None]) -> Callable[..., None]:
-    command = click.option(
-        "--profile", default="local", help="local, slurm, or the folder of a Snakemake profile."
-    )(command)
-    command = click.option("--cores", type=click.IntRange(min=1), help="Jobs at once. [default: all cores]")(
+    command = click.option("--profile", default="local", help="local, slurm, or the folder of a Snakemake profile.")(
         command
     )
-    return click.option(
-        "--out", type=PATH, metavar="DIR", help="The results folder. [default: results/NAME]"
-    )(command)
+    command = click.option("--cores", type=click.IntRange(min=1), help="Jobs at once. [default: all cores]")(command)
+    return click.option("--out", type=PATH, metavar="DIR", help="The results folder. [default: results/NAME]")(command)
 
 
 def _execute(plan: "RunPlan", folder: Path, table: str, **settings: Any) -> None:
@@ -57,9 +53,7 @@ def _execute(plan: "RunPlan", folder: Path, table: str, **settings: Any) -> None
                 place = "; ".join(
                     part for part in (event["method"], event["where"]) if part and part not in event["what"]
                 )
-                _say(
-                    f"{click.style('Warning', fg='yellow')}{f' ({place})' if place else ''}: {event['what']}"
-                )
+                _say(f"{click.style('Warning', fg='yellow')}{f' ({place})' if place else ''}: {event['what']}")
     click.echo(f"Report: {folder / 'report.html'}\nTable:  {folder / table}")
 
 
@@ -75,13 +69,9 @@ def commands() -> None:
 @commands.command(cls=WithSnakemakeOptions)
 @click.argument("study", type=PATH, required=False)
 @click.option("--example", metavar="NAME", help="Run a shipped study; `gaussmi example` lists them.")
-@click.option(
-    "--export", multiple=True, type=click.Choice(["mice", "stata", "sas", "xlsx"]), help="Also write this."
-)
+@click.option("--export", multiple=True, type=click.Choice(["mice", "stata", "sas", "xlsx"]), help="Also write this.")
 @_workflow_options
-def run(
-    study: Path | None, example: str | None, export: tuple[str, ...], out: Path | None, **settings: Any
-) -> None:
+def run(study: Path | None, example: str | None, export: tuple[str, ...], out: Path | None, **settings: Any) -> None:
     """Impute, fit, pool and report. Options after `--` go to Snakemake."""
     from gaussmi import examples
     from gaussmi.pipeline.planning import plan_study, results_folder
@@ -90,26 +80,16 @@ def run(
     if (study is None) == (example is None):
         raise InputError("Give a study file or --example NAME, one of the two.")
     checked = load_study(study or examples.shipped(example or "", examples.studies()))
-    output = checked.output.model_copy(
-        update={"export": list(dict.fromkeys([*checked.output.export, *export]))}
-    )
+    output = checked.output.model_copy(update={"export": list(dict.fromkeys([*checked.output.export, *export]))})
     folder = out or results_folder(checked.name)
-    _execute(
-        plan_study(checked.model_copy(update={"output": output}), folder), folder, "pooled.csv", **settings
-    )
+    _execute(plan_study(checked.model_copy(update={"output": output}), folder), folder, "pooled.csv", **settings)
 
 
 @commands.command(cls=WithSnakemakeOptions)
 @click.argument("design")
-@click.option(
-    "--preset", type=click.Choice(["quick", "full"]), default="quick", show_default=True, help="The size."
-)
-@click.option(
-    "--replicates", type=click.IntRange(2, 100_000), help="For each scenario, instead of the preset's."
-)
-@click.option(
-    "--only", multiple=True, metavar="SCENARIO", help="Run these scenarios only; * matches anything."
-)
+@click.option("--preset", type=click.Choice(["quick", "full"]), default="quick", show_default=True, help="The size.")
+@click.option("--replicates", type=click.IntRange(2, 100_000), help="For each scenario, instead of the preset's.")
+@click.option("--only", multiple=True, metavar="SCENARIO", help="Run these scenarios only; * matches anything.")
 @_workflow_options
 def simulate(
     design: str, preset: str, replicates: int | None, only: tuple[str, ...], out: Path | None, **settings: Any
@@ -121,9 +101,7 @@ def simulate(
     from gaussmi.study.loading import as_document, study_from
 
     is_file = Path(design).is_file() or Path(design).suffix
-    document = as_document(
-        design if is_file else examples.shipped(design, examples.designs() | examples.studies())
-    )
+    document = as_document(design if is_file else examples.shipped(design, examples.designs() | examples.studies()))
     size = Size(preset, replicates, only)
     if "data" in document.content:
         study = study_from(document)
@@ -143,18 +121,14 @@ def example(name: str | None, folder: Path | None) -> None:
     from gaussmi import examples
 
     if name is None:
-        click.echo(
-            f"Studies: {', '.join(examples.studies())}\nSimulation designs: {', '.join(examples.designs())}"
-        )
+        click.echo(f"Studies: {', '.join(examples.studies())}\nSimulation designs: {', '.join(examples.designs())}")
     else:
         click.echo(f"Wrote {examples.copy_example(name, folder or Path(name))}")
 
 
 @commands.command()
 @click.argument("name")
-@click.option(
-    "--from", "local", type=PATH, metavar="FILE", help="Take the file from here instead of the network."
-)
+@click.option("--from", "local", type=PATH, metavar="FILE", help="Take the file from here instead of the network.")
 def download(name: str, local: Path | None) -> None:
     """Fetch data that cannot ship: schizophrenia or nychanes-2013."""
     from gaussmi import downloads
@@ -164,15 +138,11 @@ def download(name: str, local: Path | None) -> None:
 
 @commands.command()
 @click.argument("data", type=PATH)
-@click.option(
-    "--out", type=PATH, metavar="FILE", help="The study file to write. [default: the data's name, as .yaml]"
-)
+@click.option("--out", type=PATH, metavar="FILE", help="The study file to write. [default: the data's name, as .yaml]")
 @click.option("--sheet", help="The sheet of a workbook.")
 @click.option("--id", "id_column", metavar="COLUMN", help="Instead of the guess.")
 @click.option("--time", metavar="COLUMN", help="Instead of the guess.")
-@click.option(
-    "--outcome", metavar="COLUMN", help="Instead of the guess; for a wide file, the stem of its columns."
-)
+@click.option("--outcome", metavar="COLUMN", help="Instead of the guess; for a wide file, the stem of its columns.")
 def init(
     data: Path,
     out: Path | None,

@@ -46,7 +46,7 @@ class Column:
         if not self.numbers:
             return values
         table = np.array([*self.numbers, np.nan])
-        return table[np.where(np.isnan(values), -1, values).astype(int)]
+        return np.take(table, np.where(np.isnan(values), -1, values).astype(int))
 
     def level(self, label: str, key: str) -> int:
         """Return the position of the level that the study key `key` names."""

@@ -19,9 +19,7 @@ def recode_nychanes(raw: bytes) -> bytes:
     """Keep the few columns that the example uses, with its three binary variables coded 0 and 1."""
     yes_no, table = {"1": "1", "2": "0"}, StringIO()
     writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(
-        ["KEY", "GENDER", "SPAGE", "OCQ_1", "insurance_offered", "private_insurance", "hepb_core_ab"]
-    )
+    writer.writerow(["KEY", "GENDER", "SPAGE", "OCQ_1", "insurance_offered", "private_insurance", "hepb_core_ab"])
     for row in csv.DictReader(StringIO(raw.decode("latin-1"))):
         plans = {row[f"HIQ_2_{k}"] for k in (1, 2, 3)} - {"", "NA"}
         private = "1" if "14" in plans else "0" if plans or row["HIQ_1"] == "2" else ""
@@ -64,9 +62,7 @@ def downloaded_file(name: str) -> Path:
     """Return the cached file, or say how to get it."""
     path = cache_folder() / SOURCES[name].cached_as
     if not path.is_file():
-        raise InputError(
-            f"The {name} data cannot ship with gaussmi. Get them once with: gaussmi download {name}"
-        )
+        raise InputError(f"The {name} data cannot ship with gaussmi. Get them once with: gaussmi download {name}")
     return path
 
 

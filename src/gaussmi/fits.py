@@ -39,9 +39,7 @@ class Fit:
     events: tuple[Event, ...] = ()
 
 
-def failed_fit(
-    terms: Sequence[str], kinds: Sequence[TermKind], why: str, separated: Sequence[str] = ()
-) -> Fit:
+def failed_fit(terms: Sequence[str], kinds: Sequence[TermKind], why: str, separated: Sequence[str] = ()) -> Fit:
     """Return a fit that has its terms and no numbers."""
     blank = np.full((len(terms), len(terms)), np.nan)
     return Fit(tuple(terms), tuple(kinds), blank[0], blank, np.nan, why, tuple(separated))

@@ -39,9 +39,7 @@ def test_posterior_of_a_two_by_two_table_matches_numerical_integration():
 
     a, b, rho = np.meshgrid(np.linspace(-2, 2, 50), np.linspace(-2, 2, 50), np.linspace(-0.99, 0.99, 100))
     both, first, second = bivariate_cdf(a, b, rho), stats.norm.cdf(a), stats.norm.cdf(b)
-    weight = (
-        both**9 * (first - both) ** 3 * (second - both) ** 2 * (1 - first - second + both) ** 6 * first**5
-    )
+    weight = both**9 * (first - both) ** 3 * (second - both) ** 2 * (1 - first - second + both) ** 6 * first**5
     weight *= np.exp(-(a * a - 2 * rho * a * b + b * b) / (2 * (1 - rho**2))) / np.sqrt(1 - rho**2)
     for draws, grid in ((end.covariance[:, 0, 1], rho), (end.coefficients[:, 0, 1], b)):
         mean = np.average(grid, weights=weight)

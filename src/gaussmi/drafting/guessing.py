@@ -45,9 +45,7 @@ class Guesser:
         self.table, self.given, self.n = table, given, len(table.lines)
         self.missing: dict[str, list[str]] = {}
         self.values = {name: self._values(name) for name in table.columns}
-        self.counts = {
-            name: len(np.unique(values[~np.isnan(values)])) for name, values in self.values.items()
-        }
+        self.counts = {name: len(np.unique(values[~np.isnan(values)])) for name, values in self.values.items()}
 
     @cached_property
     def cells(self) -> Cells:
@@ -56,16 +54,12 @@ class Guesser:
     def _values(self, name: str) -> Floats:
         """Return a column as codes, taking for missing any code that the reader would ask about."""
         column = self.table.columns[name]
-        suspects = [
-            text for text in column.texts if text.casefold() in SENTINEL_WORDS or text in map(str, SENTINELS)
-        ]
+        suspects = [text for text in column.texts if text.casefold() in SENTINEL_WORDS or text in map(str, SENTINELS)]
         while not ID.search(name_key(name)):
             try:
                 self.cells.parse(column)
             except InputError as question:
-                asked = [
-                    text for text in suspects if f"data.missing: [{text}]" in str(question).replace('"', "")
-                ]
+                asked = [text for text in suspects if f"data.missing: [{text}]" in str(question).replace('"', "")]
                 if asked:
                     self.missing.setdefault(name, []).append(suspects.pop(suspects.index(asked[0])))
                     continue
@@ -78,9 +72,7 @@ class Guesser:
         for column in self.values:
             if name_key(column) == name_key(name):
                 return column
-        raise InputError(
-            f"--{role}: {self.table.origin} has no column '{name}'. {suggestion(name, self.values)}"
-        )
+        raise InputError(f"--{role}: {self.table.origin} has no column '{name}'. {suggestion(name, self.values)}")
 
     def _is_full(self, name: str) -> bool:
         return not np.isnan(self.values[name]).any()
@@ -118,12 +110,7 @@ class Guesser:
         n_subjects, chosen, seen = subject.max() + 1, [], set()
         for name, values in self.values.items():
             own = None if name in taken else constant_within(values, subject, n_subjects)
-            if (
-                own is None
-                or self.counts[name] < 2
-                or np.isnan(own).mean() > 0.5
-                or ID.search(name_key(name))
-            ):
+            if own is None or self.counts[name] < 2 or np.isnan(own).mean() > 0.5 or ID.search(name_key(name)):
                 continue
             try:
                 is_text = bool(self.cells.parse(self.table.columns[name]).labels)
@@ -132,9 +119,7 @@ class Guesser:
             if is_text and self.counts[name] > 2 and (self.counts[name] > MOST_LEVELS or np.isnan(own).any()):
                 continue
             first_rows = np.unique(own, return_index=True, return_inverse=True)
-            if (partition := first_rows[1][first_rows[2]].tobytes()) not in seen or self.counts[
-                name
-            ] > MOST_LEVELS:
+            if (partition := first_rows[1][first_rows[2]].tobytes()) not in seen or self.counts[name] > MOST_LEVELS:
                 chosen.append(name)
                 seen.add(partition)
         return sorted(chosen, key=lambda name: not ARM.search(name_key(name)))[:MOST_COVARIATES]
@@ -164,7 +149,8 @@ class Guesser:
         )
         if outcome is None:
             raise InputError(
-                f"{self.table.origin}: no column looks like a repeated binary or ordinal outcome. Name it with --outcome."
+                f"{self.table.origin}: no column looks like a repeated binary or "
+                "ordinal outcome. Name it with --outcome."
             )
         guess = Guess(id_name, time, outcome, covariates=self._covariates(subject, {id_name, time, outcome}))
         parsed = self.cells.parse(self.table.columns[time])
@@ -181,19 +167,13 @@ class Guesser:
             defaultdict[str, dict[str, str]](dict),
         )
         for name in self.values:
-            if (
-                (found := NUMBERED.fullmatch(name))
-                and 1 <= self.counts[name] <= MOST_LEVELS
-                and self.table.has_header
-            ):
+            if (found := NUMBERED.fullmatch(name)) and 1 <= self.counts[name] <= MOST_LEVELS and self.table.has_header:
                 stems[found[1]][name] = f"{float(found[2]):g}"
         series = [stem for stem, columns in stems.items() if len(columns) >= 2]
         if wanted := self.given.get("outcome"):
             series = [stem for stem in series if name_key(stem).startswith(name_key(wanted))]
             if not series:
-                raise InputError(
-                    f"--outcome: no numbered columns start with '{wanted}'. {suggestion(wanted, stems)}"
-                )
+                raise InputError(f"--outcome: no numbered columns start with '{wanted}'. {suggestion(wanted, stems)}")
         if series:
             stem = min(series, key=lambda stem: self._outcome_rank(list(stems[stem]), stem))
             guess.columns = dict(sorted(stems[stem].items(), key=lambda item: float(item[1])))

@@ -85,7 +85,10 @@ def _data_lines(guess: Guess, path: str, sheet: str | None, has_header: bool) ->
     if guess.visits:
         yield f"visits: {_list(guess.visits)}  # CHECK the order: earliest first"
     if guess.levels and all(level.casefold() in SCALE for level in guess.levels):
-        yield f"levels: {_list(sorted(guess.levels, key=lambda level: SCALE.index(level.casefold())))}  # CHECK: lowest first"
+        yield (
+            f"levels: {_list(sorted(guess.levels, key=lambda level: SCALE.index(level.casefold())))} "
+            " # CHECK: lowest first"
+        )
     elif len(guess.levels) == 2:
         yield f"levels: {_list(guess.levels)}  # CHECK: the odds of the second are modelled"
     elif guess.levels:
@@ -106,7 +109,10 @@ def _text(guess: Guess, name: str, data: Iterable[str], adjusted: list[str], by:
         formula = f"{_term(str(guess.outcome))} ~ {' + '.join(terms)}"
         analysis = [
             "    model: gee  # marginal odds ratios; `mixed` gives subject-specific ones",
-            f"    formula: {formula if re.fullmatch(r'[A-Za-z0-9_ ~*+.]+', formula) else _scalar(formula)}  # C({time}) gives each visit its own effect",
+            (
+                f"    formula: {formula if re.fullmatch(r'[A-Za-z0-9_ ~*+.]+', formula) else _scalar(formula)} "
+                f" # C({time}) gives each visit its own effect"
+            ),
             "    association: exchangeable",
         ]
     lines = [
@@ -117,9 +123,7 @@ def _text(guess: Guess, name: str, data: Iterable[str], adjusted: list[str], by:
         "imputation:",
         "  methods: [latent]",
         "  n_imputations: 50",
-        f"  by: {_scalar(by)}  # impute each group on its own"
-        if by
-        else "  # by: arm  # impute each group on its own",
+        f"  by: {_scalar(by)}  # impute each group on its own" if by else "  # by: arm  # impute each group on its own",
         "  seed: 1",
         "analyses:",
         "  - name: main",
@@ -143,20 +147,12 @@ def write_draft(data: Path, out: Path | None, sheet: str | None, given: Mapping[
     target = out or Path(f"{name}.yaml")
     table = read_file(data, Request(sheet=sheet))
     if target.exists():
-        raise InputError(
-            f"{target}: exists already, and would be overwritten. Choose another name with --out."
-        )
+        raise InputError(f"{target}: exists already, and would be overwritten. Choose another name with --out.")
     guesser = Guesser(table, given)
     guess = guesser.guess()
-    lines = list(
-        _data_lines(guess, os.path.relpath(data.resolve(), target.resolve().parent), sheet, table.has_header)
-    )
+    lines = list(_data_lines(guess, os.path.relpath(data.resolve(), target.resolve().parent), sheet, table.has_header))
     rows_each = len(table.lines) / (guesser.counts[guess.id] if guess.id else len(table.lines))
-    by = (
-        guess.arm
-        if guess.arm and np.bincount(table.columns[guess.arm].codes).min() >= LEAST_ARM * rows_each
-        else None
-    )
+    by = guess.arm if guess.arm and np.bincount(table.columns[guess.arm].codes).min() >= LEAST_ARM * rows_each else None
     drafts = [_text(guess, name, lines, adjusted, by) for adjusted in (guess.covariates, [])]
     problem = _problem(drafts[0], target)
     is_simpler_better = problem is not None and _problem(drafts[1], target) is None
@@ -177,6 +173,9 @@ def write_draft(data: Path, out: Path | None, sheet: str | None, given: Mapping[
     return "\n".join(
         [
             *told,
-            f"Read it through, then: gaussmi run {json.dumps(str(target), ensure_ascii=False) if ' ' in str(target) else target}",
+            (
+                "Read it through, then: gaussmi run "
+                f"{json.dumps(str(target), ensure_ascii=False) if ' ' in str(target) else target}"
+            ),
         ]
     )

@@ -61,7 +61,7 @@ def _fields(column: LongColumn, missing: str) -> Texts:
     else:
         distinct, index = np.unique(column.values, return_inverse=True)
         texts = distinct.tolist()
-    return np.array([field(text, missing) for text in texts], dtype=object)[index]
+    return np.take(np.array([field(text, missing) for text in texts], dtype=object), index)
 
 
 def write_stack(

@@ -21,11 +21,7 @@ def _series(column: LongColumn, *, factors: bool) -> Any:
     missing = np.isnan(column.values)
     if not column.labels:
         is_whole = not missing.any() and (column.values == column.values.round()).all()
-        return (
-            column.values.astype(np.int64)
-            if is_whole and np.abs(column.values).max() < 1e15
-            else column.values
-        )
+        return column.values.astype(np.int64) if is_whole and np.abs(column.values).max() < 1e15 else column.values
     codes = np.where(missing, -1, column.values).astype(int)
     if not missing.any() and all(WHOLE.fullmatch(label) for label in column.labels):
         return np.array(column.labels, dtype=np.int64)[codes]
@@ -40,9 +36,7 @@ def long_frame(dataset: Dataset, *, keeps_levels: bool = True, factors: bool = F
     return pd.DataFrame({c.name: _series(c, factors=factors and c.name in dataset.named) for c in columns})
 
 
-def numbered_frame(
-    number: int, dataset: Dataset, *, keeps_levels: bool, factors: bool = False
-) -> pd.DataFrame:
+def numbered_frame(number: int, dataset: Dataset, *, keeps_levels: bool, factors: bool = False) -> pd.DataFrame:
     """Return one block of completed.csv."""
     frame = long_frame(dataset, keeps_levels=keeps_levels, factors=factors)
     frame.insert(0, ".imp", number)

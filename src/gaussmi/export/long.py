@@ -32,12 +32,7 @@ def long_columns(dataset: Dataset, subjects: Ints, *, keeps_levels: bool = True)
         yield LongColumn(id_name(dataset), positions, tuple(dataset.ids[subjects].tolist()))
     for column in dataset.named.values():
         values = np.broadcast_to(column.values, shape)[subjects].ravel()
-        if (
-            not keeps_levels
-            and column.kind != "nominal"
-            and column.levels
-            and column.role in ("outcome", "covariate")
-        ):
+        if not keeps_levels and column.kind != "nominal" and column.levels and column.role in ("outcome", "covariate"):
             yield LongColumn(column.name, _unrounded(column, values))
         elif column.is_numeric:
             yield LongColumn(column.name, column.numeric(values))
@@ -47,6 +42,4 @@ def long_columns(dataset: Dataset, subjects: Ints, *, keeps_levels: bool = True)
 
 def id_name(dataset: Dataset) -> str:
     """Return the id column's name; a wide file may have had none."""
-    return dataset.id_name or next(
-        name for name in ("id", "subject", ".subject") if name not in dataset.named
-    )
+    return dataset.id_name or next(name for name in ("id", "subject", ".subject") if name not in dataset.named)

@@ -20,6 +20,4 @@ def write_completed(path: str | Path, datasets: Iterable[tuple[int, Dataset]], *
     else:
         from gaussmi.export.frames import write_parquet, write_stata
 
-        {"completed.parquet": write_parquet, "stata.dta": write_stata}[name](
-            path, datasets, keeps_levels=keeps_levels
-        )
+        {"completed.parquet": write_parquet, "stata.dta": write_stata}[name](path, datasets, keeps_levels=keeps_levels)

@@ -72,16 +72,14 @@ def _evaluate(formula: Formula, codings: tuple[Coding, ...], rows: Floats, basis
     stand_in = np.nan_to_num(np.fmax.reduce(source, axis=0))
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            spec = ModelSpec(formula=FormulaicFormula(formula.code), na_action="ignore", output="numpy")  # type: ignore[arg-type]
+            spec = ModelSpec(formula=FormulaicFormula(formula.code), na_action="ignore", output="numpy")
             if basis is not None:
                 complete = basis[~np.isnan(basis).any(1)]
-                spec = spec.get_model_matrix(_frame(codings, complete), context=FUNCTIONS).model_spec  # type: ignore[assignment]
+                spec = spec.get_model_matrix(_frame(codings, complete), context=FUNCTIONS).model_spec
                 if "bs(" in formula.code:  # a spline is undefined beyond the observed range
                     rows = np.clip(rows, complete.min(0), complete.max(0))
                     stand_in = complete.max(0)
-            matrix = spec.get_model_matrix(
-                _frame(codings, np.where(missing, stand_in, rows)), context=FUNCTIONS
-            )
+            matrix = spec.get_model_matrix(_frame(codings, np.where(missing, stand_in, rows)), context=FUNCTIONS)
     except (FormulaicError, ValueError, TypeError, ArithmeticError) as error:
         reason = formula.restore(str(error).splitlines()[0])
         raise InputError(f"the formula '{formula.text}' cannot be evaluated: {reason}") from None
@@ -130,7 +128,7 @@ def _check(formula: Formula, columns: list[Column]) -> None:
             )
     widths = [len(c.levels) - 1 if c.name in formula.factors or not c.is_numeric else 1 for c in columns]
     if max(widths, default=0) > 10:
-        terms = (map(int, PLACEHOLDER.findall(str(term))) for term in FormulaicFormula(formula.code))  # type: ignore[attr-defined]
+        terms = (map(int, PLACEHOLDER.findall(str(term))) for term in FormulaicFormula(formula.code))
         if sum(prod(widths[k] for k in term) for term in terms) > limits.MODEL_TERMS:
             raise InputError(f"the formula '{formula.text}' has more than {limits.MODEL_TERMS} columns.")
 

@@ -85,9 +85,7 @@ class _Checker:
             case ast.Constant(0 | 1) | ast.Call(ast.Name("C"), [ast.Name()], []):
                 return 1
             case ast.Call(ast.Name("C")):
-                self.refuse(
-                    "gives C() more than one column name (data.covariate_levels sets a reference level)"
-                )
+                self.refuse("gives C() more than one column name (data.covariate_levels sets a reference level)")
             case ast.Call(ast.Name(name), [first, *rest], keywords) if name in BASES:
                 self.needs_column(first)
                 self.basis(name, rest, keywords)

@@ -69,9 +69,7 @@ def fill_missing(problem: Problem, draw: Draw, rng: np.random.Generator | None =
     completed = problem.values.copy()
     for scores, cuts, j in zip(draw.scores.T, draw.cuts, draw.variables, strict=True):
         rows = np.isnan(completed[:, j])
-        completed[rows, j] = (
-            levels_of(scores[rows], cuts) if problem.variables[j].is_ordered else scores[rows]
-        )
+        completed[rows, j] = levels_of(scores[rows], cuts) if problem.variables[j].is_ordered else scores[rows]
     return completed
 
 

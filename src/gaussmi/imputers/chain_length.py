@@ -31,9 +31,7 @@ class Budget:
     least_spacing: int
 
 
-def measure(
-    sweep: Callable[[], Floats], names: Sequence[str], budget: Budget
-) -> tuple[Diagnostics, tuple[Event, ...]]:
+def measure(sweep: Callable[[], Floats], names: Sequence[str], budget: Budget) -> tuple[Diagnostics, tuple[Event, ...]]:
     """Run chains until the slowest parameter has enough effective draws, or the budget is spent.
 
     `sweep` advances every chain once and returns the monitored values, (chains, parameters). The first

@@ -70,6 +70,7 @@ class Chains:
         variable = self.problem.variables[j]
         levels = np.arange(variable.n_levels)
         counts = np.bincount(self.observed[j, self.seen[j]].astype(int), minlength=len(levels)) + 0.5
+        coding: Floats
         if variable.kind == "nominal":
             coding = 2.0 * np.eye(len(levels))[:, 1:]
         elif self.as_scores:
@@ -85,9 +86,7 @@ class Chains:
             parts = [np.broadcast_to(fixed[rows], (chains, *fixed[rows].shape))]
             for k in chosen.variables:
                 if k not in unused:
-                    coded = (
-                        self.codings[k][values[k].astype(int)] if k in self.codings else values[k][..., None]
-                    )
+                    coded = self.codings[k][values[k].astype(int)] if k in self.codings else values[k][..., None]
                     parts.append(coded)
             designs.append(np.concatenate(parts, axis=2))
         return designs
@@ -115,9 +114,7 @@ class Chains:
         variable, rng = self.problem.variables[j], self.rng
         if self.compressed:
             designs, row_of_cell, stride = self.tables[j]
-            seen, unseen = (
-                row_of_cell[self.cells.take(rows[j], axis=1)] for rows in (self.seen, self.unseen)
-            )
+            seen, unseen = (row_of_cell[self.cells.take(rows[j], axis=1)] for rows in (self.seen, self.unseen))
         else:
             designs = self._designs(j, slice(None), dict(enumerate(self.values)), self.size)
             seen, unseen = (np.tile(rows[j], (self.size, 1)) for rows in (self.seen, self.unseen))
@@ -146,14 +143,10 @@ class Chains:
                 drawn = (self.scores[j] > cuts.T[..., None]).sum(0)
             self.modes["outcome", j] = mode
         if self.compressed:
-            self.cells[:, self.unseen[j]] += stride * (
-                drawn - self.values[j].take(self.unseen[j], axis=1)
-            ).astype(int)
+            self.cells[:, self.unseen[j]] += stride * (drawn - self.values[j].take(self.unseen[j], axis=1)).astype(int)
         self.values[j][:, self.unseen[j]] = drawn
 
-    def _with_inverse_propensity(
-        self, j: int, design: Floats, own: Floats, seen: Ints, unseen: Ints
-    ) -> Floats:
+    def _with_inverse_propensity(self, j: int, design: Floats, own: Floats, seen: Ints, unseen: Ints) -> Floats:
         """Draw the model of being observed, and append the bounded inverse of its probability."""
         n_rows = own.shape[1]
         counts = self._counts(unseen, 0, n_rows, 2) + self._counts(seen, 1, n_rows, 2)
@@ -166,9 +159,7 @@ class Chains:
         shares = totals / totals.sum(1, keepdims=True)
         inverse -= (shares * inverse).sum(1, keepdims=True)
         inverse /= np.sqrt((shares * inverse**2).sum(1, keepdims=True)) + 1e-6
-        return np.concatenate(
-            [np.broadcast_to(design, (self.size, *design.shape[1:])), inverse[..., None]], 2
-        )
+        return np.concatenate([np.broadcast_to(design, (self.size, *design.shape[1:])), inverse[..., None]], 2)
 
     def draw(self, chain: int) -> Draw:
         """Return one chain's present imputation."""
@@ -177,9 +168,7 @@ class Chains:
             scores[self.unseen[j], j] = self.scores[j][chain]
         summaries, events = self._propensity_summaries(chain) if self.propensities else ({}, ())
         targets = np.array(self.targets, dtype=int)
-        return Draw(
-            targets, scores[:, targets], self.cuts[chain, targets], summaries=summaries, events=events
-        )
+        return Draw(targets, scores[:, targets], self.cuts[chain, targets], summaries=summaries, events=events)
 
     def _propensity_summaries(self, chain: int) -> tuple[dict[str, Floats], tuple[Event, ...]]:
         histograms = np.zeros((len(self.observed), PROPENSITY_BINS))

@@ -73,9 +73,7 @@ def _distances(values: Floats, scores: Floats, quantiles: Floats, observed: Floa
     return np.asarray(np.nan_to_num(np.abs(products / (spread[:, :, None] * spread[:, None]) - observed)))
 
 
-def impute(
-    problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator
-) -> list[Draw]:
+def impute(problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator) -> list[Draw]:
     """Propose completed data sets until `size` of them have every phi within its tolerance.
 
     A matched sample may itself lie too far off, so one that has failed repeatedly is replaced.
@@ -90,9 +88,7 @@ def impute(
     attempts, best, renewed = 0, np.full_like(tolerances, np.inf), False
     while True:
         start, candidates = model.augment(start, chains, pilot.diagnostics.spacing, rng)
-        for candidate, distance in zip(
-            candidates, _distances(values, candidates, quantiles, observed), strict=True
-        ):
+        for candidate, distance in zip(candidates, _distances(values, candidates, quantiles, observed), strict=True):
             attempts += 1
             best = min(best, distance, key=lambda d: float((d / tolerances).max()))
             if (distance < tolerances).all():
@@ -124,9 +120,7 @@ def back_convert(problem: Problem, draw: Draw, rng: np.random.Generator) -> Floa
     """Cut each imputed value at its cell's quantile."""
     completed = problem.values.copy()
     observed = completed[:, draw.variables]
-    completed[:, draw.variables] = np.where(
-        np.isnan(observed), draw.scores < draw.extras["quantiles"], observed
-    )
+    completed[:, draw.variables] = np.where(np.isnan(observed), draw.scores < draw.extras["quantiles"], observed)
     return completed
 
 

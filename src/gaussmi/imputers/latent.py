@@ -175,9 +175,7 @@ def pilot(problem: Problem, gaussian: Gaussianized, rng: np.random.Generator) ->
     return Pilot(diagnostics, Start(sampler.state, standardizer, tuple(steps), tuple(steps.values())), events)
 
 
-def impute(
-    problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator
-) -> list[Draw]:
+def impute(problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator) -> list[Draw]:
     """Run one chain per imputation, for the measured spacing, from the pilot's end."""
     start: Start = pilot.state
     model, centre, scale = _model(problem, gaussian.variables, start.standardizer)
@@ -192,9 +190,7 @@ def impute(
         coefficients = end.coefficients[chain] * scale
         coefficients[0] += centre
         parameters = {
-            "coefficients": _on_raw_predictors(
-                coefficients, start.standardizer, len(problem.predictors.names)
-            ),
+            "coefficients": _on_raw_predictors(coefficients, start.standardizer, len(problem.predictors.names)),
             "covariance": end.covariance[chain] * np.outer(scale, scale),
         }
         scores = end.scores[chain].T * scale + centre

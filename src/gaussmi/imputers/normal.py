@@ -63,9 +63,7 @@ class NormalModel:
                 patterns.append(Pattern(rows, np.flatnonzero(absent), seen, known))
         return patterns
 
-    def _conditional(
-        self, pattern: Pattern, coefficients: Floats, precision: Floats
-    ) -> tuple[Floats, Floats]:
+    def _conditional(self, pattern: Pattern, coefficients: Floats, precision: Floats) -> tuple[Floats, Floats]:
         """Return the mean and covariance of a pattern's missing cells given its observed ones."""
         rows = precision[..., pattern.unseen, :]
         covariance = np.linalg.inv(rows[..., pattern.unseen])
@@ -102,9 +100,7 @@ class NormalModel:
                 break
         return Parameters(coefficients, covariance, ridge), min(rate, 0.9999)
 
-    def draw_missing(
-        self, parameters: Parameters, patterns: list[Pattern], rng: np.random.Generator
-    ) -> Floats:
+    def draw_missing(self, parameters: Parameters, patterns: list[Pattern], rng: np.random.Generator) -> Floats:
         """Return (chains, subjects, columns), the patterns' missing cells drawn given the parameters."""
         precision = np.linalg.inv(parameters.covariance)
         filled = np.repeat(self.scores[None], len(precision), axis=0)
@@ -171,9 +167,7 @@ def pilot(problem: Problem, gaussian: Gaussianized, rng: np.random.Generator) ->
     return NormalModel(problem.predictors.values, gaussian.scores).tune(problem.options["max_sweeps"])
 
 
-def impute(
-    problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator
-) -> list[Draw]:
+def impute(problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator) -> list[Draw]:
     """Run one chain of data augmentation per imputation, from the EM estimate."""
     model = NormalModel(problem.predictors.values, gaussian.scores)
     _, completed = model.augment(pilot.state, size, pilot.diagnostics.spacing, rng)

@@ -83,9 +83,7 @@ def draw_ordered(
         if n_cuts > 1:
             odds = 1 / np.expm1(np.diff(point[:, :n_cuts]))
             gradient[:, :n_cuts] += inner * odds @ differences
-            information[:, :n_cuts, :n_cuts] += (
-                differences.T * (inner * odds * (1 + odds))[:, None] @ differences
-            )
+            information[:, :n_cuts, :n_cuts] += differences.T * (inner * odds * (1 + odds))[:, None] @ differences
         return gradient - precision * point, information + prior_information
 
     # Draws are made of the first threshold and the log gaps, so that the thresholds stay in order.

@@ -52,7 +52,7 @@ def normal_correlation(moments: Moments) -> NormalCorrelation:
     a, b = np.nonzero(wanted & ~np.isnan(moments.correlation))
     if len(a):
         pairwise[a, b] = pairwise[b, a] = polychoric(moments.tables[a, b])
-    p = np.array([moments.smoothed(j)[1] for j in binary])
+    p = np.array([moments.smoothed(j)[1] for j in binary.tolist()])
     pairwise[block], clipped = clipped_tetrachoric(p, moments.correlation[block], [labels[j] for j in binary])
     matrix, repairs = positive_definite(pairwise)
     return NormalCorrelation(labels, pairwise, matrix, (*events, *clipped, *repairs))
@@ -64,9 +64,7 @@ def clipped_tetrachoric(p: Floats, phi: Floats, labels: Sequence[str]) -> tuple[
     phi = np.nan_to_num(phi)
     events = []
     if (outside := np.triu((phi < least - 1e-9) | (phi > greatest + 1e-9), 1)).any():
-        what = (
-            "These correlations are more extreme than the proportions allow, and were clipped to the bound."
-        )
+        what = "These correlations are more extreme than the proportions allow, and were clipped to the bound."
         events.append(note(STAGE, "correlation_clipped", what, _pairs(labels, outside)))
     return tetrachoric(p, np.clip(phi, least, greatest)), events
 

@@ -227,8 +227,7 @@ class OddsRatios(Paired):
         chunk = fitted.chunk
         shape = (*fitted.mean.shape[:2], len(self.first))
         _, on_both, on_first, on_second, constant = (
-            np.broadcast_to(part, shape).reshape(-1, shape[2])[chunk.row_cell]
-            for part in self._score_parts(fitted)
+            np.broadcast_to(part, shape).reshape(-1, shape[2])[chunk.row_cell] for part in self._score_parts(fitted)
         )
         first, second = chunk.row_indicators[:, self.first], chunk.row_indicators[:, self.second]
         return self.by_parameter(on_both * first * second + on_first * first + on_second * second + constant)

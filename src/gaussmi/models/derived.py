@@ -48,10 +48,7 @@ def _standardized(design: Design, fixed: Floats, visit: int, estimates: Floats) 
 def _marginal(design: Design, margins: Margins, estimates: Floats) -> Iterator[Derived]:
     visits = [f",{design.time}={visit}" if design.time else "" for visit in design.visits]
     events = [f",{design.response}>{level}" for level in design.levels[:-1]] if design.thresholds else [""]
-    table = [
-        [_standardized(design, fixed[:, j], j, estimates) for j in range(len(visits))]
-        for fixed in margins.fixed
-    ]
+    table = [[_standardized(design, fixed[:, j], j, estimates) for j in range(len(visits))] for fixed in margins.fixed]
     for label, cells in zip(margins.labels, table, strict=True):
         for visit, (means, gradients) in zip(visits, cells, strict=True):
             for event, mean, gradient in zip(events, means, gradients, strict=True):

@@ -51,17 +51,13 @@ def _correlations(series: list[Series]) -> Iterator[Statistic]:
         yield label, "correlation", r, float((x * y - r * (x * x + y * y) / 2).var() / len(x))
 
 
-def _describe(
-    dataset: Dataset, analysis: Analysis, statistics: Callable[[list[Series]], Iterator[Statistic]]
-) -> Fit:
+def _describe(dataset: Dataset, analysis: Analysis, statistics: Callable[[list[Series]], Iterator[Statistic]]) -> Fit:
     columns = [dataset[name] for name in analysis.variables] if analysis.variables else dataset.outcomes
     series = []
     for column in columns:
         labels = [column.name]
         if dataset.time and column.values.shape[1] > 1:
-            labels = [
-                visit if len(columns) == 1 else f"{column.name}@{visit}" for visit in dataset.time.levels
-            ]
+            labels = [visit if len(columns) == 1 else f"{column.name}@{visit}" for visit in dataset.time.levels]
         wide = np.broadcast_to(column.values, (dataset.n_subjects, len(labels)))
         series += [Series(label, column, values) for label, values in zip(labels, wide.T, strict=True)]
     groups = [("", np.ones(dataset.n_subjects, dtype=bool))]

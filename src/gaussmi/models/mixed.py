@@ -32,9 +32,7 @@ def _climb(
         step = _inverse(here.information) @ here.gradient
         if step @ here.gradient < tolerance:
             return parameters + step, here, True
-        step /= max(
-            1, np.abs(step[likelihood.p :]).max() / (1 + np.abs(parameters[likelihood.p :]).max() / 2)
-        )
+        step /= max(1, np.abs(step[likelihood.p :]).max() / (1 + np.abs(parameters[likelihood.p :]).max() / 2))
         # The nodes move with the parameters, so a good step near the top may lose a little.
         for _ in range(20):
             there = likelihood(parameters + step, points)
@@ -96,9 +94,7 @@ def _fit_one(table: Table, index: int, marginal: Floats, points: int | None, bla
     estimates = np.concatenate([table.unwhiten @ parameters[:p], (factor @ factor.T)[rows, columns]])
     covariance = jacobian @ _inverse(end.information) @ jacobian.T
     df = max(table.n_subjects - len(parameters), 1)
-    return Fit(
-        blank.terms, blank.kinds, estimates, covariance, df, log_likelihood=end.value, events=tuple(events)
-    )
+    return Fit(blank.terms, blank.kinds, estimates, covariance, df, log_likelihood=end.value, events=tuple(events))
 
 
 def fit(table: Table, analysis: Analysis) -> list[Fit]:

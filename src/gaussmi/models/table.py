@@ -50,7 +50,7 @@ class Table:
         """`responses` is (data sets, subjects, visits)."""
         self.design, self.n_sets = design, len(responses)
         self.n_visits, self.n_cuts = responses.shape[2], len(design.levels) - 1
-        usable = ~np.isnan(design.fixed).any(2)
+        usable = np.asarray(~np.isnan(design.fixed).any(2))
         if design.random is not None:
             usable &= ~np.isnan(design.random).any(2)
         seen = ~np.isnan(responses[0]) & usable[design.profile]
@@ -91,7 +91,7 @@ class Table:
         factor = np.zeros((width, width))
         for span in self.spans:
             weighted = self.expanded(span) * np.sqrt(self.sizes[span] / self.n_subjects)[:, None, None, None]
-            factor = np.linalg.qr(np.concatenate([factor, weighted.reshape(-1, width)]), mode="r")
+            factor = np.asarray(np.linalg.qr(np.concatenate([factor, weighted.reshape(-1, width)]), mode="r"))
         return factor
 
     @cached_property
@@ -127,9 +127,7 @@ class Table:
         n_groups, width = len(x), self.n_visits * self.n_cuts
         rows = slice(*np.searchsorted(self.row_group, [span.start, span.stop]))
         cell = self.row_set[rows] * n_groups + self.row_group[rows] - span.start
-        indicators = (
-            (self.row_levels[rows, :, None] > np.arange(self.n_cuts)).reshape(-1, width).astype(float)
-        )
+        indicators = (self.row_levels[rows, :, None] > np.arange(self.n_cuts)).reshape(-1, width).astype(float)
         starts = np.flatnonzero(np.diff(cell, prepend=-1))
         weighted = indicators * self.row_weight[rows, None]
         products = np.empty((self.n_sets * n_groups, width, width))

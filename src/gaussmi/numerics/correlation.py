@@ -26,7 +26,7 @@ def _bisect(too_low: Callable[[Floats], Floats], pairs: int) -> Floats:
         middle = (low + high) / 2
         raise_it = too_low(middle)
         low, high = np.where(raise_it, middle, low), np.where(raise_it, high, middle)
-    return (low + high) / 2
+    return np.asarray((low + high) / 2)
 
 
 def matching_correlation(above_a: Floats, above_b: Floats, covariance: Floats) -> Floats:

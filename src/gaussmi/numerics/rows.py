@@ -47,7 +47,7 @@ def _ranks(key: Ints, size: int) -> tuple[Ints, int]:
 def independent_columns(matrix: Floats, tolerance: float = 1e-7) -> list[int]:
     """Return the columns that are not linear combinations of earlier ones."""
     # The triangular factor has the same column geometry as the matrix, in far fewer rows.
-    reduced = np.linalg.qr(matrix, mode="r") if len(matrix) > matrix.shape[1] else matrix
+    reduced = np.asarray(np.linalg.qr(matrix, mode="r")) if len(matrix) > matrix.shape[1] else matrix
     basis = np.empty((len(reduced), 0))
     kept = []
     for index, column in enumerate(reduced.T):

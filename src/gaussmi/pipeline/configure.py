@@ -29,18 +29,14 @@ def _from_document(workflow: Any) -> tuple[RunPlan, Path]:
             {key: value for key, value in extra.content.items() if ("name",) in extra.lines or key != "name"},
         )
     overrides = dict(workflow.config_settings.config)
-    short = {
-        key: overrides.pop(key) for key in ("n_imputations", "seed", "methods", "by") if key in overrides
-    }
+    short = {key: overrides.pop(key) for key in ("n_imputations", "seed", "methods", "by") if key in overrides}
     if "scenario" in content:
         from gaussmi.pipeline.simulation_planning import Size, plan_design
 
         size = Size(overrides.pop("preset", "quick"), overrides.pop("replicates", None))
         plan = plan_design(replace(documents[0], content=overlay(content, overrides | short)), size)
         return plan, results_folder(plan.source["design"]["name"])
-    study = study_from(
-        replace(documents[0], content=overlay(overlay(content, overrides), {"imputation": short}))
-    )
+    study = study_from(replace(documents[0], content=overlay(overlay(content, overrides), {"imputation": short})))
     folder = Path() if workflow.overwrite_workdir else results_folder(study.name)
     return plan_study(study, folder), folder
 

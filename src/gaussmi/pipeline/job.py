@@ -65,8 +65,7 @@ def run_job(job: Any, main: Callable[[Any], None]) -> None:
         main(job)
         _record(job)
         log.write_text(
-            f"{job.rule} read {len(job.input)} files and wrote:\n"
-            + "".join(f"{path}\n" for path in job.output)
+            f"{job.rule} read {len(job.input)} files and wrote:\n" + "".join(f"{path}\n" for path in job.output)
         )
     except Exception as error:
         status = 2 if isinstance(error, InputError) else 1

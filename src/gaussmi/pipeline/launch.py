@@ -48,13 +48,9 @@ def _profile(name: str) -> Path:
     shipped = ROOT / "workflow" / "profiles" / name
     folder = shipped if name.isalpha() and shipped.is_dir() else Path(name).resolve()
     if not folder.is_dir():
-        raise InputError(
-            f"--profile: '{name}' is not local, slurm or a folder with a Snakemake profile in it."
-        )
+        raise InputError(f"--profile: '{name}' is not local, slurm or a folder with a Snakemake profile in it.")
     if name == "slurm" and not find_spec("snakemake_executor_plugin_slurm"):
-        raise InputError(
-            "--profile slurm needs Snakemake's Slurm plugin: pip install snakemake-executor-plugin-slurm"
-        )
+        raise InputError("--profile slurm needs Snakemake's Slurm plugin: pip install snakemake-executor-plugin-slurm")
     return folder
 
 
@@ -72,7 +68,7 @@ def _follow(lines: Iterable[str], say: Callable[[str], None], *, verbatim: bool)
         if verbatim:
             print(line, file=sys.stderr)
         elif found := re.fullmatch(r"total +(\d+)", line):
-            total = found[1] if total == "?" else total
+            total = str(int(found[1]) - 1) if total == "?" else total  # the target rule does no work
         elif found := re.fullmatch(r"\s*Job (\d+): (.*)", line):
             started.add(found[1])
             say(f"[{len(started):>{len(total)}}/{total}] {time.monotonic() - start:5.0f} s  {found[2]}")
@@ -88,9 +84,7 @@ def _failure(folder: Path, log: list[str]) -> Exception:
         first = json.JSONDecoder().raw_decode(reports[0])[0]
         if first["status"] == 2:
             return InputError(first["cause"])
-        return RunFailedError(
-            f"The job '{first['job']}' failed. {first['cause']}\nIts log is {folder / first['log']}"
-        )
+        return RunFailedError(f"The job '{first['job']}' failed. {first['cause']}\nIts log is {folder / first['log']}")
     text = "\n".join(log)
     for number in WRITE_PROBLEMS:
         if os.strerror(number) in text:
@@ -101,9 +95,7 @@ def _failure(folder: Path, log: list[str]) -> Exception:
             f"{f'The job {rule[1]!r}' if rule else 'A job'} was killed, perhaps for lack of memory. Run the same "
             "command again to carry on from there, with fewer --cores if it recurs."
         )
-    return RunFailedError(
-        "Snakemake stopped. Its last lines were:\n" + "\n".join(line for line in log[-25:] if line)
-    )
+    return RunFailedError("Snakemake stopped. Its last lines were:\n" + "\n".join(line for line in log[-25:] if line))
 
 
 def launch(plan: RunPlan, folder: Path, execution: Execution, say: Callable[[str], None]) -> None:

@@ -81,9 +81,7 @@ class RunPlan:
 
         def path(wildcards: Any) -> Any:
             analysis = self.scenarios.get(wildcards.source, {}).get("analysis")
-            return flag(
-                template.format(base=self.base(wildcards), analysis=analysis, block=wildcards.get("block"))
-            )
+            return flag(template.format(base=self.base(wildcards), analysis=analysis, block=wildcards.get("block")))
 
         return path
 
@@ -95,7 +93,7 @@ class RunPlan:
 
         def chosen(wildcards: Any) -> dict[str, Any]:
             scenario = self.scenarios.get(wildcards.get("source"), {})
-            own = {
+            own: dict[str, Callable[[], Any]] = {
                 "method": lambda: self.methods[self.base(wildcards)],
                 "analysis": lambda: self.analyses[wildcards.get("analysis") or scenario["analysis"]],
                 "scenario": lambda: scenario,

@@ -17,9 +17,7 @@ from gaussmi.study.schema import Study
 
 def results_folder(name: str) -> Path:
     """Return the default folder of a study or design."""
-    is_plain = (
-        name.isprintable() and len(name) <= 100 and name[0] not in ".-~" and not set(name) & set("/\\{}")
-    )
+    is_plain = name.isprintable() and len(name) <= 100 and name[0] not in ".-~" and not set(name) & set("/\\{}")
     return Path("results") / (name if is_plain else slug(name))
 
 
@@ -28,9 +26,7 @@ def input_record(path: Path) -> dict[str, str]:
         return {"path": str(path), "sha256": sha256_of(path)}
     except (OSError, ValueError) as error:
         why = getattr(error, "strerror", error)
-        raise InputError(
-            f"{path}: cannot be read ({why}). The path is relative to the file that names it."
-        ) from None
+        raise InputError(f"{path}: cannot be read ({why}). The path is relative to the file that names it.") from None
 
 
 def stored_plan(folder: Path, key: str) -> RunPlan | None:
@@ -85,9 +81,8 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
         }
         for name, one in prepared.plans.items()
     }
-    shared = {
-        "study": {key: content[key] for key in ("data", "imputation", "analyses", "sensitivity")}
-        | {"name": "study"},
+    shared: dict[str, Any] = {
+        "study": {key: content[key] for key in ("data", "imputation", "analyses", "sensitivity")} | {"name": "study"},
         "input": data["sha256"],
         "panel": panel,
         "dataset": dataset,
@@ -101,9 +96,7 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
     }
     # Settings that prepare never reads would only rerun it for nothing.
     shared["study"]["imputation"] = {
-        key: value
-        for key, value in content["imputation"].items()
-        if key not in ("seed", "n_imputations", "block_size")
+        key: value for key, value in content["imputation"].items() if key not in ("seed", "n_imputations", "block_size")
     }
     source = {
         "study": content,

@@ -29,20 +29,13 @@ class Size:
 
 
 def _blocks(replicates: int, size: int) -> list[str]:
-    return [
-        block_label(range(first, min(first + size, replicates + 1)))
-        for first in range(1, replicates + 1, size)
-    ]
+    return [block_label(range(first, min(first + size, replicates + 1))) for first in range(1, replicates + 1, size)]
 
 
 def _plan(kind: str, source: dict[str, Any], scenarios: dict[str, Any], block: int, cells: int) -> RunPlan:
     source |= {"versions": versions(), "code_digest": code_digest()}
-    named = {
-        slug(name): {"name": name, "seed": source["seed"], **scenario} for name, scenario in scenarios.items()
-    }
-    targets = {
-        name: scenario.get("entry", {}).get("targets", ["population"]) for name, scenario in scenarios.items()
-    }
+    named = {slug(name): {"name": name, "seed": source["seed"], **scenario} for name, scenario in scenarios.items()}
+    targets = {name: scenario.get("entry", {}).get("targets", ["population"]) for name, scenario in scenarios.items()}
     shared = {"scenarios": named, "targets": targets}
     return RunPlan(
         kind, "", code_digest(), source, _blocks(source["replicates"], block), cells, shared, scenarios=named
@@ -83,6 +76,6 @@ def plan_self_check(study: Study, size: Size, folder: Path) -> RunPlan:
         fewer = {"n_imputations": min(study.imputation.n_imputations, QUICK_IMPUTATIONS)}
         study = study.model_copy(update={"imputation": study.imputation.model_copy(update=fewer)})
     real = plan_study(study, folder)
-    source = real.source | {"replicates": size.replicates or SELF_CHECK_REPLICATES[size.preset]}
+    source: dict[str, Any] = real.source | {"replicates": size.replicates or SELF_CHECK_REPLICATES[size.preset]}
     scenario = {"study": source["study"], "input": source["input"]["sha256"]}
     return _plan("self-check", source, {study.name: scenario}, SELF_CHECK_BLOCK, real.cells)

@@ -21,8 +21,7 @@ ONLY = "data"  # the record of an archive that has just one
 def _plain(value: Any, place: str, array: ArrayWriter) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         parts = {
-            field.name: _plain(getattr(value, field.name), f"{place}/{field.name}", array)
-            for field in fields(value)
+            field.name: _plain(getattr(value, field.name), f"{place}/{field.name}", array) for field in fields(value)
         }
         return {"$type": f"{type(value).__module__}.{type(value).__name__}", **parts}
     if isinstance(value, np.ndarray):
@@ -104,9 +103,7 @@ def save(path: str | Path, value: Any) -> None:
     if Path(path).suffix == ".npz":
         save_records(path, [(ONLY, value)])
     else:
-        write_text(
-            path, json.dumps(_plain(value, "", _listed), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-        )
+        write_text(path, json.dumps(_plain(value, "", _listed), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def load(path: str | Path) -> Any:
@@ -128,7 +125,5 @@ def load_imputations(*paths: str | Path) -> Iterator[tuple[int, Any]]:
 
 def digest(*values: Any) -> str:
     """Return a digest of the values' content."""
-    text = json.dumps(
-        _plain(values, "", lambda _, array: sha256(np.ascontiguousarray(array).tobytes()).hexdigest())
-    )
+    text = json.dumps(_plain(values, "", lambda _, array: sha256(np.ascontiguousarray(array).tobytes()).hexdigest()))
     return sha256(text.encode()).hexdigest()

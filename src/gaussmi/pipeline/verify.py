@@ -29,9 +29,7 @@ def read_manifest(folder: Path) -> Manifest:
     except InputError:
         raise
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Give the folder of a finished run."
-        ) from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Give the folder of a finished run.") from None
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: is damaged, or is not a gaussmi manifest.") from None
     if not names or any(name.is_absolute() or ".." in name.parts for name in names):
@@ -98,21 +96,16 @@ def recomputed_differences(
 ) -> list[str]:
     """Run the recorded study in a temporary folder, and return a line for each result table that differs."""
     if manifest["code_digest"] != code_digest():
-        say(
-            "The code or its libraries differ from those of the recorded run; the manifest has their versions."
-        )
+        say("The code or its libraries differ from those of the recorded run; the manifest has their versions.")
     with TemporaryDirectory(prefix="gaussmi-verify-") as temporary:
         fresh = Path(temporary)
         launch(_plan_again(manifest, data, fresh), fresh, execution, say)
         again = read_manifest(fresh)["artifacts"]
         tables = [name for name in manifest["artifacts"] if name.endswith(".csv")]
-        unlike = [
-            name
-            for name in tables
-            if again.get(name, {}).get("sha256") != manifest["artifacts"][name]["sha256"]
-        ]
+        unlike = [name for name in tables if again.get(name, {}).get("sha256") != manifest["artifacts"][name]["sha256"]]
         different = [name for name in unlike if not _agree(folder / name, fresh / name)]
     say(
-        f"Recomputed {len(tables)} tables: {len(tables) - len(unlike)} byte for byte, {len(unlike) - len(different)} to rounding."
+        f"Recomputed {len(tables)} tables: {len(tables) - len(unlike)} byte for "
+        f"byte, {len(unlike) - len(different)} to rounding."
     )
     return [f"differs when recomputed: {name}" for name in different]

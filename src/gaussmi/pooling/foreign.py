@@ -12,9 +12,7 @@ CERTAIN = 1e-8  # a fitted probability this near 0 or 1 is the mark of separatio
 
 def _failure(result: Any) -> str:
     model = getattr(result, "model", None)
-    if not getattr(result, "converged", True) or not getattr(result, "mle_retvals", {}).get(
-        "converged", True
-    ):
+    if not getattr(result, "converged", True) or not getattr(result, "mle_retvals", {}).get("converged", True):
         return "the fit did not converge"
     if type(getattr(model, "family", model)).__name__ in ("Binomial", "Logit", "Probit"):
         fitted = np.asarray(result.predict())
@@ -41,7 +39,7 @@ def as_fit(result: Any, complete_df: float | None) -> Fit:
     if names is None or len(names) != len(estimates):
         names = [f"x{k + 1}" for k in range(len(estimates))]
     terms = tuple(map(str, names))
-    kinds: tuple[TermKind, ...] = ("coefficient",) * len(terms)
+    kinds: tuple[TermKind, ...] = tuple("coefficient" for _ in terms)
     if failure := _failure(result) or ("" if np.isfinite(estimates).all() else "an estimate is not finite"):
         return failed_fit(terms, kinds, failure)
     if complete_df is None:

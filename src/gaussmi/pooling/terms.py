@@ -87,9 +87,7 @@ def _table(fits: Sequence[Fit]) -> tuple[Floats, list[str]]:
     pooled = combine(estimates, variances, min(fit.df for fit in fits))
     error = np.where(pooled.total_variance > 0, np.sqrt(pooled.total_variance), np.nan)
     reach = stdtrit(pooled.df, 0.975) * error
-    p_value = np.where(
-        np.isin(kinds, NO_NULL), np.nan, 2 * stdtr(pooled.df, -np.abs(pooled.estimate) / error)
-    )
+    p_value = np.where(np.isin(kinds, NO_NULL), np.nan, 2 * stdtr(pooled.df, -np.abs(pooled.estimate) / error))
     interval = (pooled.estimate - reach, pooled.estimate + reach)
     information = (pooled.riv, pooled.missing_share, pooled.fmi, pooled.mc_error)
     table = np.column_stack([pooled.estimate, error, pooled.df, *interval, p_value, *information])
@@ -122,9 +120,7 @@ def pool_fits(
     sound = [fit for fit in fits if not fit.failure]
     if len(sound) < LEAST_SOUND * len(fits):
         if len(fits) > 1:
-            what = (
-                f"Only {len(sound)} of {len(fits)} fits are sound, so nothing was pooled. Simplify the model."
-            )
+            what = f"Only {len(sound)} of {len(fits)} fits are sound, so nothing was pooled. Simplify the model."
             events.append(warning("pool", "nothing_pooled", what))
         return Pooled(terms, kinds, np.full((len(terms), len(STATISTICS)), np.nan), (), tuple(events))
     if len(sound) < len(fits):
@@ -138,9 +134,7 @@ def pool_fits(
         what = "An estimate lies at the edge of its range, so the term stays on its natural scale."
         events.append(note("pool", "pooled_untransformed", what, listing(on_edge)))
     if blank := [term for term in terms if term in unbounded or any(term in fit.separated for fit in fits)]:
-        blank += [
-            t for t, kind in zip(terms, kinds, strict=True) if kind == "ratio" or t.startswith("contrast[")
-        ]
+        blank += [t for t, kind in zip(terms, kinds, strict=True) if kind == "ratio" or t.startswith("contrast[")]
         table[np.isin(terms, blank)] = np.nan
         what = f"No estimate is given for {listing(blank)}: the data put no finite bound on it (separation)."
         events.append(warning("pool", "term_separated", what))

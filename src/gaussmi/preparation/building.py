@@ -30,9 +30,7 @@ def data_file(data: Data) -> Path:
     if data.download:
         return downloaded_file(data.download)
     if not data.path:
-        raise InputError(
-            "data.path: the study names no data file. In Python, data=frame may stand in for it."
-        )
+        raise InputError("data.path: the study names no data file. In Python, data=frame may stand in for it.")
     return Path(data.path)
 
 
@@ -66,26 +64,18 @@ def _request(study: Study) -> Request:
     data = study.data
     wanted = {data.id: "data.id"} if data.id else {}
     if data.columns or data.variables:
-        wanted |= dict.fromkeys(
-            data.columns or data.outcomes, "data.columns" if data.columns else "data.variables"
-        )
+        wanted |= dict.fromkeys(data.columns or data.outcomes, "data.columns" if data.columns else "data.variables")
     else:
         wanted |= {str(data.time): "data.time", str(data.outcome): "data.outcome"}
     wanted = wanted | _covariates(study) | dict.fromkeys(data.carry, "data.carry")
-    conditions = dict.fromkeys(data.where, "data.where") | (
-        {data.origin: "data.origin"} if data.origin else {}
-    )
+    conditions = dict.fromkeys(data.where, "data.where") | ({data.origin: "data.origin"} if data.origin else {})
     conditions |= {name: "data.asked_if" for columns in data.asked_if.values() for name in columns}
-    wanted |= {
-        name: key for name, key in conditions.items() if name not in (*wanted, data.time, data.outcome)
-    }
+    wanted |= {name: key for name, key in conditions.items() if name not in (*wanted, data.time, data.outcome)}
     for key in ("levels", "missing", "types", "asked_if"):
         known = data.outcomes if key == "asked_if" else [*wanted, *data.outcomes]
         for name in setting if isinstance(setting := getattr(data, key), dict) else ():
             if name not in known:
-                raise InputError(
-                    f"data.{key}: '{name}' is not a column that it applies to. {suggestion(name, known)}"
-                )
+                raise InputError(f"data.{key}: '{name}' is not a column that it applies to. {suggestion(name, known)}")
     words = [
         *(level for name in (*wanted, *data.outcomes) for level in data.levels_of(name) or ()),
         *(data.visits or ()),
@@ -109,9 +99,7 @@ def in_canonical_order(dataset: Dataset, leading: list[str]) -> Dataset:
     def reordered(column: Column) -> Column:
         if len(column.values) < n:
             return column
-        return replace(
-            column, values=column.values[order], skip=None if column.skip is None else column.skip[order]
-        )
+        return replace(column, values=column.values[order], skip=None if column.skip is None else column.skip[order])
 
     columns = tuple(map(reordered, dataset.columns))
     return replace(dataset, ids=dataset.ids[order], id_order=np.argsort(order)[by_id], columns=columns)
@@ -132,7 +120,9 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         what = f"{counted(added, 'row')} were added for missed visits that had none."
         events.append(note("prepare", "rows_added", what))
     if table.unread:
-        what = f"The study does not use {listing(table.unread)}. To copy one to the completed data, list it in data.carry."
+        what = (
+            f"The study does not use {listing(table.unread)}. To copy one to the completed data, list it in data.carry."
+        )
         events.append(note("prepare", "columns_unused", what))
     dataset = Dataset(
         data.id,

@@ -18,9 +18,7 @@ TRUTH = dict.fromkeys(("no", "n", "false", "f", "0"), 0) | dict.fromkeys(("yes",
 SENTINELS = frozenset(
     {-9999, -999, -99, -98, -88, -77, -9, -8, -7, 9, 77, 88, 97, 98, 99, 777, 888, 998, 999, 9999, 99999}
 )
-SENTINEL_WORDS = frozenset(
-    {"missing", "unknown", "?", "-", "--", "n.a.", "n.a", "refused", "don't know", "dk"}
-)
+SENTINEL_WORDS = frozenset({"missing", "unknown", "?", "-", "--", "n.a.", "n.a", "refused", "don't know", "dk"})
 POINT_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 MARKED_NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*([eE][-+]?[0-9]{1,3})?")
 THOUSANDS = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+([.,][0-9]+)?") for mark in ".,"}
@@ -39,9 +37,7 @@ class Parsed:
 def natural_key(text: str) -> list[tuple[float, str]]:
     """Sort 'Week 2' before 'Week 10'."""
     parts = re.split(r"([0-9]{1,300}(?:\.[0-9]+)?)", text)
-    return [(float(part), "") if k % 2 else (-1, part.casefold()) for k, part in enumerate(parts)] + [
-        (-2, text)
-    ]
+    return [(float(part), "") if k % 2 else (-1, part.casefold()) for k, part in enumerate(parts)] + [(-2, text)]
 
 
 class Cells:
@@ -55,12 +51,8 @@ class Cells:
         keys = {label_key(label) for label in labels}
         if not keys:
             return np.zeros(len(column.texts), dtype=bool)
-        spellings = (
-            (text, column.value_labels.get(text, text), text.replace(",", ".")) for text in column.texts
-        )
-        return np.array(
-            [any(label_key(spelling) in keys for spelling in found) for found in spellings], dtype=bool
-        )
+        spellings = ((text, column.value_labels.get(text, text), text.replace(",", ".")) for text in column.texts)
+        return np.array([any(label_key(spelling) in keys for spelling in found) for found in spellings], dtype=bool)
 
     def _declared_missing(self, name: str) -> list[str] | None:
         if isinstance(self.data.missing, dict):
@@ -73,9 +65,7 @@ class Cells:
         if column.name in self.data.outcomes:
             codes += [*self.data.not_applicable, *self.data.terminal]
         usual = MISSING - {level.casefold() for level in self.data.levels_of(column.name) or ()}
-        return np.array([text.casefold() in usual for text in column.texts], dtype=bool) | self.among(
-            column, codes
-        )
+        return np.asarray(self.among(column, codes) | [text.casefold() in usual for text in column.texts])
 
     def _decimal(self, column: RawColumn, texts: list[str]) -> str:
         """Return the column's decimal mark, or ask where 1,234 or 1.234 could be read both ways."""
@@ -95,19 +85,13 @@ class Cells:
 
     def numbers(self, column: RawColumn, missing: Bools) -> Floats:
         """Return each distinct value as a number; NaN if it is missing or is not one."""
-        decimal = self._decimal(
-            column, [t for t, gone in zip(column.texts, missing.tolist(), strict=True) if not gone]
-        )
+        decimal = self._decimal(column, [t for t, gone in zip(column.texts, missing.tolist(), strict=True) if not gone])
         other = "," if decimal == "." else "."
 
         def number(text: str) -> float:
             text = text.replace("\N{MINUS SIGN}", "-")
             if other in text:
-                text = (
-                    text.replace(other, "")
-                    if THOUSANDS[other].fullmatch(text)
-                    else text.replace(other, decimal)
-                )
+                text = text.replace(other, "") if THOUSANDS[other].fullmatch(text) else text.replace(other, decimal)
             text = text.replace(",", ".")
             return float(text) if POINT_NUMBER.fullmatch(text) else np.nan
 
@@ -120,9 +104,7 @@ class Cells:
             return np.asarray(self.among(column, condition)[column.codes])
         values = self.require_numbers(column, "a {min, max} condition")
         least = -np.inf if condition.min is None else condition.min
-        return np.asarray(
-            (values >= least) & (values <= (np.inf if condition.max is None else condition.max))
-        )
+        return np.asarray((values >= least) & (values <= (np.inf if condition.max is None else condition.max)))
 
     def require_numbers(self, column: RawColumn, purpose: str) -> Floats:
         """Return each row's number, for a column that must be numeric."""
@@ -153,9 +135,7 @@ class Cells:
         if not len(rest):
             return
         for k in np.flatnonzero(suspect):
-            if numbers[k] < 0 <= rest.min() or max(numbers[k] - rest.max(), rest.min() - numbers[k]) > np.ptp(
-                rest
-            ):
+            if numbers[k] < 0 <= rest.min() or max(numbers[k] - rest.max(), rest.min() - numbers[k]) > np.ptp(rest):
                 raise self._question(column, column.texts[k])
 
     def parse(self, column: RawColumn) -> Parsed:
@@ -163,11 +143,7 @@ class Cells:
         missing = self.is_missing(column)
         events: tuple[Event, ...] = ()
         if count := int(self.among(column, self._declared_missing(column.name) or ())[column.codes].sum()):
-            events = (
-                note(
-                    "prepare", "missing_code", f"data.missing emptied {counted(count, 'cell')}.", column.name
-                ),
-            )
+            events = (note("prepare", "missing_code", f"data.missing emptied {counted(count, 'cell')}.", column.name),)
         present = [text for text, gone in zip(column.texts, missing.tolist(), strict=True) if not gone]
         if declared := self.data.levels_of(column.name):
             positions, labels, has_order = self._declared(column, present, declared), declared, True
@@ -213,9 +189,7 @@ class Cells:
         truths = {text: TRUTH.get(label_key(text.replace(",", "."))) for text in present[:100]}
         if set(truths.values()) == {0, 1}:
             counts = dict(zip(column.texts, np.bincount(column.codes).tolist(), strict=True))
-            labels = [
-                max(sorted(t for t in truths if truths[t] == side), key=counts.__getitem__) for side in (0, 1)
-            ]
+            labels = [max(sorted(t for t in truths if truths[t] == side), key=counts.__getitem__) for side in (0, 1)]
             return {text: int(truth or 0) for text, truth in truths.items()}, labels, True
         self._question_words(column, {text: text for text in present})
         is_number = ~np.isnan(numbers)
@@ -227,9 +201,7 @@ class Cells:
                 and is_number[column.codes].sum() > (~self.is_missing(column))[column.codes].sum() / 2
             )
         ):
-            self.require_numbers(
-                column, "a mostly numeric column (unless data.types or data.levels says otherwise)"
-            )
+            self.require_numbers(column, "a mostly numeric column (unless data.types or data.levels says otherwise)")
         labels = sorted(present, key=natural_key)
         factor = [level for level in column.order if level in set(present)]
         # A factor in alphabetical order was probably never put in any.

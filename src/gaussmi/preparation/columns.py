@@ -36,16 +36,10 @@ class Builder:
         scores = self.cells.require_numbers(self.layout.table.columns[name], "data.cut")
         labels = self.data.levels_of(name) or [str(k + 1) for k in range(len(cuts) + 1)]
         if len(labels) != len(cuts) + 1:
-            raise InputError(
-                f"data.levels: data.cut makes {len(cuts) + 1} levels, but {len(labels)} are named."
-            )
-        what = (
-            f"data.cut divided the scores at {listing(f'{cut:g}' for cut in cuts)} into {len(labels)} levels."
-        )
+            raise InputError(f"data.levels: data.cut makes {len(cuts) + 1} levels, but {len(labels)} are named.")
+        what = f"data.cut divided the scores at {listing(f'{cut:g}' for cut in cuts)} into {len(labels)} levels."
         self.events.append(note("prepare", "outcome_cut", what, name))
-        return Parsed(
-            np.where(np.isnan(scores), np.nan, np.searchsorted(cuts, scores, side="right")), tuple(labels)
-        )
+        return Parsed(np.where(np.isnan(scores), np.nan, np.searchsorted(cuts, scores, side="right")), tuple(labels))
 
     def _skipped(self, name: str, values: Floats) -> Bools | None:
         """Return the outcome's cells that must not be imputed."""
@@ -78,9 +72,7 @@ class Builder:
         layout, built = self.layout, dict[str, Column]()
         parsed = {name: self._parsed(name) for name in names}
         grids = {name: layout.grid(parsed[name].values) for name in names}
-        fixed = {
-            name: constant_within(parsed[name].values, layout.subject, len(layout.ids)) for name in names
-        }
+        fixed = {name: constant_within(parsed[name].values, layout.subject, len(layout.ids)) for name in names}
         for name in sorted(names, key=lambda name: fixed[name] is None):
             values, own = grids[name], fixed[name]
             if own is not None:
@@ -88,21 +80,17 @@ class Builder:
             elif (common := by_visit(values)) is not None:
                 values, reason = common, "it is a function of time"
             elif np.isnan(values).any():
-                groupings = [
-                    c for c in built.values() if c.levels and c.values.shape[1] == 1 and not c.to_impute.any()
-                ]
+                groupings = [c for c in built.values() if c.levels and c.values.shape[1] == 1 and not c.to_impute.any()]
                 values, reason = fill_by_rule(values, not parsed[name].labels, groupings)
             if filled := int((np.isnan(grids[name]) & ~np.isnan(values)).sum()):
                 what = f"{counted(filled, 'empty cell')} could be filled, because {reason}."
                 self.events.append(note("prepare", "covariate_filled", what, name))
-            built[name] = self._typed(
-                name, "carried" if name in carried else "covariate", values, parsed[name]
-            )
+            built[name] = self._typed(name, "carried" if name in carried else "covariate", values, parsed[name])
             if name not in carried and (count := int(np.isnan(values).sum())):
-                varying = " It varies within subjects, so each visit is imputed as a variable." * (
-                    values.shape[1] > 1
+                varying = " It varies within subjects, so each visit is imputed as a variable." * (values.shape[1] > 1)
+                what = (
+                    f"{counted(count, 'missing value')} of this {built[name].kind} covariate will be imputed.{varying}"
                 )
-                what = f"{counted(count, 'missing value')} of this {built[name].kind} covariate will be imputed.{varying}"
                 self.events.append(note("prepare", "covariate_imputed", what, name))
         return [built[name] for name in names]
 
@@ -127,16 +115,12 @@ class Builder:
         if kind == "continuous" and parsed.labels:
             raise InputError(f"data.types: '{name}' holds labels ({examples}), so it cannot be continuous.")
         if kind == "binary" and len(distinct) > 2:
-            raise InputError(
-                f"data.types: '{name}' has {len(distinct):,} values ({examples}), so it is not binary."
-            )
+            raise InputError(f"data.types: '{name}' has {len(distinct):,} values ({examples}), so it is not binary.")
         if is_response and kind in ("nominal", "continuous"):
             raise InputError(f"data.types: the outcome '{name}' must be binary or ordinal.")
         most = limits.CATEGORIES if kind == "nominal" else limits.LEVELS
         if kind != "continuous" and len(distinct) > most:
-            remedy = "Check that it is the right column" + (
-                ", or divide a score with data.cut" if is_response else ""
-            )
+            remedy = "Check that it is the right column" + (", or divide a score with data.cut" if is_response else "")
             raise InputError(
                 f"{origin}: '{name}' has {len(distinct):,} levels ({examples}); the limit is {most}. {remedy}."
             )
@@ -157,9 +141,7 @@ class Builder:
             levels = tuple(parsed.labels[int(number)] for number in numbers)
             if name in self.responses and len(levels) == 1 and len(parsed.labels) == 2:
                 positions, levels = values, parsed.labels
-            if unused := [
-                label for label in parsed.labels if label not in levels and self.data.levels_of(name)
-            ]:
+            if unused := [label for label in parsed.labels if label not in levels and self.data.levels_of(name)]:
                 what = f"Nobody has the level {listing(unused)}, so it is left out of the models and never imputed."
                 self.events.append(warning("prepare", "level_unused", what, name))
             if role != "carried" and len({label_key(level) for level in levels}) < len(levels):
@@ -168,9 +150,7 @@ class Builder:
                     "are the same, list each once under data.levels."
                 )
                 self.events.append(warning("prepare", "levels_alike", what, name))
-            numbers = (
-                tuple(map(float, levels)) if all(POINT_NUMBER.fullmatch(level) for level in levels) else ()
-            )
+            numbers = tuple(map(float, levels)) if all(POINT_NUMBER.fullmatch(level) for level in levels) else ()
         if name in self.responses and len(levels) < 2:
             raise InputError(
                 f"{self.layout.table.origin}: '{name}' is '{levels[0]}' wherever it is observed, so there is "

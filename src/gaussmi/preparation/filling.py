@@ -36,9 +36,7 @@ def _additive(grid: Floats) -> Floats | None:
     return predicted if confirmed and np.allclose(predicted[seen], grid[seen], rtol=0, atol=1e-6) else None
 
 
-def _rules(
-    grid: Floats, is_numeric: bool, groupings: Sequence[Column]
-) -> Iterator[tuple[Floats | None, str]]:
+def _rules(grid: Floats, is_numeric: bool, groupings: Sequence[Column]) -> Iterator[tuple[Floats | None, str]]:
     if is_numeric:
         yield _additive(grid), "it rises by the same step for every subject"
     for column in groupings:

@@ -40,9 +40,7 @@ class Layout:
     def keeping(self, kept: Bools, code: str, cause: str) -> "Layout":
         """Keep these subjects, and log how many the cause removed."""
         if not kept.any():
-            raise InputError(
-                f"{self.table.origin}: {cause} leaves no subjects. Check its values against the data."
-            )
+            raise InputError(f"{self.table.origin}: {cause} leaves no subjects. Check its values against the data.")
         rows = kept[self.subject]
         what = f"{cause} removed {counted(int((~kept).sum()), 'subject')} and kept {int(kept.sum()):,}."
         ids = [label for label, keep in zip(self.ids, kept.tolist(), strict=True) if keep]
@@ -64,9 +62,7 @@ def _lengthen(table: RawTable, data: Data) -> RawTable:
     outcome = raw_column(data.outcome, [text for part in parts for text in part.texts], codes)
     fullest = max(parts, key=lambda part: (len(part.order), len(part.value_labels)))
     outcome = replace(fullest, name=data.outcome, texts=outcome.texts, codes=outcome.codes)
-    time = RawColumn(
-        data.time, list(data.columns.values()), np.repeat(np.arange(len(parts)), n), has_numbers=True
-    )
+    time = RawColumn(data.time, list(data.columns.values()), np.repeat(np.arange(len(parts)), n), has_numbers=True)
     return replace(long, columns=long.columns | {data.time: time, data.outcome: outcome})
 
 
@@ -99,9 +95,7 @@ def _one_row_each(layout: Layout, data: Data, days: Floats | None) -> Layout:
         return layout
     visit = layout.visit.copy()
     visit[rows[1:][repeated]] = -1
-    what = (
-        f"data.window_choice removed {counted(int(repeated.sum()), 'row')} that shared a window with another."
-    )
+    what = f"data.window_choice removed {counted(int(repeated.sum()), 'row')} that shared a window with another."
     return replace(layout, visit=visit).noting("rows_in_one_window", what)
 
 
@@ -138,9 +132,7 @@ def lay_out(table: RawTable, data: Data) -> Layout:
         )
     layout, key = replace(layout, time=time, visit=visit), "data.windows" if data.windows else "data.visits"
     if (visit < 0).any():
-        layout = layout.noting(
-            "rows_outside_visits", f"{key} removed {counted(int((visit < 0).sum()), 'row')}."
-        )
+        layout = layout.noting("rows_outside_visits", f"{key} removed {counted(int((visit < 0).sum()), 'row')}.")
     layout = _one_row_each(layout, data, days)
     if not (present := layout.any_row(layout.visit >= 0)).all():
         layout = layout.keeping(present, "subjects_outside_visits", key)

@@ -34,9 +34,7 @@ class Term:
         return f"{self.name} ({dataset.time.name} {dataset.time.levels[visit]})"
 
 
-def _terms(
-    formulas: Sequence[Formula], original: Dataset, dataset: Dataset, subjects: Ints
-) -> Iterator[Term]:
+def _terms(formulas: Sequence[Formula], original: Dataset, dataset: Dataset, subjects: Ints) -> Iterator[Term]:
     for formula in formulas:
         if formula.is_bare:  # a bare column needs no formula library
             column = dataset[formula.columns[0]]
@@ -54,24 +52,16 @@ def _terms(
 def predictor_formulas(study: Study, entries: Sequence[str] | None) -> list[Formula]:
     """Return the formulas behind a `predictors` list. Unless it names one, it adds to data.variables."""
     variables = study.data.variables or []
-    formulas = [
-        study.predictor_formula(entry) for entry in (study.data.covariates if entries is None else entries)
-    ]
+    formulas = [study.predictor_formula(entry) for entry in (study.data.covariates if entries is None else entries)]
     if not any(name in variables for formula in formulas for name in formula.columns):
         formulas += map(study.predictor_formula, variables)
     return formulas + study.formulas() if entries is None else formulas
 
 
-def _build(
-    formulas: list[Formula], dataset: Dataset, panel: Panel, method: str
-) -> tuple[Predictors, list[str]]:
+def _build(formulas: list[Formula], dataset: Dataset, panel: Panel, method: str) -> tuple[Predictors, list[str]]:
     """Return the predictors at full rank, and the bare columns that added nothing to those before them."""
-    used = list(
-        dict.fromkeys(name for formula in formulas for name in formula.columns if name in dataset.named)
-    )
-    incomplete = {
-        v.column for v, values in zip(panel.variables, panel.values.T, strict=True) if np.isnan(values).any()
-    }
+    used = list(dict.fromkeys(name for formula in formulas for name in formula.columns if name in dataset.named))
+    incomplete = {v.column for v, values in zip(panel.variables, panel.values.T, strict=True) if np.isnan(values).any()}
     joined = {v.column for v in panel.variables if v.visit is not None and v.is_outcome} | (
         incomplete & {*used, *(c.name for c in dataset.outcomes)}
     )
@@ -93,9 +83,7 @@ def _build(
     return Predictors(tuple(names), basis[profile, 1:], variables), redundant
 
 
-def counterfactual_predictors(
-    study: Study, original: Dataset, changed: Dataset, names: Sequence[str]
-) -> Floats:
+def counterfactual_predictors(study: Study, original: Dataset, changed: Dataset, names: Sequence[str]) -> Floats:
     """Return the named predictors of `latent` as they would be in the `changed` data."""
     formulas = predictor_formulas(study, study.imputation.latent.predictors)
     subjects, profile = profiles(changed, [name for formula in formulas for name in formula.columns])
@@ -106,9 +94,7 @@ def counterfactual_predictors(
     return np.column_stack([np.empty((len(profile), 0)), *(found[name][profile] for name in names)])
 
 
-def _events(
-    study: Study, dataset: Dataset, panel: Panel, method: str, predictors: Predictors
-) -> Iterator[Event]:
+def _events(study: Study, dataset: Dataset, panel: Panel, method: str, predictors: Predictors) -> Iterator[Event]:
     smallest = min(len(group.rows) for group in panel.groups)
     if len(predictors.names) * SUBJECTS_PER_PREDICTOR > smallest:
         what = (
@@ -141,11 +127,11 @@ def imputation_model(
     predictors, redundant = _build(formulas, dataset, panel, method)
     propensity = None
     if "propensity_predictors" in options:
-        propensity = _build(
-            predictor_formulas(study, options["propensity_predictors"]), dataset, panel, method
-        )[0]
+        propensity = _build(predictor_formulas(study, options["propensity_predictors"]), dataset, panel, method)[0]
     events = list(_events(study, dataset, panel, method, predictors))
     if redundant := [name for name in redundant if name in study.data.covariates]:
-        what = f"{listing(redundant)} is constant over subjects or follows from other predictors, and is not one itself."
+        what = (
+            f"{listing(redundant)} is constant over subjects or follows from other predictors, and is not one itself."
+        )
         events.append(note("prepare", "predictor_dropped", what, listing(redundant)))
     return ImputationModel(predictors, propensity), tuple(events)

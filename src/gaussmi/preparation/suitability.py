@@ -29,9 +29,7 @@ def check_method(study: Study, panel: Panel, method: str) -> None:
                 f"'{variable.column}' is {variable.kind}. Use {' or '.join(able)}, or correct data.types."
             )
     for analysis in () if facts.keeps_levels else study.analyses:
-        has_levels = analysis.model == "proportions" and any(
-            v.n_levels > 2 and v.is_outcome for v in panel.variables
-        )
+        has_levels = analysis.model == "proportions" and any(v.n_levels > 2 and v.is_outcome for v in panel.variables)
         if MODELS[analysis.model].has_formula or has_levels:
             raise InputError(
                 f"imputation.methods: `{method}` leaves fractions in the data, so it serves only correlations and "
@@ -41,9 +39,7 @@ def check_method(study: Study, panel: Panel, method: str) -> None:
 
 def method_options(study: Study, panel: Panel, model: ImputationModel, method: str) -> dict[str, Any]:
     """Return the options that the imputer reads, with the columns and visits they name checked."""
-    options = {
-        key: value for key, value in study.imputation.options(method).items() if "predictors" not in key
-    }
+    options = {key: value for key, value in study.imputation.options(method).items() if "predictors" not in key}
     joined = [panel.variables[j] for j in model.predictors.variables]
     columns = [variable.column for variable in joined]
     for name in options.get("order") or ():
@@ -58,9 +54,7 @@ def method_options(study: Study, panel: Panel, model: ImputationModel, method: s
     for pair in options.get("pairs") or ():
         for name in pair["between"]:
             if label_key(name) not in labels:
-                raise InputError(
-                    f"imputation.{method}.pairs: there is no '{name}'. {suggestion(name, labels)}"
-                )
+                raise InputError(f"imputation.{method}.pairs: there is no '{name}'. {suggestion(name, labels)}")
         pair["between"] = [labels[label_key(name)] for name in pair["between"]]
     return options
 
@@ -75,9 +69,7 @@ def check_description(analysis: Analysis, dataset: Dataset) -> None:
     columns = [dataset[name] for name in analysis.variables] if analysis.variables else dataset.outcomes
     if analysis.model == "correlations":
         if nominal := [column.name for column in columns if column.kind == "nominal"]:
-            raise InputError(
-                f"{listing(nominal)} has no order, and so no correlation. List others under `variables`."
-            )
+            raise InputError(f"{listing(nominal)} has no order, and so no correlation. List others under `variables`.")
         if sum(column.values.shape[1] for column in columns) < 2:
             raise InputError("correlations need at least two variables or visits.")
 
@@ -95,16 +87,12 @@ def check_regression(analysis: Analysis, dataset: Dataset, design: Design) -> li
     for name, weights in analysis.contrasts.items():
         for term in weights:
             if term not in design.mean_terms:
-                raise InputError(
-                    f"contrasts.{name}: there is no term '{term}'. {suggestion(term, design.mean_terms)}"
-                )
+                raise InputError(f"contrasts.{name}: there is no term '{term}'. {suggestion(term, design.mean_terms)}")
     if analysis.model == "mixed":
         if dataset.n_visits < 2:
             raise InputError("a mixed model needs repeated visits. Use model: gee for a plain regression.")
         if not 1 <= len(design.random_terms) <= 2 or design.random_terms[0] != "Intercept":
-            raise InputError(
-                f"`random` must be 1, or 1 and one slope, but it gives: {listing(design.random_terms)}."
-            )
+            raise InputError(f"`random` must be 1, or 1 and one slope, but it gives: {listing(design.random_terms)}.")
         if len(design.random_terms) == 2 and (analysis.quadrature_points or 0) > 61:
             raise InputError("with a random slope, quadrature_points may be at most 61.")
         return []
@@ -116,6 +104,9 @@ def check_regression(analysis: Analysis, dataset: Dataset, design: Design) -> li
             what = f"For an ordinal outcome the association is an odds ratio: log_or_{analysis.association} was fitted."
             events.append(note("fit", "association_as_odds_ratio", what))
     if dataset.n_subjects < FEW_SUBJECTS and analysis.errors == "sandwich":
-        what = f"With under {FEW_SUBJECTS} subjects, sandwich standard errors tend to be too small. Read p-values cautiously."
+        what = (
+            f"With under {FEW_SUBJECTS} subjects, sandwich standard errors tend "
+            "to be too small. Read p-values cautiously."
+        )
         events.append(warning("fit", "few_subjects", what))
     return events

@@ -47,17 +47,11 @@ def planned_visits(cells: Cells, column: RawColumn) -> tuple[Column, Ints]:
         chosen = cells.data.visits
         for visit in chosen:
             if label_key(visit) not in keys:
-                raise InputError(
-                    f"data.visits: '{column.name}' never holds '{visit}'. {suggestion(visit, labels)}"
-                )
+                raise InputError(f"data.visits: '{column.name}' never holds '{visit}'. {suggestion(visit, labels)}")
     else:
-        chosen = list({key: label for key, label in zip(keys, labels, strict=True)}.values())
+        chosen = list(dict(zip(keys, labels, strict=True)).values())
         if not parsed.has_order and len(chosen) <= limits.VISITS:
-            chosen = (
-                list(cells.data.columns.values())
-                if cells.data.columns
-                else _evident_order(column.name, chosen)
-            )
+            chosen = list(cells.data.columns.values()) if cells.data.columns else _evident_order(column.name, chosen)
     index = {label_key(label): k for k, label in enumerate(chosen)}
     if len(index) < len(chosen):
         raise InputError("data.visits: two entries name the same visit.")
@@ -88,9 +82,7 @@ def windowed_visits(cells: Cells, column: RawColumn, subject: Ints) -> tuple[Col
     data = cells.data
     days, are_dates = _days(cells, column)
     if data.origin or are_dates:
-        origins, same_kind = (
-            _days(cells, cells.table.columns[data.origin]) if data.origin else (days, are_dates)
-        )
+        origins, same_kind = _days(cells, cells.table.columns[data.origin]) if data.origin else (days, are_dates)
         start = np.full(subject.max() + 1, np.nan)
         np.fmin.at(start, subject, origins)
         if same_kind != are_dates or np.isnan(start[subject]).any():

@@ -19,12 +19,9 @@ def _variables(dataset: Dataset, column: Column) -> list[Variable]:
     if not dataset.time or (column.values.shape[1] == 1 and not is_outcome):
         return [Variable(column.name, column.name, None, column.kind, n_levels, is_outcome)]
     prefix = "" if is_outcome else f"{column.name} at "
-    labels = (
-        f"{dataset.time.name} {visit}" if dataset.time.numbers else visit for visit in dataset.time.levels
-    )
+    labels = (f"{dataset.time.name} {visit}" if dataset.time.numbers else visit for visit in dataset.time.levels)
     return [
-        Variable(prefix + label, column.name, j, column.kind, n_levels, is_outcome)
-        for j, label in enumerate(labels)
+        Variable(prefix + label, column.name, j, column.kind, n_levels, is_outcome) for j, label in enumerate(labels)
     ]
 
 
@@ -32,13 +29,10 @@ def _groups(dataset: Dataset, by: str | None) -> tuple[Group, ...]:
     if by is None:
         return (Group("", np.arange(dataset.n_subjects)),)
     if by not in dataset.named:
-        raise InputError(
-            f"imputation.by: '{by}' identifies single subjects. Choose a column such as the arm."
-        )
+        raise InputError(f"imputation.by: '{by}' identifies single subjects. Choose a column such as the arm.")
     column = dataset.grouping(by, "imputation.by")
     groups = [
-        Group(f"{by} = {label}", np.flatnonzero(column.values[:, 0] == k))
-        for k, label in enumerate(column.levels)
+        Group(f"{by} = {label}", np.flatnonzero(column.values[:, 0] == k)) for k, label in enumerate(column.levels)
     ]
     smallest = min(groups, key=lambda group: len(group.rows))
     if len(groups) > limits.GROUPS or len(smallest.rows) < LEAST_GROUP:
@@ -66,9 +60,7 @@ def build_panel(dataset: Dataset, by: str | None) -> Panel:
         np.column_stack([np.isnan(column.values) & ~column.to_impute for column in columns]),
         _groups(dataset, by),
     )
-    if never := [
-        v.label for v, column in zip(panel.variables, panel.values.T, strict=True) if np.isnan(column).all()
-    ]:
+    if never := [v.label for v, column in zip(panel.variables, panel.values.T, strict=True) if np.isnan(column).all()]:
         raise InputError(
             f"Nothing was observed for {listing(never)}, so there is nothing to impute it from. "
             "Leave the visit out with data.visits, or drop the covariate."
@@ -79,7 +71,7 @@ def build_panel(dataset: Dataset, by: str | None) -> Panel:
 def _group_events(dataset: Dataset, panel: Panel, group: Group) -> Iterator[Event]:
     values = panel.values[group.rows]
     seen, counts = (~np.isnan(values)).sum(0), level_counts(panel.variables, values)
-    needed = (np.isnan(values) & ~panel.skip[group.rows]).any(0)
+    needed = np.asarray((np.isnan(values) & ~panel.skip[group.rows]).any(0))
     within = f"{group.label}: " if group.label else ""
     sparse, constant, absent = [], [], []
     for j, variable in enumerate(panel.variables):
@@ -96,17 +88,13 @@ def _group_events(dataset: Dataset, panel: Panel, group: Group) -> Iterator[Even
             f"Only a handful of subjects were seen at {listing(sparse)}. Imputations there rest mostly on the "
             "model's priors; consider leaving these out with data.visits."
         )
-        yield warning(
-            "prepare", "sparse_visit", what, within + listing(text.split(" (")[0] for text in sparse)
-        )
+        yield warning("prepare", "sparse_visit", what, within + listing(text.split(" (")[0] for text in sparse))
     if constant:
         what = (
             f"The observed values do not vary at {listing(constant)}. The missing ones are imputed mostly as "
             "the same, and only a weak prior decides how often they are not. Check that this is plausible."
         )
-        yield warning(
-            "prepare", "constant_visit", what, within + listing(text.split(" (")[0] for text in constant)
-        )
+        yield warning("prepare", "constant_visit", what, within + listing(text.split(" (")[0] for text in constant))
     if absent:
         what = f"A level is absent at {listing(absent)}. It stays in the model, and is seldom imputed there."
         yield note("prepare", "level_absent", what, group.label)

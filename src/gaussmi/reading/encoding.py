@@ -44,9 +44,7 @@ def _code_page(raw: bytes, words: Sequence[str]) -> str:
     return best.encoding if best else "latin-1"
 
 
-def decode(
-    raw: bytes, origin: str, encoding: str | None = None, words: Sequence[str] = ()
-) -> tuple[str, str | None]:
+def decode(raw: bytes, origin: str, encoding: str | None = None, words: Sequence[str] = ()) -> tuple[str, str | None]:
     """Return the text, and the code page if that had to be guessed."""
     chosen, guessed = encoding or _evident(raw), None
     try:
@@ -60,9 +58,7 @@ def decode(
     except LookupError:
         raise InputError(f"data.encoding: '{encoding}' is not an encoding. Try utf-8 or cp1252.") from None
     except ValueError:
-        raise InputError(
-            f"{origin}: is not valid {chosen} text. Save it as UTF-8, or set data.encoding."
-        ) from None
+        raise InputError(f"{origin}: is not valid {chosen} text. Save it as UTF-8, or set data.encoding.") from None
     if "\0" in text:
         raise InputError(f"{origin}: is not a text file. Give it the extension of its format, such as .dta.")
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a")), guessed

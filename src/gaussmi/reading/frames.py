@@ -36,9 +36,7 @@ def read_frame(
         try:
             codes, distinct = pd.factorize(series)
         except (TypeError, NotImplementedError):
-            raise InputError(
-                f"{origin}: the cells of '{name}' hold lists or tables, not single values."
-            ) from None
+            raise InputError(f"{origin}: the cells of '{name}' hold lists or tables, not single values.") from None
         labels = (value_labels or {}).get(str(frame.columns[k]), {})
         columns[name] = replace(
             raw_column(name, [*distinct.tolist(), None], codes),
@@ -100,11 +98,7 @@ def read_r(raw: bytes, request: Request, origin: str, extension: str) -> RawTabl
     if not frames:
         raise InputError(f"{origin}: holds no data frame.")
     if request.sheet is None and len(frames) > 1:
-        raise InputError(
-            f"{origin}: holds several data frames ({listing(frames)}). Choose one with data.sheet."
-        )
+        raise InputError(f"{origin}: holds several data frames ({listing(frames)}). Choose one with data.sheet.")
     if request.sheet not in (None, *frames):
-        raise InputError(
-            f"{origin}: data.sheet: there is no '{request.sheet}'. {suggestion(request.sheet, frames)}"
-        )
+        raise InputError(f"{origin}: data.sheet: there is no '{request.sheet}'. {suggestion(request.sheet, frames)}")
     return read_frame(frames[request.sheet or next(iter(frames))], request, origin)

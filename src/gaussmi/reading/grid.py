@@ -75,12 +75,7 @@ def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: st
     header = top[:width] if has_header else [f"V{k + 1}" for k in range(width)]
     body = head[first + has_header :]
     # R's write.table gives the row names no heading.
-    if (
-        has_header
-        and len(top) == width
-        and len(body) > 1
-        and all(len(cells) == width + 1 for _, cells in body)
-    ):
+    if has_header and len(top) == width and len(body) > 1 and all(len(cells) == width + 1 for _, cells in body):
         labels = [cells[0] for _, cells in body]
         if len(set(labels)) == len(labels) and any(cells[-1].strip() for _, cells in body):
             raise InputError(
@@ -96,9 +91,7 @@ def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: st
     except InputError as error:
         if has_header or request.names:
             raise
-        raise InputError(
-            f"{error} The file seems to have no header: list its columns in data.names."
-        ) from None
+        raise InputError(f"{error} The file seems to have no header: list its columns in data.names.") from None
 
     seen: dict[str, dict[str, int]] = {name: {} for name in positions}
     codes: dict[str, list[np.ndarray]] = {name: [] for name in positions}
@@ -109,9 +102,7 @@ def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: st
             _check_widths(batch, width, origin, unit)
         for name, k in positions.items():
             known = seen[name]
-            codes[name].append(
-                np.array([known.setdefault(row[k], len(known)) for row in cells], dtype=np.int32)
-            )
+            codes[name].append(np.array([known.setdefault(row[k], len(known)) for row in cells], dtype=np.int32))
         lines.append(np.array(numbers))
         check_rows(n_rows := n_rows + len(batch), origin)
     if not lines:
@@ -127,11 +118,7 @@ def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: st
         has_header=has_header,
         events=(note("prepare", "title_rows", what),) if first else (),
     )
-    if (
-        has_header
-        and len(columns) > 1
-        and all(top[k] in columns[name].texts for name, k in positions.items())
-    ):
+    if has_header and len(columns) > 1 and all(top[k] in columns[name].texts for name, k in positions.items()):
         name, k = next(iter(positions.items()))
         raise InputError(f"{table.place_of(columns[name], top[k])}: repeats the header. Remove that row.")
     return table

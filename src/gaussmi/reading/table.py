@@ -77,9 +77,7 @@ def cell_text(value: Any) -> str:
 def raw_column(name: str, distinct: Iterable[Any], codes: Ints) -> RawColumn:
     """Build a column from distinct cell values, merging those that read the same once trimmed."""
     positions: dict[str, int] = {}
-    merged = np.array(
-        [positions.setdefault(cell_text(value), len(positions)) for value in distinct], dtype=np.int32
-    )
+    merged = np.array([positions.setdefault(cell_text(value), len(positions)) for value in distinct], dtype=np.int32)
     return RawColumn(name, list(positions), merged[codes]).take(np.arange(len(codes)))
 
 
@@ -94,7 +92,7 @@ def locate(header: Sequence[str], wanted: Mapping[str, str] | None, origin: str)
         raise InputError(f"{origin}: has {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
     if wanted is None:
         wanted = {name: "the file" for name in header if name}
-    keys, positions = [name_key(name) for name in header], {}
+    keys, positions = [name_key(name) for name in header], dict[str, int]()
     for name, asked_by in wanted.items():
         found = [k for k, cell in enumerate(header) if cell == name]
         found = found or [k for k, key in enumerate(keys) if key == name_key(name)]
@@ -103,13 +101,9 @@ def locate(header: Sequence[str], wanted: Mapping[str, str] | None, origin: str)
                 f"{origin}: has no column '{name}', which {asked_by} names. {suggestion(name, filter(None, header))}"
             )
         if len(found) > 1:
-            raise InputError(
-                f"{origin}: columns {listing(k + 1 for k in found)} are all named '{name}'. Rename them."
-            )
+            raise InputError(f"{origin}: columns {listing(k + 1 for k in found)} are all named '{name}'. Rename them.")
         if twin := [other for other, k in positions.items() if k == found[0]]:
-            raise InputError(
-                f"{origin}: the study spells one column both '{twin[0]}' and '{name}'. Use one spelling."
-            )
+            raise InputError(f"{origin}: the study spells one column both '{twin[0]}' and '{name}'. Use one spelling.")
         positions[name] = found[0]
     return positions
 

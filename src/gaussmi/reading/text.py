@@ -26,16 +26,12 @@ def _rows(text: str, delimiter: str, origin: str) -> Iterator[Row]:
     try:
         for cells in reader:
             # An unclosed quote swallows the lines after it, and with them whole records.
-            if reader.line_num > start and any(
-                cell.count(delimiter) >= max(2 * len(cells) - 3, 1) for cell in cells
-            ):
+            if reader.line_num > start and any(cell.count(delimiter) >= max(2 * len(cells) - 3, 1) for cell in cells):
                 raise csv.Error("a quote is not closed")
             yield start, cells
             start = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"{origin}, line {start}: cannot be split into cells ({error}). Check its quotes."
-        ) from None
+        raise InputError(f"{origin}, line {start}: cannot be split into cells ({error}). Check its quotes.") from None
 
 
 def _delimiter(text: str, request: Request) -> str:

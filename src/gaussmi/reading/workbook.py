@@ -47,13 +47,9 @@ def _chosen_sheet(book: CalamineWorkbook, request: Request, origin: str) -> str:
     heads = {name: book.get_sheet_by_name(name).to_python(nrows=HEAD) for name in names}
     filled = [name for name in names if heads[name]] or names[:1]
     wanted = request.wanted or ()
-    fitting = [
-        n for n in filled if any(matches([str(c) for c in row], wanted) == len(wanted) for row in heads[n])
-    ]
+    fitting = [n for n in filled if any(matches([str(c) for c in row], wanted) == len(wanted) for row in heads[n])]
     if len(fitting or filled) > 1:
-        raise InputError(
-            f"{origin}: has several sheets ({listing(fitting or filled)}). Choose one with data.sheet."
-        )
+        raise InputError(f"{origin}: has several sheets ({listing(fitting or filled)}). Choose one with data.sheet.")
     return (fitting or filled)[0]
 
 

@@ -1,5 +1,6 @@
 """The report's sections on the data and the imputations."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -50,54 +51,48 @@ def missingness_section(material: Material) -> Iterator[Part]:
             "Standardized difference",
         )
         compared = [
-            (c.label, number(c.completers), number(c.others), number(c.standardized, 2))
-            for c in data.comparisons
+            (c.label, number(c.completers), number(c.others), number(c.standardized, 2)) for c in data.comparisons
         ]
         yield Grid(header, compared, "Completers against non-completers")
     if data.predictors:
         pooled = pool_fits([data.predictors])
-        what = (
-            "missing a visit, among those seen at the one before"
-            if data.visits
-            else "having any value missing"
-        )
+        what = "missing a visit, among those seen at the one before" if data.visits else "having any value missing"
         effects = [
             (term, with_interval(*shown(pooled, term)), p_value(pooled.row(term)["p_value"]))
             for term in pooled.terms
             if term
         ]
         if data.predictors.failure:
-            yield Text(
-                f"Predictors of missingness could not be estimated: {data.predictors.failure}.", "aside"
-            )
+            yield Text(f"Predictors of missingness could not be estimated: {data.predictors.failure}.", "aside")
         elif effects:
             yield Grid(("Predictor", "Odds ratio (95% interval)", "p"), effects, f"Predictors of {what}")
             yield Text(
-                "A clear effect speaks against missing completely at random. No data can show whether values are missing not at random.",
+                (
+                    "A clear effect speaks against missing completely at random. No data can "
+                    "show whether values are missing not at random."
+                ),
                 "aside",
             )
 
 
 def _fidelity(material: Material) -> Iterator[Part]:
     data, summaries = material.missingness, [material.summaries[method] for method in material.methods]
-    places = [
-        j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind != "nominal"
-    ]
+    places = [j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind != "nominal"]
     names = {"binary": "Proportion", "ordinal": "Mean level, from 0", "continuous": "Mean"}
     rows = [("Observed cells changed", "", *(percent(one.changed) for one in summaries))]
     rows += [
         (
             f"{names[data.variables[j].kind]}: {data.variables[j].label}",
-            *(number(one.means[j]) for one in (data, *summaries)),
+            *(number(means[j]) for means in (data.means, *(one.means for one in summaries))),
         )
         for j in places
     ]
     pairs = [(a, b) for a in places for b in places if a < b]
-    pairs = pairs if len(pairs) <= MOST_PAIRS else list(zip(places, places[1:], strict=False))
+    pairs = pairs if len(pairs) <= MOST_PAIRS else list(itertools.pairwise(places))
     rows += [
         (
             f"Correlation: {data.variables[a].label} with {data.variables[b].label}",
-            *(number(one.correlation[a, b]) for one in (data, *summaries)),
+            *(number(matrix[a, b]) for matrix in (data.correlation, *(one.correlation for one in summaries))),
         )
         for a, b in pairs
     ]
@@ -107,29 +102,29 @@ def _fidelity(material: Material) -> Iterator[Part]:
         "What each method kept: the observed cells, and the average completed data set",
     )
     yield Text(
-        "Unless data are missing completely at random, a valid method should move these figures; only observed cells must not change.",
+        (
+            "Unless data are missing completely at random, a valid method should move "
+            "these figures; only observed cells must not change."
+        ),
         "aside",
     )
 
 
 def imputation_section(gallery: Gallery, material: Material) -> Iterator[Part]:
     data = material.missingness
-    if binary := [
-        j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind == "binary"
-    ]:
+    if binary := [j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind == "binary"]:
         yield plots.trajectories(gallery, material, binary)
     for column in dict.fromkeys(v.column for v in data.variables if v.is_outcome and v.kind == "ordinal"):
         places = [j for j, variable in enumerate(data.variables) if variable.column == column]
         if data.missing_counts[places].any():
-            yield from (
-                plots.level_shares(gallery, material, places, method) for method in material.summaries
-            )
+            yield from (plots.level_shares(gallery, material, places, method) for method in material.summaries)
     yield from _fidelity(material)
     for method in material.methods:
         figures = material.summaries[method].summaries
         if "attempts" in figures:
             yield Text(
-                f"{method} accepted {percent(1 / figures['attempts'].mean())} of the data sets that it proposed. {METHODS[method].caution}"
+                f"{method} accepted {percent(1 / figures['attempts'].mean())} of the data "
+                f"sets that it proposed. {METHODS[method].caution}"
             )
         if "propensity_counts" in figures:
             least, greatest = np.nanmin(figures["propensity_min"]), np.nanmax(figures["propensity_max"])
@@ -140,9 +135,7 @@ def imputation_section(gallery: Gallery, material: Material) -> Iterator[Part]:
 def chains_section(gallery: Gallery, material: Material) -> Iterator[Part]:
     rows, traced = [], []
     for method in material.methods:
-        for group, one in zip(
-            material.missingness.groups, material.summaries[method].diagnostics, strict=True
-        ):
+        for group, one in zip(material.missingness.groups, material.summaries[method].diagnostics, strict=True):
             name = ", ".join(filter(None, (method, group)))
             if one.rhat is not None and one.ess is not None:
                 rows.append(
@@ -157,11 +150,7 @@ def chains_section(gallery: Gallery, material: Material) -> Iterator[Part]:
                 )
                 traced.append((name, one))
             elif one.spacing:
-                basis = (
-                    "monotone missingness: one pass is exact"
-                    if one.spacing == 1
-                    else "no parameter to monitor"
-                )
+                basis = "monotone missingness: one pass is exact" if one.spacing == 1 else "no parameter to monitor"
                 basis = basis if one.rate is None else f"EM converges at the rate {one.rate:.2f}"
                 rows.append((name, basis, DASH, str(one.spacing), DASH, DASH))
     if rows:

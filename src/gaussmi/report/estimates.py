@@ -1,5 +1,6 @@
 """The report's sections on results: estimates, printed values beside ours, and sensitivity analyses."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -21,13 +22,10 @@ def _side_by_side(material: Material, analysis: str, terms: Sequence[str], capti
     """Put the longer of the two lists, methods or terms, down the page."""
     methods = material.compared
     cells = [
-        [with_interval(*shown(material.results.get(method, analysis), term)) for term in terms]
-        for method in methods
+        [with_interval(*shown(material.results.get(method, analysis), term)) for term in terms] for method in methods
     ]
     if len(terms) <= min(SIDE_BY_SIDE, len(methods)):
-        return Grid(
-            ("Method", *terms), [(label(m), *row) for m, row in zip(methods, cells, strict=True)], caption
-        )
+        return Grid(("Method", *terms), [(label(m), *row) for m, row in zip(methods, cells, strict=True)], caption)
     return Grid(("Term", *map(label, methods)), list(zip(terms, *cells, strict=True)), caption)
 
 
@@ -68,9 +66,15 @@ def _analysis(gallery: Gallery, material: Material, analysis: Mapping[str, Any])
         yield Text(analysis["formula"], "code")
         scope = "marginal: they compare groups of subjects"
         if analysis["model"] == "mixed":
-            scope = "subject-specific: they compare subjects with equal random effects, and lie further from 1 than marginal ones"
+            scope = (
+                "subject-specific: they compare subjects with equal random effects, "
+                "and lie further from 1 than marginal ones"
+            )
         yield Text(
-            f"{description[0].upper()}{description[1:]}. The odds are those of {material.event_of(analysis)}. The odds ratios are {scope}.",
+            (
+                f"{description[0].upper()}{description[1:]}. The odds are those of "
+                f"{material.event_of(analysis)}. The odds ratios are {scope}."
+            ),
             "aside",
         )
     terms = main_terms(first)
@@ -135,9 +139,7 @@ def published_section(material: Material) -> Iterator[Part]:
             continue
         pooled, rows = material.results.get(entry["method"], entry["analysis"]), []
         for term, printed in entry["values"].items():
-            ours = (
-                pooled.row(term) if term in pooled.terms else dict.fromkeys(("estimate", "std_error"), np.nan)
-            )
+            ours = pooled.row(term) if term in pooled.terms else dict.fromkeys(("estimate", "std_error"), np.nan)
             printed_error = f"{printed[1]:g}" if len(printed) > 1 else DASH
             rows.append(
                 (
@@ -179,9 +181,7 @@ def _implied_rates(material: Material, name: str, method: str, rate_name: str) -
 
 
 def sensitivity_section(gallery: Gallery, material: Material) -> Iterator[Part]:
-    is_ordinal = any(
-        variable.is_outcome and variable.kind == "ordinal" for variable in material.missingness.variables
-    )
+    is_ordinal = any(variable.is_outcome and variable.kind == "ordinal" for variable in material.missingness.variables)
     rate_name = "mean level (0% the lowest, 100% the highest)" if is_ordinal else "response rate"
     grids = {grid.name: grid for grid in material.results.grids}
     for scenario in material.study["sensitivity"]:
@@ -195,11 +195,15 @@ def sensitivity_section(gallery: Gallery, material: Material) -> Iterator[Part]:
             continue
         if scenario["assumption"] == "delta":
             by = f" for {scenario['group']}" if scenario["group"] else ""
-            text += f" The shift{by}, in {unit}, is {str(scenario['delta']).replace(chr(39), '')}."
+            text += (
+                f" The shift{by}, in {unit}, is "
+                f"{json.dumps(scenario['delta'], ensure_ascii=False).replace(chr(34), '')}."
+            )
         else:
             text += (
                 f" The reference is {scenario['group']} = {scenario['reference']}; gaps before dropout stay missing at "
-                "random. Rubin's variance is conservative for reference-based imputation, so these intervals err on the wide side."
+                "random. Rubin's variance is conservative for reference-based imputation, "
+                "so these intervals err on the wide side."
             )
         yield Text(f"{text} Its estimates are under Results.")
         yield _implied_rates(material, name, method, rate_name)

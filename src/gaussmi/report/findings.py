@@ -29,7 +29,7 @@ def _term_sentence(pooled: Pooled, term: str) -> str:
         return f"{term}: no estimate could be made; see the warnings."
     if kind in ("proportion", "mean", "threshold") or term == "Intercept":
         return f"{term}: {'odds ' * (term == 'Intercept')}{with_interval(*values)}."
-    is_odds, is_interaction = kind in LOG_ODDS, ":" in term and "[" not in term.partition(":")[0][:9]
+    is_odds, is_interaction = kind in LOG_ODDS, ":" in term and not term.startswith("contrast[")
     name = "" if not is_odds else "ratio of odds ratios " if is_interaction else "odds ratio "
     words = (
         ("lower odds", "no clear effect", "higher odds")
@@ -40,7 +40,9 @@ def _term_sentence(pooled: Pooled, term: str) -> str:
         words = ("negative", "no clear association", "positive")
     elif is_odds and is_interaction:
         words = ("a clear interaction", "no clear interaction", "a clear interaction")
-    return f"{term}: {words[1 + _direction(pooled, term)]}, {name}{with_interval(*values)}."
+    partners = [part for other in pooled.terms if term in other.split(":") for part in other.split(":") if part != term]
+    where = f", where {listing(dict.fromkeys(partners), 2)} is 0" if partners else ""
+    return f"{term}{where}: {words[1 + _direction(pooled, term)]}, {name}{with_interval(*values)}."
 
 
 def tipping_sentence(grid: Grid) -> str:
@@ -50,8 +52,8 @@ def tipping_sentence(grid: Grid) -> str:
     if not changed.any():
         return f"The conclusion about {grid.term} is the same over the whole grid of shifts."
     point = np.unravel_index(np.where(changed, distance, np.inf).argmin(), distance.shape)
-    shifts = " and ".join(f"{grid.deltas[k][at]:g} for {grid.arms[k]}" for k, at in enumerate(point))
-    return f"The conclusion about {grid.term} first changes at a shift of {shifts}."
+    shifts = " and ".join(f"{grid.deltas[k][at]:g} ({grid.arms[k]})" for k, at in enumerate(point))
+    return f"The conclusion about {grid.term} first changes at the shifts {shifts}."
 
 
 def _findings(material: Material) -> Iterator[str]:
@@ -62,17 +64,16 @@ def _findings(material: Material) -> Iterator[str]:
         scope = "subject-specific" if analysis["model"] == "mixed" else "marginal"
         odds = f", as {scope} odds of {material.event_of(analysis)}"
     yield (
-        f"{percent(data.n_missing / cells, 0)} of the outcome values of {counted(data.n_subjects, 'subject')} were missing. "
+        f"{percent(data.n_missing / cells, 0)} of the outcome values of "
+        f"{counted(data.n_subjects, 'subject')} were missing. "
         f"With them imputed {material.study['imputation']['n_imputations']} times by {method}, assuming that they "
         f"are missing at random, the analysis '{analysis['name']}' gives{odds}, with 95% intervals:"
     )
     pooled = material.results.get(method, analysis["name"])
-    terms = main_terms(pooled)
+    terms = sorted(main_terms(pooled), key=lambda term: (kind_of(pooled, term) in LOG_ODDS, ":" not in term))
     yield from (_term_sentence(pooled, term) for term in terms[:MOST_TERMS])
     tested = [
-        t
-        for t in terms
-        if kind_of(pooled, t) not in ("proportion", "mean") and not np.isnan(shown(pooled, t)[0])
+        t for t in terms if kind_of(pooled, t) not in ("proportion", "mean") and not np.isnan(shown(pooled, t)[0])
     ]
     others = [AVAILABLE, *(name for name in material.summaries if name not in material.methods)]
     differing = {
@@ -89,8 +90,7 @@ def _findings(material: Material) -> Iterator[str]:
     more = f"{counted(len(terms) - MOST_TERMS, 'further term')} below. " if len(terms) > MOST_TERMS else ""
     if differing:
         yield more + " ".join(
-            f"With {name}, the conclusion differs for {listing(found, 3)}."
-            for name, found in differing.items()
+            f"With {name}, the conclusion differs for {listing(found, 3)}." for name, found in differing.items()
         )
     elif tested or more:
         yield more + f"The conclusions are the same with {listing(map(label, others))}." * bool(tested)
@@ -100,9 +100,7 @@ def _findings(material: Material) -> Iterator[str]:
 def imputation_advice(material: Material) -> tuple[bool, str]:
     """Return whether there are enough imputations for the primary method, and a sentence that says so."""
     m = material.study["imputation"]["n_imputations"]
-    needed = max(
-        needed_for(material.results.get(material.primary, one["name"])) for one in material.study["analyses"]
-    )
+    needed = max(needed_for(material.results.get(material.primary, one["name"])) for one in material.study["analyses"])
     goal = "the Monte Carlo error under a tenth of each standard error, and each standard error steady to 5%"
     if needed <= m:
         return True, f"{m} imputations are enough: about {needed} keep {goal}."
@@ -121,9 +119,7 @@ def first_screen(material: Material) -> list[Bullets]:
         dict.fromkeys(replace(e, method=", ".join(methods_of[e.what, e.where])).sentence() for e in warnings)
     )
     if len(sentences) > MOST_WARNINGS:
-        sentences[MOST_WARNINGS:] = [
-            f"{counted(len(sentences) - MOST_WARNINGS, 'more warning')} under Events."
-        ]
+        sentences[MOST_WARNINGS:] = [f"{counted(len(sentences) - MOST_WARNINGS, 'more warning')} under Events."]
     is_enough, advice = imputation_advice(material)
     sentences += [] if is_enough else [advice]
     status = Bullets(sentences, "Needs attention", "attention")

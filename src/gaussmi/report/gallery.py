@@ -84,9 +84,7 @@ class Gallery:
             (left + k % columns * (each + gap), total - top - height - k // columns * (height + 0.85))
             for k in range(count)
         )
-        return figure, [
-            figure.add_axes((x / across, y / total, each / across, height / total)) for x, y in corners
-        ]
+        return figure, [figure.add_axes((x / across, y / total, each / across, height / total)) for x, y in corners]
 
     def legend(self, figure: Figure, labels: Sequence[str], looks: Sequence[dict[str, Any]]) -> None:
         handles = [Line2D([], [], **{"linestyle": "", **look}) for look in looks]

@@ -59,9 +59,7 @@ def label(method: str) -> str:
 def main_terms(pooled: Pooled) -> list[str]:
     """Return the terms that answer the question: not intercepts, thresholds or nuisance parameters."""
     pairs = list(zip(pooled.terms, pooled.kinds, strict=True))
-    effects = [
-        term for term, kind in pairs if kind in ("coefficient", "difference", "ratio") and term != "Intercept"
-    ]
+    effects = [term for term, kind in pairs if kind in ("coefficient", "difference", "ratio") and term != "Intercept"]
     return effects or [term for term, kind in pairs if kind not in ("association", "variance", "covariance")]
 
 

@@ -33,7 +33,10 @@ def _patterns(dataset: Dataset) -> Iterator[str]:
     counts = np.bincount(index)
     yield "Missingness patterns (O observed, . missing, - not applicable):"
     for k in np.argsort(-counts, kind="stable")[:MOST_PATTERNS]:
-        yield f"  {' '.join('O.-'[int(mark)] for mark in marks[example[k]])}  {counts[k]:>9,}  {counts[k] / len(index):6.1%}"
+        yield (
+            f"  {' '.join('O.-'[int(mark)] for mark in marks[example[k]])}  "
+            f"{counts[k]:>9,}  {counts[k] / len(index):6.1%}"
+        )
     if len(counts) > MOST_PATTERNS:
         yield f"  and {counted(len(counts) - MOST_PATTERNS, 'rarer pattern')}"
 

@@ -42,11 +42,7 @@ def model_description(material: Material, analysis: Mapping[str, Any]) -> str:
     is_ordinal = material.event_of(analysis).startswith("a higher")
     family = "proportional-odds" if is_ordinal else "logistic"
     if analysis["model"] == "mixed":
-        effects = (
-            "a random intercept"
-            if analysis["random"].strip() == "1"
-            else f"random effects {analysis['random']}"
-        )
+        effects = "a random intercept" if analysis["random"].strip() == "1" else f"random effects {analysis['random']}"
         return f"a mixed-effects {family} regression with {effects}, by adaptive quadrature (Hedeker and Gibbons 1994)"
     errors = "sandwich" if analysis["errors"] == "sandwich" else "model-based"
     if not material.missingness.visits:
@@ -73,7 +69,7 @@ def methods_paragraph(material: Material) -> tuple[str, list[str]]:
         f"Of {cells:,} planned outcome values in {data.n_subjects:,} subjects, {data.n_missing:,} ({percent(data.n_missing / cells)}) were missing.",
         f"Assuming that data were missing at random, we created {settings['n_imputations']} completed data sets with "
         f"{METHODS[method].summary} ({METHODS[method].citation}){apart}.",
-        f"The imputation model included {listing(included, 50)}.",
+        f"The imputation model included {' and '.join(filter(None, (listing(included[:-1], 50), included[-1])))}.",
     ]
     for analysis in study["analyses"]:
         formula = f" ({analysis['formula']})" if analysis["formula"] else ""
@@ -82,15 +78,11 @@ def methods_paragraph(material: Material) -> tuple[str, list[str]]:
         "Results were pooled by Rubin's rules (Rubin 1987) with small-sample degrees of freedom (Barnard and Rubin 1999)."
     )
     if others := [
-        f"{METHODS[other].summary} ({METHODS[other].citation})"
-        for other in material.methods
-        if other != method
+        f"{METHODS[other].summary} ({METHODS[other].citation})" for other in material.methods if other != method
     ]:
         sentences.append(f"For comparison we also imputed with {'; '.join(others)}.")
     if assumptions := dict.fromkeys(ASSUMPTIONS[scenario["assumption"]] for scenario in study["sensitivity"]):
-        sentences.append(
-            f"Sensitivity to data missing not at random was assessed by {'; '.join(assumptions)}."
-        )
+        sentences.append(f"Sensitivity to data missing not at random was assessed by {'; '.join(assumptions)}.")
     versions = material.source["versions"]
     sentences.append(
         f"We used gaussmi {versions['gaussmi']} on Python {versions['python']}, with the seed {settings['seed']}."

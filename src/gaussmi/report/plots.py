@@ -24,8 +24,12 @@ def _ratio_axis(axes: Axes, values: Floats) -> None:
     margin = max(high / low, 1.001) ** 0.07
     axes.set_xlim(low / margin, high * margin)
     if high / low < 5:
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    elif high / low < 200:
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    elif high / low < 25:
+        axes.set_xticks(
+            [tick * 10.0**power for power in range(-2, 2) for tick in (1, 2, 5) if low <= tick * 10.0**power <= high]
+        )
+    elif high / low < 500:
         axes.set_xticks(
             [tick for power in range(-3, 3) for tick in (10.0**power, 3 * 10.0**power) if low <= tick <= high]
         )
@@ -51,13 +55,10 @@ def forest(gallery: Gallery, material: Material, analysis: str, terms: Sequence[
             if kind in ("difference", "correlation"):
                 axes.axvline(0, color="0.55", linewidth=0.8, linestyle="--")
         axes.set_ylim(len(methods) - 0.4, -0.6)
-        axes.set_yticks(
-            *((range(len(methods)), [short(label(m), 19) for m in methods]) if k % columns == 0 else ([],))
-        )
+        names = [] if k % columns else [short(label(method), 19) for method in methods]
+        axes.set_yticks(range(len(names)), names)
         axes.set_title(short(term, 100 // columns), y=1)
-        axes.set_xlabel(
-            ("odds" if term == "Intercept" else "odds ratio") if kind in LOG_ODDS else kind, labelpad=1
-        )
+        axes.set_xlabel(("odds" if term == "Intercept" else "odds ratio") if kind in LOG_ODDS else kind, labelpad=1)
     return gallery.add(figure, f"forest-{analysis}", "Estimates and 95% intervals, method by method.")
 
 
@@ -141,7 +142,9 @@ def level_shares(gallery: Gallery, material: Material, places: Sequence[int], me
         axes.set_ylim(0, 1)
         axes.set_title(short(data.arms[arm], 45), y=1)
     gallery.legend(figure, levels, [{"color": colour, "marker": "s", "markersize": 9} for colour in colours])
-    caption = f"Levels of {column}: the observed cells (plain, left) and the cells that {method} imputed (hatched, right)."
+    caption = (
+        f"Levels of {column}: the observed cells (plain, left) and the cells that {method} imputed (hatched, right)."
+    )
     return gallery.add(figure, f"levels-{column}-{method}", caption)
 
 
@@ -184,9 +187,7 @@ def tipping_map(gallery: Gallery, grid: Grid, unit: str, rate_name: str) -> Pict
     p = grid.statistic("p_value")
     figure, (axes,) = gallery.panels(1, 1, 4.6, left=1.5, width=8.2)
     bounds = [0, 0.001, 0.01, 0.05, 0.1, 0.25, 1]
-    colours = matplotlib.colors.ListedColormap(
-        ["#08519c", "#4292c6", "#bdd7e7", "#fee6ce", "#fdae6b", "#e6550d"]
-    )
+    colours = matplotlib.colors.ListedColormap(["#08519c", "#4292c6", "#bdd7e7", "#fee6ce", "#fdae6b", "#e6550d"])
     edges = [np.arange(size + 1) - 0.5 for size in p.shape[::-1]]
     mesh = axes.pcolormesh(
         *edges,
@@ -208,13 +209,11 @@ def tipping_map(gallery: Gallery, grid: Grid, unit: str, rate_name: str) -> Pict
         (axes.yaxis, axes.xaxis), grid.arms, grid.deltas, grid.rates, (" ", "\n"), strict=True
     ):
         places = range(0, len(deltas), -(-len(deltas) // 8))
-        axis.set_ticks(
-            places, [f"{deltas[k]:.3g}{joint}({rates[k]:.0%})".replace("nan%", "none") for k in places]
-        )
+        axis.set_ticks(places, [f"{deltas[k]:.3g}{joint}({rates[k]:.0%})".replace("nan%", "none") for k in places])
         axis.set_label_text(f"shift for {short(arm, 30)}, in {unit}", fontsize=9)
     axes.xaxis.labelpad = 0
     axes.set_title(short(grid.term, 70), y=1)
-    figure.colorbar(mesh, ax=axes, label="p-value", format="%g", fraction=0.06)
+    figure.colorbar(mesh, ax=axes, label="p-value", format="%g", fraction=0.14)
     caption = (
         f"The p-value for each pair of shifts. In brackets is the {rate_name} that a shift implies among that group's "
         "missing cells. The black line is where the conclusion changes at the 5% level; the dot is missing at random."

@@ -20,9 +20,7 @@ def rule_graph(artifacts: Artifacts) -> Flow:
     files = Counter(artifact["rule"] for artifact in artifacts.values())
     parents: dict[str, set[str]] = {rule: set() for rule in sorted(files)}
     for artifact in artifacts.values():
-        parents[artifact["rule"]] |= {
-            artifacts[path]["rule"] for path in artifact["inputs"] if path in artifacts
-        }
+        parents[artifact["rule"]] |= {artifacts[path]["rule"] for path in artifact["inputs"] if path in artifacts}
     parents["report"] = set(parents)
 
     @cache
@@ -57,7 +55,10 @@ def provenance(source: Mapping[str, Any], artifacts: Artifacts) -> Iterator[Part
     rows.append(("Versions", ", ".join(f"{name} {version}" for name, version in source["versions"].items())))
     yield Grid(("What", "Value"), rows, labels=2)
     yield Text(
-        "The rules of this run, with the number of files that each wrote. To check the folder against manifest.json, run: gaussmi verify DIR",
+        (
+            "The rules of this run, with the number of files that each wrote. To check the "
+            "folder against manifest.json, run: gaussmi verify DIR"
+        ),
         "aside",
     )
     yield rule_graph(artifacts)
@@ -65,9 +66,7 @@ def provenance(source: Mapping[str, Any], artifacts: Artifacts) -> Iterator[Part
     def settings(artifact: Mapping[str, Any]) -> str:
         parts = artifact["settings"]
         own = parts.get("analysis", {}).get("entry") or parts.get("method", {}).get("options") or {}
-        return ", ".join(
-            f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in own.items() if value
-        )
+        return ", ".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in own.items() if value)
 
     files = [
         (path, artifact["rule"], artifact["sha256"][:12], listing(artifact["inputs"], 4), settings(artifact))

@@ -26,7 +26,8 @@ TARGETS = {
 HEADINGS = ("Estimate", "Standardized bias, %", "Relative bias, %", "RMSE", "Coverage, %", "Width")
 DECIMALS = {"estimate": 3, "standardized_bias": 0, "relative_bias": 1, "rmse": 4, "coverage": 1, "width": 3}
 SELF_CHECK = (
-    "The whole analysis was replayed on simulated look-alikes of this study's data, whose truth is known. Outcomes come "
+    "The whole analysis was replayed on simulated look-alikes of this "
+    "study's data, whose truth is known. Outcomes come "
     "from transition models with interactions, which is not the model of any method here. Values go missing at "
     "random by construction, so this check cannot show what happens if yours are missing not at random; "
     "use a sensitivity analysis for that."
@@ -49,7 +50,7 @@ def _with_printed(material: Material) -> pd.DataFrame:
     return (
         material.measures.join(printed, on=KEYS)
         if len(printed)
-        else material.measures.assign(**dict.fromkeys(printed, np.nan))
+        else material.measures.assign(**{str(name): np.nan for name in printed})
     )
 
 
@@ -67,21 +68,18 @@ def _verdicts(measures: pd.DataFrame) -> Iterator[str]:
                 f"{number(worst['estimate'])} against {number(worst['truth'])}."
             )
         if narrow.any():
-            text += f" Clearly under-covers in {narrow.sum()} of {len(scored)}, down to {scored['coverage'].min():.0f}%."
+            text += (
+                f" Clearly under-covers in {narrow.sum()} of {len(scored)}, down to {scored['coverage'].min():.0f}%."
+            )
         if not (biased | narrow).any():
             text += " No bias or under-coverage stands out from the Monte Carlo error."
-        yield text + (
-            f" Up to {counted(int(own['failed'].max()), 'replicate')} failed." if own["failed"].any() else ""
-        )
+        yield text + (f" Up to {counted(int(own['failed'].max()), 'replicate')} failed." if own["failed"].any() else "")
 
 
 def _table(measures: pd.DataFrame) -> Grid:
     rows, last = list[tuple[str, ...]](), None
     for row in measures.to_dict("records"):
-        cells = (
-            f"{number(row[m], d)} \N{PLUS-MINUS SIGN} {number(row[f'{m}_mcse'], d)}"
-            for m, d in DECIMALS.items()
-        )
+        cells = (f"{number(row[m], d)} \N{PLUS-MINUS SIGN} {number(row[f'{m}_mcse'], d)}" for m, d in DECIMALS.items())
         rows.append(
             (
                 row["case"] * (row["case"] != last),
@@ -126,20 +124,18 @@ def write_report(path: Path, figures: Path, material: Material) -> None:
         if design
         else Page(f"Self-check of {source['study']['name']}", SELF_CHECK)
     )
-    gallery = Gallery(
-        figures, "svg", [method for method in measures["method"].unique() if method != AVAILABLE]
-    )
+    gallery = Gallery(figures, "svg", [method for method in measures["method"].unique() if method != AVAILABLE])
     n_scenarios = measures["scenario"].nunique()
     measures["label"] = measures["term"] + (" in " + measures["scenario"] if n_scenarios > 1 else "")
     first = measures["target"].iloc[0]
     size = (
-        f"All data here are simulated: {counted(source['replicates'], 'replicate')} of {counted(n_scenarios, 'scenario')}, "
-        f"so one coverage of 95% has a Monte Carlo error of {100 * np.sqrt(0.95 * 0.05 / source['replicates']):.1f} points. "
+        f"All data here are simulated: {counted(source['replicates'], 'replicate')} "
+        f"of {counted(n_scenarios, 'scenario')}, "
+        "so one coverage of 95% has a Monte Carlo error of "
+        f"{100 * np.sqrt(0.95 * 0.05 / source['replicates']):.1f} points. "
         f"Against {TARGETS[first]}, over all scored terms:"
     )
-    page.opening.append(
-        Bullets([size, *_verdicts(measures[measures["target"] == first])], "What was found", "finding")
-    )
+    page.opening.append(Bullets([size, *_verdicts(measures[measures["target"] == first])], "What was found", "finding"))
     for (analysis, target), own in measures.groupby(["analysis", "target"], sort=False):
         parts = _section(gallery, material, own, f"{analysis}-{target}", is_first=target == first)
         page.add(f"{analysis}, against {TARGETS[str(target)]}", parts)
@@ -149,7 +145,10 @@ def write_report(path: Path, figures: Path, material: Material) -> None:
             material.events[["where", "method", "what"]].astype(str).to_numpy().tolist(),
             labels=3,
         )
-        note = f"A failed replicate is counted, and left out of the other measures. Methods concerned: {listing(material.events['method'].unique())}."
+        note = (
+            "A failed replicate is counted, and left out of the other measures. Methods "
+            f"concerned: {listing(material.events['method'].unique())}."
+        )
         page.add(
             "Failures and warnings",
             [Text(note), table if len(material.events) <= 30 else Fold("All of them", [table])],

@@ -28,7 +28,7 @@ def _by_method(measures: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, Any]
 
 def _case_axis(axes: Axes, measures: pd.DataFrame, *, labelled: bool = True) -> None:
     cases = list(measures["case"].unique())
-    axes.set_yticks(*((range(len(cases)), [short(case, 44) for case in cases]) if labelled else ([],)))
+    axes.set_yticks(range(len(cases) * labelled), [short(case, 44) for case in cases] * labelled)
     axes.set_ylim(len(cases) - 0.5, -0.5)
     for row in range(1, len(cases), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
@@ -53,7 +53,7 @@ def performance(gallery: Gallery, measures: pd.DataFrame, name: str) -> Picture:
     figure, panels = gallery.panels(2, 2, height, left=_left(measures), gap=0.3, top=0.75)
     for axes, measure, ideal in zip(panels, ("standardized_bias", "coverage"), (0, 95), strict=True):
         for method, own, places in _by_method(measures):
-            look = gallery.look(method) | {"markersize": 3.5 if n_cases > 30 else 5}
+            look: dict[str, Any] = gallery.look(method) | {"markersize": 3.5 if n_cases > 30 else 5}
             errors = None if n_cases > 30 else 1.96 * own[f"{measure}_mcse"].fillna(0)
             axes.errorbar(own[measure], places, xerr=errors, linestyle="", elinewidth=0.8, **look)
             axes.plot(own[f"printed_{measure}"], places, linestyle="", **PAPER)
@@ -75,17 +75,13 @@ def against_truth(gallery: Gallery, measures: pd.DataFrame, name: str) -> Pictur
     plain.set(xlabel="target", ylabel="average estimate")
     errors.set(xlabel="target", ylabel="bias")
     _legend(gallery, figure, measures, False)
-    return gallery.add(
-        figure, f"estimates-{name}", "Average estimates against their targets, and the difference."
-    )
+    return gallery.add(figure, f"estimates-{name}", "Average estimates against their targets, and the difference.")
 
 
 def spread(gallery: Gallery, measures: pd.DataFrame, replicates: pd.DataFrame, name: str) -> Picture:
     n_methods = measures["method"].nunique()
     figure, (axes,) = gallery.panels(1, 1, 0.3 + 0.11 * len(measures), left=_left(measures), top=0.55)
-    estimates = replicates.dropna(subset="estimate").groupby(["scenario", "method", "analysis", "term"])[
-        "estimate"
-    ]
+    estimates = replicates.dropna(subset="estimate").groupby(["scenario", "method", "analysis", "term"])["estimate"]
     for method, own, places in _by_method(measures):
         look = gallery.look(method)
         for row, place in zip(own.itertuples(), places, strict=True):
@@ -102,10 +98,10 @@ def spread(gallery: Gallery, measures: pd.DataFrame, replicates: pd.DataFrame, n
             )
             axes.plot([low, median, high], [place] * 3, markevery=[1], linewidth=0.8, **look)
     truths = measures.drop_duplicates("case")["truth"].to_numpy()
-    axes.vlines(
-        truths, np.arange(len(truths)) - 0.45, np.arange(len(truths)) + 0.45, color="black", linewidth=1
-    )
+    axes.vlines(truths, np.arange(len(truths)) - 0.45, np.arange(len(truths)) + 0.45, color="black", linewidth=1)
     _case_axis(axes, measures)
     _legend(gallery, figure, measures, False)
-    caption = "Box plots of the replicates' estimates: median, middle half and middle 95%. The upright line is the target."
+    caption = (
+        "Box plots of the replicates' estimates: median, middle half and middle 95%. The upright line is the target."
+    )
     return gallery.add(figure, f"spread-{name}", caption)

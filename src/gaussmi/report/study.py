@@ -20,9 +20,7 @@ def write_report(path: Path, figures: Path, material: Material) -> None:
     page.add("Results", estimates.results_section(gallery, material))
     page.add("Sensitivity", estimates.sensitivity_section(gallery, material))
     page.add("Beside the published values", estimates.published_section(material))
-    notes = (
-        (Text(NOTES[key], "heading"), Text(text, "quote")) for key, text in study["notes"].items() if text
-    )
+    notes = ((Text(NOTES[key], "heading"), Text(text, "quote")) for key, text in study["notes"].items() if text)
     page.add("The analyst's notes", (part for pair in notes for part in pair))
     page.add("Missingness", diagnostics.missingness_section(material))
     page.add("Observed and imputed", diagnostics.imputation_section(gallery, material))

@@ -31,7 +31,5 @@ def after_dropout(panel: Panel) -> Bools:
     """Return the outcome cells that follow a subject's last observed one, (subjects, variables)."""
     visits = np.array([variable.is_outcome and variable.visit is not None for variable in panel.variables])
     trailing = np.zeros(panel.values.shape, dtype=bool)
-    trailing[:, visits] = np.logical_and.accumulate(np.isnan(panel.values[:, visits])[:, ::-1], axis=1)[
-        :, ::-1
-    ]
+    trailing[:, visits] = np.logical_and.accumulate(np.isnan(panel.values[:, visits])[:, ::-1], axis=1)[:, ::-1]
     return trailing

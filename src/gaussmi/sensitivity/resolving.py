@@ -19,13 +19,13 @@ def _cells(dataset: Dataset, panel: Panel, visits: list[str] | None) -> Floats:
     """Return 1 for each binary or ordinal outcome variable at these visits, or named among them."""
     chosen = np.array([variable.is_outcome and variable.is_ordered for variable in panel.variables])
     if visits is None:
-        return 1.0 * chosen
+        return chosen.astype(float)
     if dataset.time:
         wanted = [dataset.time.level(visit, "visits") for visit in visits]
-        return 1.0 * (chosen & [variable.visit in wanted for variable in panel.variables])
+        return np.where([variable.visit in wanted for variable in panel.variables], chosen, 0.0)
     if unknown := set(visits) - {column.name for column in dataset.outcomes}:
         raise InputError(f"visits: with no time axis these name variables, and '{unknown.pop()}' is not one.")
-    return 1.0 * (chosen & [variable.column in visits for variable in panel.variables])
+    return np.where([variable.column in visits for variable in panel.variables], chosen, 0.0)
 
 
 def _reference_based(

@@ -41,7 +41,7 @@ class Population(Section):
     """How one correlation fills the matrix."""
     clip: bool = False
     """For `bahadur`: raise negative probabilities to 0 and rescale, instead of refusing."""
-    coefficients: list[float] | None = Field(None, min_length=1)
+    coefficients: list[float] | None = Field(default=None, min_length=1)
     """For `logistic`: of 1, x, x^2, ... in logit P(y = 1)."""
     covariate: Literal["normal", "uniform"] = "normal"
     """For `logistic`: x is standard normal, or uniform from -2 to 2."""
@@ -62,7 +62,9 @@ class Missingness(Section):
     rates: list[Rate] = []
     """For dropout: the share of those remaining who leave before each later visit. Intercepts are solved for."""
     slope: float | list[float] | list[list[float]] = 0.0
-    """The log odds ratio: one, one for each later visit, or such a list for each arm. For `patterns`, on the mean observed outcome."""
+    """The log odds ratio: one, one for each later visit, or such a list for each arm. For `patterns`, on the mean
+    observed outcome.
+    """
     column: Label | None = None
     """For `cells`: the visit or variable that loses cells."""
     rate: Rate | None = None
@@ -86,14 +88,16 @@ class ScenarioEntry(Section):
     """As in a study file. The column `deleted` is 1 for subjects who lost a cell, and may serve as `by`."""
     terms: Names | None = None
     """The terms to score. The default is all."""
-    targets: list[Target] = Field(["population"], min_length=1)
-    """What estimates are scored against: the truth, or each replicate's own estimate before deletion or from its available cases."""
+    targets: list[Target] = Field(default=["population"], min_length=1)
+    """What estimates are scored against: the truth, or each replicate's own estimate before deletion or from its
+    available cases.
+    """
 
 
 class Quick(Section):
     """The quick preset."""
 
-    replicates: int = Field(20, ge=2, le=MOST_REPLICATES)
+    replicates: int = Field(default=20, ge=2, le=MOST_REPLICATES)
     """For each scenario."""
     only: Names = []
     """The scenarios to run; `*` matches anything. The default is all."""
@@ -106,11 +110,11 @@ class SimulationDesign(Section):
     """Names the report and the results folder."""
     description: str = ""
     """Shown at the top of the report."""
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     """With a scenario's name and a replicate's number, it decides that replicate."""
-    replicates: int = Field(1000, ge=2, le=MOST_REPLICATES)
+    replicates: int = Field(default=1000, ge=2, le=MOST_REPLICATES)
     """For each scenario, in the full preset."""
-    block_size: int = Field(100, ge=1)
+    block_size: int = Field(default=100, ge=1)
     """Replicates in one job."""
     quick: Quick = Field(default_factory=Quick)
     scenario: dict[str, Any]
@@ -132,9 +136,7 @@ class SimulationDesign(Section):
             contents[" ".join(label for label, _ in levels) or self.name] = content
         for pattern in only:
             if not any(fnmatchcase(name, pattern) for name in contents):
-                raise InputError(
-                    f"{origin}: no scenario matches '{pattern}'. {suggestion(pattern, contents)}"
-                )
+                raise InputError(f"{origin}: no scenario matches '{pattern}'. {suggestion(pattern, contents)}")
         return {
             name: validate(ScenarioEntry, Document(content, f"{origin}, scenario '{name}'"))
             for name, content in contents.items()

@@ -56,9 +56,7 @@ def thresholded(shares: Floats, correlation: Floats) -> Thresholded:
     sd = np.sqrt(shares @ codes**2 - (shares @ codes) ** 2)
     a, b = np.triu_indices(len(shares), 1)
     rho = matching_correlation(above[a], above[b], correlation[a, b] * sd[a] * sd[b])
-    both = bivariate_cdf(ndtri(above[a])[:, :, None], ndtri(above[b])[:, None], rho[:, None, None]).sum(
-        (1, 2)
-    )
+    both = bivariate_cdf(ndtri(above[a])[:, :, None], ndtri(above[b])[:, None], rho[:, None, None]).sum((1, 2))
     reached = (both - above[a].sum(1) * above[b].sum(1)) / (sd[a] * sd[b])
     for j, k, most in zip(a, b, reached, strict=True):
         if abs(most - correlation[j, k]) > 1e-6:
@@ -69,9 +67,7 @@ def thresholded(shares: Floats, correlation: Floats) -> Thresholded:
     matrix = np.eye(len(shares))
     matrix[a, b] = matrix[b, a] = rho
     if np.linalg.eigvalsh(matrix)[0] <= 1e-9:
-        raise InputError(
-            "the correlations are infeasible together: no normal vector has them all. Weaken some."
-        )
+        raise InputError("the correlations are infeasible together: no normal vector has them all. Weaken some.")
     return Thresholded(-ndtri(above), np.linalg.cholesky(matrix))
 
 
@@ -136,9 +132,7 @@ def bahadur(means: Floats, correlation: Floats, *, clip: bool) -> PatternTable:
     """Return Bahadur's (1961) distribution with no correlation beyond the second order."""
     patterns = _binary_patterns(len(means))
     residuals = (patterns - means) / np.sqrt(means * (1 - means))
-    pairs = sum(
-        correlation[j, k] * residuals[:, j] * residuals[:, k] for j, k in combinations(range(len(means)), 2)
-    )
+    pairs = sum(correlation[j, k] * residuals[:, j] * residuals[:, k] for j, k in combinations(range(len(means)), 2))
     probabilities = np.where(patterns == 1, means, 1 - means).prod(1) * (1 + pairs)
     if probabilities.min() < 0 and not clip:
         raise InputError(
@@ -165,9 +159,7 @@ class Logistic:
 
     def support(self) -> tuple[Floats, Floats]:
         x, p = self._x((np.arange(QUANTILES) + 0.5) / QUANTILES)
-        return np.column_stack([np.repeat([0.0, 1.0], QUANTILES), np.tile(x, 2)]), np.append(
-            1 - p, p
-        ) / QUANTILES
+        return np.column_stack([np.repeat([0.0, 1.0], QUANTILES), np.tile(x, 2)]), np.append(1 - p, p) / QUANTILES
 
 
 Generator = Thresholded | SharedPoissons | PatternTable | Logistic

@@ -97,10 +97,9 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     run.impute("fcs")
     panel, given = run.prepared.panel, run.prepared.models["fcs"].predictors
     completions = [np.nan_to_num(table) for table in run.completed["fcs"]]
-    incomplete = np.isnan(panel.values).any(0)
+    incomplete = np.asarray(np.isnan(panel.values).any(0))
     is_generated = [
-        v.is_outcome and v.is_ordered and (v.visit is not None or incomplete[j])
-        for j, v in enumerate(panel.variables)
+        v.is_outcome and v.is_ordered and (v.visit is not None or incomplete[j]) for j, v in enumerate(panel.variables)
     ]
     generated, others = np.flatnonzero(is_generated), np.flatnonzero(incomplete & ~np.array(is_generated))
     group = np.zeros(dataset.n_subjects, dtype=int)
@@ -134,9 +133,7 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     missingness_models = []
     for k, j in enumerate(generated):
         at_risk = ~(is_monotone & missing[:, :k].any(1)) & ~panel.skip[:, j]
-        design = _missingness_design(
-            always_seen, world.scaled_outcomes(completions[0])[:, :k], missing[:, :k]
-        )
+        design = _missingness_design(always_seen, world.scaled_outcomes(completions[0])[:, :k], missing[:, :k])
         lost = 1.0 * missing[at_risk, k]
         missingness_models.append(ordered_mode(design[at_risk], lost, 2) if lost.any() else None)
     return replace(world, outcome_models=tuple(outcome_models), missingness_models=tuple(missingness_models))

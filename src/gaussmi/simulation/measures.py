@@ -94,7 +94,5 @@ def score(replicates: pd.DataFrame, targets: Mapping[str, Sequence[str]]) -> pd.
                 "failed": len(part) - len(numbers),
                 "warned": int((part["warnings"] != "").sum()),
             }
-            rows.append(
-                {**dict(zip(KEYS, key, strict=True)), "target": target, **counts, **performance(*numbers.T)}
-            )
+            rows.append({**dict(zip(KEYS, key, strict=True)), "target": target, **counts, **performance(*numbers.T)})
     return pd.DataFrame(rows, columns=COLUMNS)

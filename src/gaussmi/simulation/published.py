@@ -14,7 +14,5 @@ def read_published(path: Path) -> pd.DataFrame:
         table = pd.read_csv(path, dtype=dict.fromkeys(KEYS, str))
         numbers = table.drop(columns=KEYS).reindex(columns=["truth", *MEASURES]).astype(float)
     except (OSError, ValueError, KeyError) as error:
-        raise InputError(
-            f"{path}: needs the columns {listing(KEYS)}, and numbers in the others ({error})."
-        ) from None
+        raise InputError(f"{path}: needs the columns {listing(KEYS)}, and numbers in the others ({error}).") from None
     return pd.concat([table[KEYS], numbers], axis=1).drop_duplicates(KEYS)

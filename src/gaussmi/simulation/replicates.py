@@ -52,12 +52,10 @@ class Setting:
 
 
 def _estimates(study: Study, dataset: Dataset) -> dict[tuple[str, str], float]:
-    found = {}
+    found: dict[tuple[str, str], float] = {}
     for analysis in (entry.plain() for entry in study.analyses):
         fit = fit_observed(analysis, prepare_analysis(analysis, dataset)[0], dataset)
-        found |= {
-            (analysis.name, term): float(value) for term, value in zip(fit.terms, fit.estimates, strict=True)
-        }
+        found |= {(analysis.name, term): float(value) for term, value in zip(fit.terms, fit.estimates, strict=True)}
     return found
 
 
@@ -78,15 +76,11 @@ def _pooled(run: Run, method: str) -> tuple[dict[str, Pooled], set[str]]:
         run.impute(method)
     for analysis in (entry.plain() for entry in run.study.analyses):
         design = run.prepared.designs[analysis.name]
-        observed = (
-            fit_observed(analysis, design, run.prepared.dataset) if design or method == AVAILABLE else None
-        )
+        observed = fit_observed(analysis, design, run.prepared.dataset) if design or method == AVAILABLE else None
         fits = [observed] if observed and method == AVAILABLE else list(run.fits(method, analysis, design))
         results[analysis.name] = pool_fits(fits, unbounded=observed.separated if observed else ())
     events = (*run.prepared.events, *run.method_events[before:])
-    return results, {e.code for e in events if e.level == "warning" and e.method in ("", method)} - {
-        "method_caution"
-    }
+    return results, {e.code for e in events if e.level == "warning" and e.method in ("", method)} - {"method_caution"}
 
 
 def replicate(setting: Setting, study: Study, seed: int, number: int) -> Iterator[Row]:
@@ -110,11 +104,15 @@ def replicate(setting: Setting, study: Study, seed: int, number: int) -> Iterato
             numbers = [row.get(name, np.nan) for name in ("estimate", "conf_low", "conf_high")]
             causes = [event.code for event in pooled.events if event.level == "warning"] if pooled else []
             yield (
-                *(setting.name, number, method, truth.analysis, truth.term, *numbers, truth.value),
+                setting.name,
+                number,
+                method,
+                truth.analysis,
+                truth.term,
+                *numbers,
+                truth.value,
                 before.get((truth.analysis, truth.term), np.nan),
                 seen.row(truth.term)["estimate"] if seen else np.nan,
                 " ".join(sorted(codes)),
-                (failure or " ".join(dict.fromkeys(causes)) or "no_interval")
-                if np.isnan(numbers).any()
-                else "",
+                (failure or " ".join(dict.fromkeys(causes)) or "no_interval") if np.isnan(numbers).any() else "",
             )

@@ -32,9 +32,7 @@ def calibrate(scenarios: Iterable[Mapping[str, Any]]) -> Iterator[Setting]:
         world = build_synthetic(entry)
         sees_deletion = any(analysis.by for analysis in entry.analyses)
         key = json.dumps(
-            entry.model_dump(
-                mode="json", exclude={"imputation"} | (set() if sees_deletion else {"missingness"})
-            )
+            entry.model_dump(mode="json", exclude={"imputation"} | (set() if sees_deletion else {"missingness"}))
         )
         if key not in known:
             try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaussmi.arrays import Bools, Floats, Ints
-from gaussmi.dataset import Column, Dataset
+from gaussmi.dataset import Column, Dataset, Kind, Role
 from gaussmi.errors import InputError, suggestion
 from gaussmi.preparation.visits import time_column
 from gaussmi.simulation import generators, missingness
@@ -23,10 +23,10 @@ def anonymous(time: Column | None, columns: list[Column]) -> Dataset:
     return Dataset(None, np.zeros(n, dtype="U1"), np.arange(n), time, tuple(columns))
 
 
-def _coded(name: str, role: str, values: Floats, n_levels: int, first: int = 0) -> Column:
+def _coded(name: str, role: Role, values: Floats, n_levels: int, first: int = 0) -> Column:
     numbers = tuple(float(first + level) for level in range(n_levels))
-    kind = "continuous" if not n_levels else "binary" if n_levels == 2 else "ordinal"
-    return Column(name, role, kind, values, tuple(f"{number:g}" for number in numbers), numbers)  # type: ignore[arg-type]
+    kind: Kind = "continuous" if not n_levels else "binary" if n_levels == 2 else "ordinal"
+    return Column(name, role, kind, values, tuple(f"{number:g}" for number in numbers), numbers)
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Synthetic:
     mechanisms: tuple[missingness.Mechanism, ...] = ()
 
     def _dataset(self, rows: Floats, arm: Ints, deleted: Bools) -> Dataset:
-        columns = [_coded("deleted", "carried", 1.0 * deleted.any(1, keepdims=True), 2)]
+        columns = [_coded("deleted", "carried", np.asarray(deleted.any(1, keepdims=True), dtype=float), 2)]
         if len(self.arms) > 1:
             columns.append(_coded("arm", "covariate", 1.0 * arm[:, None], len(self.arms)))
         first = int(self.n_levels[0] > 2)
@@ -53,16 +53,12 @@ class Synthetic:
         return anonymous(None, columns)
 
     def _deleted(self, rows: Floats, arm: Ints, rng: np.random.Generator) -> Bools:
-        return np.asarray(
-            np.any([np.zeros(rows.shape), *(one(rows, arm, rng) for one in self.mechanisms)], axis=0)
-        )
+        return np.asarray(np.any([np.zeros(rows.shape), *(one(rows, arm, rng) for one in self.mechanisms)], axis=0))
 
     def draw(self, rng: np.random.Generator) -> tuple[Dataset, Dataset]:
         """Return one replicate before and after deletion."""
         arm = np.arange(self.n_subjects) * len(self.arms) // self.n_subjects
-        rows = np.concatenate(
-            [source.sample(int((arm == k).sum()), rng) for k, source in enumerate(self.arms)]
-        )
+        rows = np.concatenate([source.sample(int((arm == k).sum()), rng) for k, source in enumerate(self.arms)])
         deleted = self._deleted(rows, arm, rng)
         return self._dataset(rows, arm, deleted), self._dataset(np.where(deleted, np.nan, rows), arm, deleted)
 
@@ -88,17 +84,13 @@ def _arms(population: Population) -> tuple[list[generators.Generator], list[int]
             0,
         ]
     try:
-        given = np.array(
-            population.shares if population.generator == "ordinal" else population.means, dtype=float
-        )
+        given = np.array(population.shares if population.generator == "ordinal" else population.means, dtype=float)
     except ValueError:
         raise InputError("every arm needs the same visits, and every visit the same levels.") from None
     shares = given if given.ndim == 3 else np.stack([1 - given, given], axis=2)
     width = shares.shape[1]
     if not 2 <= width <= MOST_VISITS or not np.allclose(shares.sum(2), 1):
-        raise InputError(
-            f"there must be 2 to {MOST_VISITS} visits, and each visit's shares must add up to 1."
-        )
+        raise InputError(f"there must be 2 to {MOST_VISITS} visits, and each visit's shares must add up to 1.")
     matrix = np.array(population.correlation, dtype=object)
     if not matrix.ndim:
         lag = np.abs(np.arange(width)[:, None] - np.arange(width))
@@ -124,12 +116,9 @@ def _mechanism(entry: Missingness, world: Synthetic) -> missingness.Mechanism:
     if entry.kind == "cells":
         for label in (entry.column, *([] if entry.rate is not None else [entry.depends_on])):
             if label not in world.labels:
-                raise InputError(
-                    f"cells need `column`, and `rate` or `depends_on`. {suggestion(label, world.labels)}"
-                )
+                raise InputError(f"cells need `column`, and `rate` or `depends_on`. {suggestion(label, world.labels)}")
         column, on = (
-            world.labels.index(label) if label in world.labels else 0
-            for label in (entry.column, entry.depends_on)
+            world.labels.index(label) if label in world.labels else 0 for label in (entry.column, entry.depends_on)
         )
         return missingness.Cells(column, entry.rate, on, np.array(entry.coefficients or [0.0]))
     rows, arm, weights = world.support()
@@ -160,9 +149,7 @@ def build_synthetic(entry: ScenarioEntry) -> Synthetic:
 
 def study_of(entry: ScenarioEntry, world: Synthetic) -> Study:
     """Return the study that each of a scenario's replicates is analysed by."""
-    shape = (
-        {"id": "id", "time": "time", "outcome": "y"} if world.has_time else {"variables": list(world.labels)}
-    )
+    shape = {"id": "id", "time": "time", "outcome": "y"} if world.has_time else {"variables": list(world.labels)}
     data = {**shape, "covariates": ["arm"] * (len(world.arms) > 1), "carry": ["deleted"]}
     study = validate(
         Study, Document({"data": data, **entry.model_dump(include={"imputation", "analyses"})}, "its study")

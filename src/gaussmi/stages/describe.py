@@ -35,9 +35,7 @@ def counts_by_arm(panel: Panel, values: Floats, arm: Ints) -> Floats:
         if variable.is_ordered:
             seen = ~np.isnan(values[:, j])
             levels = np.clip(values[seen, j].round(), 0, variable.n_levels - 1).astype(int)
-            counts[:, j] = np.bincount(arm[seen] * n_levels + levels, minlength=counts[:, j].size).reshape(
-                -1, n_levels
-            )
+            counts[:, j] = np.bincount(arm[seen] * n_levels + levels, minlength=counts[:, j].size).reshape(-1, n_levels)
     return counts
 
 
@@ -64,8 +62,7 @@ def describe(panel: Panel, arm: Ints, pilots: Sequence[Pilot], completed: Iterab
     counts, means, correlation, changed = (np.mean(part, axis=0) for part in zip(*parts, strict=True))
     groups = [group for group in zip(*summaries, strict=True) if group[0]]
     stacked = {
-        key: np.array([[one[key] for one in group] for group in groups])
-        for key in (groups[0][0] if groups else ())
+        key: np.array([[one[key] for one in group] for group in groups]) for key in (groups[0][0] if groups else ())
     }
     diagnostics = tuple(pilot.diagnostics for pilot in pilots)
     return Description(

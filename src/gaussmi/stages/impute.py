@@ -49,7 +49,7 @@ class Imputing:
     @cached_property
     def problems(self) -> list[Problem]:
         panel, model = self.panel, self.model
-        counts, incomplete = level_counts(panel.variables, panel.values), np.isnan(panel.values).any(0)
+        counts, incomplete = level_counts(panel.variables, panel.values), np.asarray(np.isnan(panel.values).any(0))
         return [
             Problem(
                 panel.variables,
@@ -74,9 +74,7 @@ class Imputing:
     def _placed(self, events: Sequence[Event], group: int) -> tuple[Event, ...]:
         return placed(events, method=self.method, within=self.panel.groups[group].label)
 
-    def gaussianize(
-        self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]"
-    ) -> Gaussians:
+    def gaussianize(self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]") -> Gaussians:
         step = METHODS[self.method].load().gaussianize
         if step is None or self.is_idle:
             return (None,) * len(self.problems)
@@ -94,9 +92,7 @@ class Imputing:
             gaussian = gaussians[g] if gaussians else None
             pilot = METHODS[self.method].load().pilot(problem, gaussian, self._rng("pilot", g))
             pilots.append(
-                replace(
-                    pilot, events=self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g)
-                )
+                replace(pilot, events=self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g))
             )
         return tuple(pilots)
 
@@ -104,9 +100,7 @@ class Imputing:
         """Yield the draws of imputations `numbers`, which count from 1."""
         if self.is_idle:
             nothing = np.empty(0, dtype=int)
-            draws = tuple(
-                Draw(nothing, np.empty((len(p.values), 0)), np.empty((0, 1))) for p in self.problems
-            )
+            draws = tuple(Draw(nothing, np.empty((len(p.values), 0)), np.empty((0, 1))) for p in self.problems)
             yield from [draws] * len(numbers)
             return
         step, size = (

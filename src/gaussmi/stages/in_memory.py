@@ -74,9 +74,7 @@ class Run:
         """Fit one method's data sets in the pipeline's blocks, so that even the rounding is the same."""
         dataset, panel, tables = self.prepared.dataset, self.prepared.panel, self.completed[method]
         for block in self.prepared.blocks:
-            yield from fit_completed(
-                analysis, design, dataset, (panel.complete(dataset, tables[k - 1]) for k in block)
-            )
+            yield from fit_completed(analysis, design, dataset, (panel.complete(dataset, tables[k - 1]) for k in block))
 
     def results(self) -> Results:
         """Fit and pool every analysis."""

@@ -63,14 +63,8 @@ def arms_of(dataset: Dataset, by: str | None) -> Arms:
     """Return the groups of `by`, or else those of the first covariate that makes a few."""
     for column in sorted(dataset.covariates, key=lambda column: (column.name != by, column.kind != "binary")):
         is_group = column.values.shape == (dataset.n_subjects, 1) and not np.isnan(column.values).any()
-        if (
-            is_group
-            and 1 < len(column.levels) <= MOST_ARMS
-            and (column.name == by or column.kind != "ordinal")
-        ):
-            return Arms(
-                tuple(f"{column.name} = {level}" for level in column.levels), column.values[:, 0].astype(int)
-            )
+        if is_group and 1 < len(column.levels) <= MOST_ARMS and (column.name == by or column.kind != "ordinal"):
+            return Arms(tuple(f"{column.name} = {level}" for level in column.levels), column.values[:, 0].astype(int))
     return Arms(("All subjects",), np.zeros(dataset.n_subjects, dtype=int))
 
 
@@ -94,14 +88,10 @@ def _comparisons(dataset: Dataset, columns: Sequence[Column], completes: Bools) 
             a, b = (first[members & ~np.isnan(first)] for members in (completes, ~completes))
             if len(a) and len(b):
                 spread = np.sqrt((a.var() + b.var()) / 2)
-                yield Comparison(
-                    label + suffix, a.mean(), b.mean(), (b.mean() - a.mean()) / spread if spread else 0.0
-                )
+                yield Comparison(label + suffix, a.mean(), b.mean(), (b.mean() - a.mean()) / spread if spread else 0.0)
 
 
-def _predictors_of_missingness(
-    dataset: Dataset, covariates: Sequence[Column], completes: Bools
-) -> Fit | None:
+def _predictors_of_missingness(dataset: Dataset, covariates: Sequence[Column], completes: Bools) -> Fit | None:
     """Regress missing a visit, among those seen at the last, on the covariates and that last outcome.
 
     With no time axis, the response is having any variable missing.
@@ -112,14 +102,11 @@ def _predictors_of_missingness(
     response = 1.0 * ~completes[rows, None]
     if dataset.time:
         outcome = dataset.outcomes[0]
-        at_risk = (
-            ~np.isnan(outcome.values[rows, :-1]) & (outcome.to_impute | ~np.isnan(outcome.values))[rows, 1:]
-        )
+        at_risk = ~np.isnan(outcome.values[rows, :-1]) & (outcome.to_impute | ~np.isnan(outcome.values))[rows, 1:]
         response = np.where(at_risk, outcome.to_impute[rows, 1:], np.nan)
         measures = [(label, values[:, 1:]) for label, values in measures]
         measures += [
-            (f"previous {label}", np.nan_to_num(values[rows, :-1]))
-            for label, values in _measures(dataset, outcome)
+            (f"previous {label}", np.nan_to_num(values[rows, :-1])) for label, values in _measures(dataset, outcome)
         ]
     varies = np.fmax.reduce(response, initial=0) > np.fmin.reduce(response, initial=1)
     if not varies.any() or not measures:
@@ -139,7 +126,7 @@ def missingness(dataset: Dataset, panel: Panel, arms: Arms) -> Missingness:
     """Describe the observed data and what is missing from them."""
     missing = np.isnan(panel.values) & ~panel.skip
     in_outcomes = missing[:, [variable.is_outcome for variable in panel.variables]]
-    completes = ~in_outcomes.any(1)
+    completes = np.asarray(~in_outcomes.any(1))
     example, index = distinct_rows(missing.astype(float))
     counts = np.bincount(index)
     commonest = np.argsort(-counts, kind="stable")[:MOST_PATTERNS]

@@ -53,9 +53,7 @@ class Grid:
 
     def conclusions(self) -> Floats:
         """Return 0 where p is at least 0.05, and else 1 or -1 for an effect above or below none."""
-        return np.where(
-            self.statistic("p_value") < 0.05, np.sign(self.statistic("estimate") - self.no_effect), 0
-        )
+        return np.where(self.statistic("p_value") < 0.05, np.sign(self.statistic("estimate") - self.no_effect), 0)
 
 
 @dataclass(frozen=True)
@@ -122,9 +120,7 @@ class Results:
 
 def needed_for(pooled: Pooled) -> int:
     """Return the imputations that the least informed of an analysis's main terms calls for."""
-    shares = pooled.table[
-        ~np.isin(pooled.kinds, ("association", "variance", "covariance")), STATISTICS.index("lambda")
-    ]
+    shares = pooled.table[~np.isin(pooled.kinds, ("association", "variance", "covariance")), STATISTICS.index("lambda")]
     return imputations_needed(float(np.fmax.reduce(shares, initial=0)))
 
 
@@ -132,9 +128,7 @@ def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], design: Desi
     """Pool one analysis for each method; `fits` includes the one available-case fit."""
     for method, own in fits.items():
         pooled = pool_fits(own, design.blocks if design else (), fits[AVAILABLE][0].separated)
-        events = (
-            () if method == COMPLETE else placed(pooled.events, method=method, within=f"analysis {analysis}")
-        )
+        events = () if method == COMPLETE else placed(pooled.events, method=method, within=f"analysis {analysis}")
         yield Entry(method, analysis, replace(pooled, events=events))
 
 
@@ -159,9 +153,7 @@ def pool_grid(plan: Plan, imputations: Sequence[GridFits]) -> tuple[Grid, tuple[
     rates = tuple(np.mean(axis, axis=0) for axis in zip(*(one.rates for one in imputations), strict=True))
     no_effect = float(imputations[0].like.kinds[0] == "ratio")
     arms, table = tuple(plan.arms[k] for k in plan.grid_arms), np.reshape(rows, (*map(len, plan.grid), -1))
-    return Grid(
-        plan.name, plan.method, plan.analysis, plan.term, arms, plan.grid, rates, table, no_effect
-    ), events
+    return Grid(plan.name, plan.method, plan.analysis, plan.term, arms, plan.grid, rates, table, no_effect), events
 
 
 def pool(

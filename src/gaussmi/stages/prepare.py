@@ -74,24 +74,16 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
         with _within(f"imputation.{method}"):
             models[method], found = imputation_model(study, dataset, panel, method)
         options[method] = method_options(study, panel, models[method], method)
-        cautions = [warning("prepare", "method_caution", METHODS[method].caution)] * bool(
-            METHODS[method].caution
-        )
+        cautions = [warning("prepare", "method_caution", METHODS[method].caution)] * bool(METHODS[method].caution)
         events += placed([*cautions, *found], method=method)
     plans = {}
     for scenario in study.sensitivity:
         with _within(f"sensitivity '{scenario.name}'"):
-            plan = plans[scenario.name] = resolve(
-                scenario, study, dataset, panel, models[study.base_method(scenario)]
-            )
+            plan = plans[scenario.name] = resolve(scenario, study, dataset, panel, models[study.base_method(scenario)])
             if plan.term:
-                terms = fit_observed(
-                    study.analysis(plan.analysis).plain(), designs[plan.analysis], dataset
-                ).terms
+                terms = fit_observed(study.analysis(plan.analysis).plain(), designs[plan.analysis], dataset).terms
                 if plan.term not in terms:
-                    raise InputError(
-                        f"the analysis has no term '{plan.term}'. {suggestion(plan.term, terms)}"
-                    )
+                    raise InputError(f"the analysis has no term '{plan.term}'. {suggestion(plan.term, terms)}")
     size, last = (
         settings.block_size or (LARGE_BLOCK if panel.values.size > LARGE else BLOCK),
         settings.n_imputations,

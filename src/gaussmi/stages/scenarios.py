@@ -19,9 +19,7 @@ from gaussmi.stages.impute import Completed, Draws, Imputing
 def complete_scenario(plan: Plan, imputing: Imputing, number: int, draws: Draws) -> Completed:
     """Return imputation `number` under a delta or reference-based assumption."""
     if plan.shifts is not None:
-        return Completed(
-            imputing.back_convert(number, shifted(imputing.panel, draws, plan.arm, plan.shifts)).values
-        )
+        return Completed(imputing.back_convert(number, shifted(imputing.panel, draws, plan.arm, plan.shifts)).values)
     at_random = imputing.back_convert(number, draws).values
     return Completed(follow_reference(plan, imputing.panel, imputing.model.predictors, draws, at_random))
 
@@ -52,16 +50,13 @@ def fit_grid(
     for arm, deltas in zip(plan.grid_arms, plan.grid, strict=True):
         unit = plan.shifts * (np.arange(len(plan.arms)) == arm)[:, None]
         tables = [
-            complete_scenario(replace(plan, shifts=unit * delta), imputing, number, draws).values
-            for delta in deltas
+            complete_scenario(replace(plan, shifts=unit * delta), imputing, number, draws).values for delta in deltas
         ]
         cells = np.isnan(panel.values) & ~panel.skip & (unit[plan.arm] > 0)
         versions.append(tables)
         rates.append(np.array([(table / tops)[cells].mean() if cells.any() else np.nan for table in tables]))
     in_second = (plan.arm == plan.grid_arms[1])[:, None]
-    completed = (
-        panel.complete(dataset, np.where(in_second, second, first)) for first, second in product(*versions)
-    )
+    completed = (panel.complete(dataset, np.where(in_second, second, first)) for first, second in product(*versions))
     fits = list(fit_completed(analysis, design, dataset, completed))
     k = fits[0].terms.index(plan.term)
     like = Fit(

@@ -50,7 +50,7 @@ class AnalysisEntry(Section):
     """For `gee`: robust standard errors, or ones that trust the working association."""
     random: Label = "1"
     """For `mixed`: `1`, or an intercept and one slope, such as `1 + week`."""
-    quadrature_points: int | None = Field(None, ge=5, le=161)
+    quadrature_points: int | None = Field(default=None, ge=5, le=161)
     """For `mixed`: points per random effect. By default they are raised until the estimates stop moving."""
     variables: Names | None = None
     """For `proportions` and `correlations`: the columns to describe. The default is the outcome or `data.variables`."""
@@ -93,7 +93,7 @@ class Steps(Section):
     """The first."""
     max: float
     """The last."""
-    steps: int = Field(15, ge=1, le=limits.GRID_POINTS)
+    steps: int = Field(default=15, ge=1, le=limits.GRID_POINTS)
     """How many."""
 
 
@@ -142,7 +142,6 @@ class Scenario(Section):
     def grid(self) -> dict[str, Any]:
         """Return each group's shifts in increasing order."""
         return {
-            label: np.unique(np.linspace(s.min, s.max, s.steps).round(10) if isinstance(s, Steps) else s)
-            + 0.0
+            label: np.unique(np.linspace(s.min, s.max, s.steps).round(10) if isinstance(s, Steps) else s) + 0.0
             for label, s in (self.deltas or {}).items()
         }

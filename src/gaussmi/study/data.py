@@ -1,5 +1,6 @@
 """The `data` section of a study."""
 
+import itertools
 import os
 from typing import Annotated, Any, Literal, Self
 
@@ -38,7 +39,9 @@ class Data(Section):
     covariates: Names = []
     """Columns that predict the outcome in the imputation. A formula may use further columns."""
     levels: dict[Name, Labels] | Labels | None = None
-    """The outcome's levels, lowest first; or a mapping from any columns to theirs. A factor's first level is its reference."""
+    """The outcome's levels, lowest first; or a mapping from any columns to theirs. A factor's first level is its
+    reference.
+    """
     columns: dict[Name, Label] | None = None
     """For a wide file: each outcome column and its time."""
     variables: Names | None = None
@@ -48,7 +51,9 @@ class Data(Section):
     carry: Names = []
     """Columns copied to the completed data, and neither used nor imputed."""
     missing: dict[Name, Labels] | Labels | None = None
-    """Further codes for a missing value, for all columns but `id` and `time` or by column. An empty list says that codes such as 999 are real values."""
+    """Further codes for a missing value, for all columns but `id` and `time` or by column. An empty list says that
+    codes such as 999 are real values.
+    """
     not_applicable: Labels = []
     """Outcome codes for cells that must not be imputed."""
     terminal: Labels = []
@@ -61,7 +66,7 @@ class Data(Section):
     """Keep the subjects whose values in each column are among these, or within `{min, max}`."""
     monotone_only: bool = False
     """Keep only subjects who are seen at the first visit and never return after missing one."""
-    cut: list[float] | None = Field(None, min_length=1)
+    cut: list[float] | None = Field(default=None, min_length=1)
     """Cut a numeric outcome into levels 1, 2, ... A value equal to a cut goes to the level above."""
     windows: dict[Label, tuple[float, float]] | None = None
     """Each planned visit's first and last day, when `time` holds actual days or dates."""
@@ -119,9 +124,7 @@ class Data(Section):
         roles = [self.id, self.time, *self.outcomes, *self.covariates, *self.carry]
         refuse_repeats([name for name in roles if name], "a column can have one role, but the study lists")
         if reserved := {".imp", ".id"} & set(roles):
-            raise ValueError(
-                f"the column name '{reserved.pop()}' is reserved for the completed data; rename it."
-            )
+            raise ValueError(f"the column name '{reserved.pop()}' is reserved for the completed data; rename it.")
         refuse_repeats(list((self.columns or {}).values()), "`columns` has the time")
         refuse_repeats(self.visits or [], "`visits` lists")
         for levels in self.levels.values() if isinstance(self.levels, dict) else filter(None, [self.levels]):
@@ -130,12 +133,8 @@ class Data(Section):
             raise ValueError("`cut` must be increasing.")
         if self.windows:
             spans = sorted(self.windows.values())
-            if any(a > b for a, b in spans) or any(
-                a[1] >= b[0] for a, b in zip(spans, spans[1:], strict=False)
-            ):
-                raise ValueError(
-                    "each of `windows` must be [first day, last day], and they must not overlap."
-                )
+            if any(a > b for a, b in spans) or any(a[1] >= b[0] for a, b in itertools.pairwise(spans)):
+                raise ValueError("each of `windows` must be [first day, last day], and they must not overlap.")
         elif self.origin or self.date_format or self.window_choice:
             raise ValueError("`origin`, `date_format` and `window_choice` apply only with `windows`.")
         if self.delimiter not in (None, "tab", "whitespace") and (

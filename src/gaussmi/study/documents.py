@@ -76,9 +76,7 @@ def read_document(path: Path) -> Document:
         with path.open("rb") as file:
             raw = file.read(limits.STUDY_BYTES + 1)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path."
-        ) from None
+        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
     if len(raw) > limits.STUDY_BYTES:
         raise InputError(f"{path}: is over {limits.STUDY_BYTES:,} bytes. Give the study file, not the data.")
     text = decode(raw, str(path))[0].replace("\N{NO-BREAK SPACE}", " ")
@@ -88,15 +86,11 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path}: it nests over {limits.STUDY_DEPTH} levels deep.") from None
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
-        advice = (
-            "Indent with spaces, not tabs" if "\\t" in str(problem) else "Check the indentation and quotes"
-        )
+        advice = "Indent with spaces, not tabs" if "\\t" in str(problem) else "Check the indentation and quotes"
         line = f", line {mark.line + 1}" if mark else ""
         raise InputError(f"{path}{line}: this is not valid YAML ({problem}). {advice}.") from None
     if not isinstance(root, yaml.MappingNode):
-        raise InputError(
-            f"{path}: expected keys such as `data:`. To draft a study from data, use gaussmi init."
-        )
+        raise InputError(f"{path}: expected keys such as `data:`. To draft a study from data, use gaussmi init.")
     builder = _Builder(str(path))
     return Document(builder.build(root, (), 0), str(path), path.resolve().parent, builder.lines)
 
@@ -116,9 +110,7 @@ def _address(content: Any, location: Address) -> Address:
     for part in location:
         if isinstance(content, dict):
             content = {str(key): value for key, value in content.items()}
-        if (isinstance(content, dict) and part in content) or (
-            isinstance(content, list) and isinstance(part, int)
-        ):
+        if (isinstance(content, dict) and part in content) or (isinstance(content, list) and isinstance(part, int)):
             address.append(part)
             content = content[part]  # type: ignore[index]
     return tuple(address)

@@ -14,8 +14,10 @@ class MethodOptions(Section):
     """Options of `latent` and the rounding methods. Every method has them."""
 
     predictors: Names | None = None
-    """Columns or formula terms to use instead of the covariates and the analyses' terms. The other visits always predict."""
-    max_sweeps: int = Field(4000, ge=50, le=1_000_000)
+    """Columns or formula terms to use instead of the covariates and the analyses' terms. The other visits always
+    predict.
+    """
+    max_sweeps: int = Field(default=4000, ge=50, le=1_000_000)
     """The longest pilot chain. A chain that has not settled by then gives a warning."""
 
 
@@ -42,18 +44,18 @@ class ConditionalOptions(MethodOptions):
 
     order: Names | None = None
     """The order in which columns are conditioned on; those left out follow."""
-    tolerance: float = Field(0.05, gt=0)
+    tolerance: float = Field(default=0.05, gt=0)
     """How far each completed phi may lie from the observed one."""
     pairs: list[PairTolerance] = []
     """Tolerances of single pairs."""
-    max_attempts: int = Field(5000, ge=1, le=1_000_000)
+    max_attempts: int = Field(default=5000, ge=1, le=1_000_000)
     """Data sets to try for one imputation before stopping with an error."""
 
 
 class ChainedOptions(MethodOptions):
     """Options of `fcs`."""
 
-    max_sweeps: int = Field(400, ge=50, le=100_000)
+    max_sweeps: int = Field(default=400, ge=50, le=100_000)
     """The longest pilot chain. A chain that has not settled by then gives a warning."""
 
 
@@ -62,22 +64,22 @@ class DualOptions(ChainedOptions):
 
     propensity_predictors: Names | None = None
     """Like `predictors`, for the model of being observed."""
-    min_propensity: float = Field(0.01, gt=0, lt=1)
+    min_propensity: float = Field(default=0.01, gt=0, lt=1)
     """Propensities below this are raised to it before they are inverted."""
 
 
 class Imputation(Section):
     """How to impute. Each method's own options go under its name."""
 
-    methods: Annotated[list[str], BeforeValidator(as_list)] = Field(["latent"], min_length=1)
+    methods: Annotated[list[str], BeforeValidator(as_list)] = Field(default=["latent"], min_length=1)
     """The methods to run side by side."""
-    n_imputations: int = Field(50, ge=2, le=limits.IMPUTATIONS)
+    n_imputations: int = Field(default=50, ge=2, le=limits.IMPUTATIONS)
     """Completed data sets for each method."""
     by: Name | None = None
     """Impute each level of this column on its own."""
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     """Decides every random draw."""
-    block_size: int | None = Field(None, ge=1)
+    block_size: int | None = Field(default=None, ge=1)
     """Imputations in one job. It changes no imputation. By default 25, or 5 above 500,000 cells."""
     latent: MethodOptions = Field(default_factory=MethodOptions)
     quasi: QuasiOptions = Field(default_factory=QuasiOptions)

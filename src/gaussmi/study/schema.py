@@ -57,9 +57,7 @@ class Study(Section):
     """Shown at the top of the report: say here where the data come from."""
     data: Data
     imputation: Imputation = Field(default_factory=Imputation)
-    analyses: list[AnalysisEntry] = Field(
-        default_factory=lambda: [AnalysisEntry(model="proportions")], min_length=1
-    )
+    analyses: list[AnalysisEntry] = Field(default_factory=lambda: [AnalysisEntry(model="proportions")], min_length=1)
     """The models to fit. The default is the proportions."""
     sensitivity: list[Scenario] = []
     output: Output = Field(default_factory=Output)
@@ -79,9 +77,7 @@ class Study(Section):
         for analysis in self.analyses:
             if name in (None, analysis.name):
                 return analysis
-        raise ValueError(
-            f"there is no analysis '{name}'. {suggestion(name, (a.name for a in self.analyses))}"
-        )
+        raise ValueError(f"there is no analysis '{name}'. {suggestion(name, (a.name for a in self.analyses))}")
 
     def predictor_formula(self, entry: str) -> Formula:
         """Read one entry of a `predictors` list, which is a listed column or else formula terms."""
@@ -91,11 +87,7 @@ class Study(Section):
 
     def base_method(self, scenario: Scenario) -> str:
         """Return the method whose draws a scenario reuses."""
-        able = (
-            ["latent"]
-            if scenario.assumption in REFERENCE_BASED
-            else [m for m in METHODS if METHODS[m].shift_unit]
-        )
+        able = ["latent"] if scenario.assumption in REFERENCE_BASED else [m for m in METHODS if METHODS[m].shift_unit]
         for method in self.imputation.methods:
             if method in able and scenario.method in (None, method):
                 return method
