@@ -1,5 +1,6 @@
 """The user's data on a subject x visit grid, in plain arrays."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -10,6 +11,7 @@ from gaussmi.arrays import Bools, Floats, Ints, Texts
 from gaussmi.errors import InputError, suggestion
 from gaussmi.events import Event
 
+POINT_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 Kind = Literal["binary", "ordinal", "nominal", "continuous"]
 Role = Literal["time", "outcome", "covariate", "carried"]
 
@@ -121,10 +123,7 @@ def number_text(number: float) -> str:
 
 def label_key(label: str) -> str:
     """Return what labels are compared by: case, spacing and the spelling of a number do not count."""
-    try:
-        return number_text(float(label))
-    except ValueError:
-        return " ".join(label.split()).casefold()
+    return number_text(float(label)) if POINT_NUMBER.fullmatch(label) else " ".join(label.split()).casefold()
 
 
 def same_label(a: str, b: str) -> bool:

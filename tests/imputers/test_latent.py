@@ -37,14 +37,23 @@ def test_ordinal_outcome_with_incomplete_covariates_of_three_kinds(method):
     n = 1500
     arm, scores = normal_scores(rng, n)
     hidden = rng.standard_normal((3, n))
-    covariates = {"size": 50 + 10 * hidden[0], "smoker": 1.0 * (hidden[1] > 0.3), "stage": np.searchsorted([-0.5, 0.5], hidden[2]) + 1.0}
+    covariates = {
+        "size": 50 + 10 * hidden[0],
+        "smoker": 1.0 * (hidden[1] > 0.3),
+        "stage": np.searchsorted([-0.5, 0.5], hidden[2]) + 1.0,
+    }
     full = np.searchsorted([-0.8, 0.2, 1.2], scores + 0.5 * hidden.sum(0)[:, None]).astype(float)
     formula = "y ~ arm * time + size + smoker + stage"
     truth = fit_available(long(full, arm=arm, **covariates), formula, association="independence")
-    lost = {name: np.where(rng.random(n) < expit(-2.5 + full[:, 0]), np.nan, values) for name, values in covariates.items()}
+    lost = {
+        name: np.where(rng.random(n) < expit(-2.5 + full[:, 0]), np.nan, values) for name, values in covariates.items()
+    }
     content = study([method], 10, formula, {"association": "independence"}, data={"covariates": ["arm", *lost]})
     result = gaussmi.analyze(content, data=long(drop_out(full, arm, rng, 2), arm=arm, **lost))
-    miss = {name: (rows(result, name).estimate - truth.estimates).abs() / rows(result, name).std_error for name in (method, "available")}
+    miss = {
+        name: (rows(result, name).estimate - truth.estimates).abs() / rows(result, name).std_error
+        for name in (method, "available")
+    }
     assert miss[method].max() < 2
     assert miss["available"].max() > 3
     completed = result.completed().query("`.imp` > 0")

@@ -27,8 +27,16 @@ def example(name, **changes):
 
 @pytest.fixture(scope="module")
 def muscatine():
-    content = study(["latent", "quasi", "expansion"], 20, TABLE_V, {"association": "log_or_unstructured"}, data={"covariates": ["female", "age"]})
-    return gaussmi.analyze(overlay(content, {"imputation": {"quasi": {"predictors": ["female"]}}}), data=real("muscatine")[0])
+    content = study(
+        ["latent", "quasi", "expansion"],
+        20,
+        TABLE_V,
+        {"association": "log_or_unstructured"},
+        data={"covariates": ["female", "age"]},
+    )
+    return gaussmi.analyze(
+        overlay(content, {"imputation": {"quasi": {"predictors": ["female"]}}}), data=real("muscatine")[0]
+    )
 
 
 def test_available_cases_give_table_v(muscatine):
@@ -61,7 +69,9 @@ def test_share_of_observed_cells_changed(muscatine, method, share):
 
 
 def test_expansion_warns_that_it_unlinks_age(muscatine):
-    assert muscatine.events.query("code == 'covariate_unlinked'")[["method", "where"]].to_numpy().tolist() == [["expansion", "age"]]
+    assert muscatine.events.query("code == 'covariate_unlinked'")[["method", "where"]].to_numpy().tolist() == [
+        ["expansion", "age"]
+    ]
     assert abs(rows(muscatine, "expansion").estimate["I(age - 12)"]) < 0.03
 
 
@@ -80,7 +90,9 @@ def test_em_matches_the_closed_form_for_a_monotone_pair():
     model = normal.NormalModel(np.empty((400, 0)), scores)
     estimate, rate = model.em(0, 1000)
     line = np.polynomial.Polynomial.fit(*scores[scores[:, 0] <= 1.5].T, 1)
-    assert (estimate.coefficients[0] * model.scale + model.centre)[1] == pytest.approx(line(scores[:, 0].mean()), abs=1e-3)
+    assert (estimate.coefficients[0] * model.scale + model.centre)[1] == pytest.approx(
+        line(scores[:, 0].mean()), abs=1e-3
+    )
     assert 0.3 < rate < 0.95
 
 
@@ -90,17 +102,24 @@ def test_collapsing_and_its_closed_form_against_simulation(shares, first):
     assert quasi.upper_half(shares) == first
     binary = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 300_000)
     binary = binary > np.quantile(binary, shares[:first].sum())
-    halves = [rng.choice(levels, binary.shape, p=shares[levels] / shares[levels].sum()) for levels in np.split(np.arange(len(shares)), [first])]
+    halves = [
+        rng.choice(levels, binary.shape, p=shares[levels] / shares[levels].sum())
+        for levels in np.split(np.arange(len(shares)), [first])
+    ]
     ordinal = np.corrcoef(np.where(binary, halves[1], halves[0]).T)
     factors = np.full(2, quasi.attenuation(shares, first))
-    assert quasi.binary_targets(ordinal, factors, twice=False)[0, 1] == pytest.approx(np.corrcoef(binary.T)[0, 1], abs=0.005)
+    assert quasi.binary_targets(ordinal, factors, twice=False)[0, 1] == pytest.approx(
+        np.corrcoef(binary.T)[0, 1], abs=0.005
+    )
 
 
 def test_ordinal_expansion_restores_the_correlation_if_inflated_once():
     frame = trial(n=6000, cuts=(-0.7, 0, 0.7), visits=2)
 
     def correlation(inflate):
-        content = study(["expansion"], imputation={"expansion": {"inflate": inflate}}) | {"analyses": [{"model": "correlations"}]}
+        content = study(["expansion"], imputation={"expansion": {"inflate": inflate}}) | {
+            "analyses": [{"model": "correlations"}]
+        }
         return gaussmi.analyze(content, data=frame).pooled.estimate.diff().iloc[1]
 
     assert abs(correlation("once")) < 0.03 < correlation("twice")
@@ -119,9 +138,17 @@ def test_schizophrenia_subset_and_fits():
 
 
 def test_raw_schizophrenia_file_runs_with_a_warning_for_its_sparse_weeks():
-    data = {"path": shared("schizophrenia/schizophrenia.csv"), "id": "id", "time": "Week", "outcome": "imps79o", "covariates": ["TxDrug"]}
+    data = {
+        "path": shared("schizophrenia/schizophrenia.csv"),
+        "id": "id",
+        "time": "Week",
+        "outcome": "imps79o",
+        "covariates": ["TxDrug"],
+    }
     imputation = {"n_imputations": 5, "latent": {"max_sweeps": 400}}
-    result = gaussmi.analyze({"data": data, "imputation": imputation, "analyses": [{"formula": "imps79o ~ SqrtWeek * TxDrug"}]})
+    result = gaussmi.analyze(
+        {"data": data, "imputation": imputation, "analyses": [{"formula": "imps79o ~ SqrtWeek * TxDrug"}]}
+    )
     assert result.events.query("code == 'sparse_visit'")["where"].tolist() == ["Week 2, Week 4, Week 5"]
     assert rows(result, "latent").conf_high["SqrtWeek:TxDrug"] < 0
 
@@ -139,7 +166,10 @@ def test_fcs_agrees_with_mice_within_monte_carlo_error(name):
 def bias_in_the_mean(methods, options, outcome, seen, x, rng):
     y = 1.0 * (rng.random(len(x)) < expit(outcome))
     frame = pd.DataFrame({"y": np.where(rng.random(len(x)) < expit(seen), y, np.nan), "x": x})
-    content = {"data": {"variables": ["y"], "covariates": ["x"]}, "imputation": {"methods": methods, "n_imputations": 5, **options}}
+    content = {
+        "data": {"variables": ["y"], "covariates": ["x"]},
+        "imputation": {"methods": methods, "n_imputations": 5, **options},
+    }
     pooled = gaussmi.analyze(content, data=frame).pooled.set_index("method")
     return pooled.estimate - y.mean(), np.isnan(frame.y).mean()
 
@@ -168,11 +198,16 @@ def test_naive_rounding_is_biased_at_extreme_prevalence_and_calibrated_is_not(in
 def test_calibrated_rounding_keeps_skewed_ordinal_shares_in_every_variable():
     content = study(["round_calibrated", "round_naive"], formula=None)
     result = gaussmi.analyze(content, data=trial(n=8000, cuts=(0.6, 0.8, 1.8), missing=0.5))
-    miss = {m: (rows(result, m).estimate - rows(result, "available").estimate).abs().max() for m in content["imputation"]["methods"]}
+    miss = {
+        m: (rows(result, m).estimate - rows(result, "available").estimate).abs().max()
+        for m in content["imputation"]["methods"]
+    }
     assert miss["round_calibrated"] < 0.015 < 0.05 < miss["round_naive"]
 
 
-@pytest.mark.parametrize(("script", "file"), [("make_nychanes", WOMEN.name), ("make_schizophrenia", "schizophrenia-simulated.csv")])
+@pytest.mark.parametrize(
+    ("script", "file"), [("make_nychanes", WOMEN.name), ("make_schizophrenia", "schizophrenia-simulated.csv")]
+)
 def test_shipped_data_are_what_their_scripts_write(script, file, tmp_path):
     runpy.run_path(ROOT / "data" / f"{script}.py")["main"](tmp_path / file)
     assert (tmp_path / file).read_bytes() == (ROOT / "data" / file).read_bytes()
@@ -195,8 +230,13 @@ def test_equation_15_holds_exactly(seed):
 
 def test_conditional_meets_each_pairs_tolerance():
     options = {"tolerance": 0.0325, "pairs": [{"between": ["offered", "private"], "tolerance": 0.015}]}
-    imputations = gaussmi.impute(example("nychanes", imputation={"n_imputations": 10, "conditional": options}), method="conditional")
-    distance = np.max([(frame.drop(columns="id").corr() - pd.read_csv(WOMEN, index_col="id").corr()).abs() for frame in imputations], 0)
+    imputations = gaussmi.impute(
+        example("nychanes", imputation={"n_imputations": 10, "conditional": options}), method="conditional"
+    )
+    distance = np.max(
+        [(frame.drop(columns="id").corr() - pd.read_csv(WOMEN, index_col="id").corr()).abs() for frame in imputations],
+        0,
+    )
     assert distance[1, 2] < 0.015 < distance.max() < 0.0325
 
 

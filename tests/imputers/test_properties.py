@@ -59,5 +59,8 @@ def test_dual_reports_a_bounded_propensity():
     rng = np.random.default_rng(0)
     x = rng.standard_normal(500)
     frame = pd.DataFrame({"x": x, "y": np.where(4 * x + rng.logistic(size=500) > 0, np.nan, rng.integers(2, size=500))})
-    content = {"data": {"variables": ["y"], "covariates": ["x"]}, "imputation": {"methods": ["dual"], "n_imputations": 2}}
+    content = {
+        "data": {"variables": ["y"], "covariates": ["x"]},
+        "imputation": {"methods": ["dual"], "n_imputations": 2},
+    }
     assert "propensity_bounded" in set(gaussmi.analyze(content, data=frame).events.code)

@@ -12,7 +12,9 @@ from gaussmi.panel import Variable
 
 def moments_of(values, n_levels=2):
     kind = "binary" if n_levels == 2 else "ordinal"
-    return observed_moments(tuple(Variable(f"v{j}", "y", j, kind, n_levels, True) for j in range(values.shape[1])), values)
+    return observed_moments(
+        tuple(Variable(f"v{j}", "y", j, kind, n_levels, True) for j in range(values.shape[1])), values
+    )
 
 
 def upper(matrix):
@@ -38,14 +40,28 @@ def test_tetrachorics_match_polycor_on_complete_cases(name):
 
 def test_polychorics_match_polycor():
     values = pd.read_csv(ROOT / "data" / "schizophrenia-simulated.csv").iloc[:, 2:].to_numpy() - 1
-    assert upper(normal_correlation(moments_of(values, 4)).pairwise) == pytest.approx(r_answers()["polychoric"], abs=1e-4)
+    assert upper(normal_correlation(moments_of(values, 4)).pairwise) == pytest.approx(
+        r_answers()["polychoric"], abs=1e-4
+    )
 
 
 def test_every_repair_is_an_event():
     nan = np.nan
-    patterns = [[1, 1, nan, nan], [0, 0, nan, nan], [nan, 1, 1, nan], [nan, 0, 0, nan], [1, nan, 0, nan], [0, nan, 1, nan]]
+    patterns = [
+        [1, 1, nan, nan],
+        [0, 0, nan, nan],
+        [nan, 1, 1, nan],
+        [nan, 0, 0, nan],
+        [1, nan, 0, nan],
+        [0, nan, 1, nan],
+    ]
     patterns += [[1, nan, nan, 1], [1, nan, nan, 0], [1, nan, nan, nan]]
     found = normal_correlation(moments_of(np.repeat(patterns, 10, axis=0)))
-    assert {e.code for e in found.events} == {"pair_never_seen", "pair_constant", "correlation_clipped", "matrix_repaired"}
+    assert {e.code for e in found.events} == {
+        "pair_never_seen",
+        "pair_constant",
+        "correlation_clipped",
+        "matrix_repaired",
+    }
     assert found.pairwise[1, 3] == pytest.approx(0, abs=1e-9)
     assert np.linalg.eigvalsh(found.matrix)[0] > 0

@@ -18,12 +18,17 @@ def test_marginal_comparisons_and_contrasts_match_statsmodels():
 
     def quantities(parameters):
         at = frame.query("time == 1")
-        b, a = (expit(parameters @ np.array([at.x**0, arm * at.x**0, at.time, arm * at.time, at.x])).mean() for arm in (0, 1))
+        b, a = (
+            expit(parameters @ np.array([at.x**0, arm * at.x**0, at.time, arm * at.time, at.x])).mean()
+            for arm in (0, 1)
+        )
         return np.array([a, a - b, a / b, a / (1 - a) * (1 - b) / b, parameters[1] + 2 * parameters[3]])
 
     point = theirs.params.to_numpy()
     slopes = np.array([(quantities(point + h) - quantities(point - h)) / 2e-6 for h in 1e-6 * np.eye(5)])
-    expected = np.column_stack([quantities(point), np.sqrt(np.diag(slopes.T @ theirs.cov_params().to_numpy() @ slopes))])
+    expected = np.column_stack(
+        [quantities(point), np.sqrt(np.diag(slopes.T @ theirs.cov_params().to_numpy() @ slopes))]
+    )
     comparisons = [f"{name}[arm=1 vs 0,time=1]" for name in ("risk_difference", "risk_ratio", "odds_ratio")]
     found = [ours[term] for term in ("probability[arm=1,time=1]", *comparisons, "contrast[at 2]")]
     assert np.array(found) == pytest.approx(expected, abs=1e-6)
@@ -33,7 +38,9 @@ def test_a_mixed_models_probability_integrates_over_the_random_effects():
     fit = fit_available(trial(cuts=(0, 1)), "y ~ arm * time", model="mixed", marginal={"group": "arm"})
 
     def probability(b):
-        return integrate.quad(lambda u: expit(b[0] + 2 * b[1] + 2 * b[2] - b[4] + b[5] ** 0.5 * u) * stats.norm.pdf(u), -9, 9)[0]
+        return integrate.quad(
+            lambda u: expit(b[0] + 2 * b[1] + 2 * b[2] - b[4] + b[5] ** 0.5 * u) * stats.norm.pdf(u), -9, 9
+        )[0]
 
     k, point = fit.terms.index("probability[arm=1,time=2,y>1]"), fit.estimates[:6]
     slopes = np.array([(probability(point + h) - probability(point - h)) / 2e-4 for h in 1e-4 * np.eye(6)])
@@ -43,9 +50,14 @@ def test_a_mixed_models_probability_integrates_over_the_random_effects():
 
 def test_proportions_and_correlations_with_their_variances():
     frame = trial(n=400, cuts=(1.0,))
-    content = study(["fcs"], 2) | {"analyses": [{"name": "p", "model": "proportions", "by": "arm"}, {"name": "r", "model": "correlations"}]}
+    content = study(["fcs"], 2) | {
+        "analyses": [{"name": "p", "model": "proportions", "by": "arm"}, {"name": "r", "model": "correlations"}]
+    }
     result, wide = gaussmi.analyze(content, data=frame), frame.pivot(index="id", columns="time", values="y")
-    share, seen = rows(result, "available", "p").loc["proportion[2|arm=1]"], frame.query("arm == 1 and time == 2").y.dropna()
+    share, seen = (
+        rows(result, "available", "p").loc["proportion[2|arm=1]"],
+        frame.query("arm == 1 and time == 2").y.dropna(),
+    )
     assert (share.estimate, share.std_error) == pytest.approx((seen.mean(), seen.std(ddof=0) / len(seen) ** 0.5))
     phi, pairs = rows(result, "available", "r").loc["correlation[0,2]"], wide[[0, 2]].dropna().to_numpy()
     jackknife = [np.corrcoef(np.delete(pairs, k, 0).T)[0, 1] for k in range(len(pairs))]

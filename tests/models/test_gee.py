@@ -28,7 +28,9 @@ def test_agrees_with_statsmodels(name, structure, tolerance):
     frame, formula, _ = real(name)
     fit = fit_available(frame, formula, association=structure.lower())
     working = getattr(sm.cov_struct, structure)()
-    theirs = smf.gee(formula.replace("^", "**"), "id", frame.dropna(), family=sm.families.Binomial(), cov_struct=working).fit()
+    theirs = smf.gee(
+        formula.replace("^", "**"), "id", frame.dropna(), family=sm.families.Binomial(), cov_struct=working
+    ).fit()
     assert fit.estimates == pytest.approx(theirs.params.to_numpy(), abs=tolerance)
     assert errors(fit) == pytest.approx(theirs.bse.to_numpy(), abs=tolerance)
 
@@ -41,7 +43,10 @@ def test_model_based_errors_are_those_of_logistic_regression():
 
 def test_saturated_log_odds_ratios_are_those_of_the_tables():
     frame = trial(n=500, missing=0)
-    fit, wide = fit_available(frame, "y ~ C(time)", association="log_or_unstructured"), frame.pivot(index="id", columns="time", values="y")
+    fit, wide = (
+        fit_available(frame, "y ~ C(time)", association="log_or_unstructured"),
+        frame.pivot(index="id", columns="time", values="y"),
+    )
     counts = np.array([pd.crosstab(wide[a], wide[b]).to_numpy().ravel() for a, b in combinations(range(3), 2)])
     assert fit.estimates[3:] == pytest.approx(np.log(counts) @ [1, -1, -1, 1])
     assert errors(fit)[3:] == pytest.approx(np.sqrt((1 / counts).sum(1)))
@@ -49,27 +54,39 @@ def test_saturated_log_odds_ratios_are_those_of_the_tables():
 
 def test_with_two_visits_the_two_odds_ratio_structures_coincide():
     frame = trial(visits=2)
-    one, each = (fit_available(frame, "y ~ arm", association=f"log_or_{kind}") for kind in ("exchangeable", "unstructured"))
+    one, each = (
+        fit_available(frame, "y ~ arm", association=f"log_or_{kind}") for kind in ("exchangeable", "unstructured")
+    )
     assert one.estimates == pytest.approx(each.estimates)
     assert (one.terms[-1], each.terms[-1]) == ("log_or", "log_or[0,1]")
 
 
 def ordinal_data(name):
     if name == "real":
-        return pd.read_csv(shared("schizophrenia/schizophrenia.csv")).rename(columns={"imps79o": "y", "Week": "time", "TxDrug": "drug"})
+        return pd.read_csv(shared("schizophrenia/schizophrenia.csv")).rename(
+            columns={"imps79o": "y", "Week": "time", "TxDrug": "drug"}
+        )
     wide = pd.read_csv(ROOT / "data" / "schizophrenia-simulated.csv")
     return long(wide.iloc[:, 2:].to_numpy(), [0, 1, 3, 6], drug=wide.drug)
 
 
 @pytest.mark.parametrize("name", ["simulated", "real"])
-@pytest.mark.parametrize(("peer", "settings", "tolerance"), [("clm", {"association": "independence", "errors": "model"}, 1e-6), ("clmm", {"model": "mixed"}, 1e-3)])
+@pytest.mark.parametrize(
+    ("peer", "settings", "tolerance"),
+    [("clm", {"association": "independence", "errors": "model"}, 1e-6), ("clmm", {"model": "mixed"}, 1e-3)],
+)
 def test_ordinal_models_agree_with_the_ordinal_package(name, peer, settings, tolerance):
-    fit, theirs = fit_available(ordinal_data(name), "y ~ sqrt(time) * drug", **settings), r_answers()["ordinal"][name][peer]
+    fit, theirs = (
+        fit_available(ordinal_data(name), "y ~ sqrt(time) * drug", **settings),
+        r_answers()["ordinal"][name][peer],
+    )
     assert fit.estimates[:6] == pytest.approx(theirs["estimate"], abs=tolerance)
     # clm's errors come from the observed information, and a GEE's from the expected.
     assert errors(fit)[:6] == pytest.approx(theirs["std_error"], rel=0.03 if peer == "clm" else 1e-3)
     if peer == "clmm":
-        assert (fit.estimates[6], fit.log_likelihood) == pytest.approx((theirs["variance"], theirs["log_likelihood"]), abs=2e-3)
+        assert (fit.estimates[6], fit.log_likelihood) == pytest.approx(
+            (theirs["variance"], theirs["log_likelihood"]), abs=2e-3
+        )
 
 
 def test_ordinal_gee_recovers_a_known_global_odds_ratio_with_honest_errors():
@@ -92,12 +109,21 @@ def test_ordinal_gee_recovers_a_known_global_odds_ratio_with_honest_errors():
 
 def test_without_a_time_axis_it_is_logistic_regression_with_robust_errors():
     frame = trial(n=300, missing=0).pivot(index="id", columns="time", values="y").set_axis(list("abc"), axis=1)
-    content = {"data": {"variables": list("abc")}, "imputation": {"n_imputations": 2}, "analyses": [{"formula": "a ~ b + c"}]}
-    ours, theirs = rows(gaussmi.analyze(content, data=frame), "available"), smf.logit("a ~ b + c", frame).fit(disp=0, cov_type="HC0")
+    content = {
+        "data": {"variables": list("abc")},
+        "imputation": {"n_imputations": 2},
+        "analyses": [{"formula": "a ~ b + c"}],
+    }
+    ours, theirs = (
+        rows(gaussmi.analyze(content, data=frame), "available"),
+        smf.logit("a ~ b + c", frame).fit(disp=0, cov_type="HC0"),
+    )
     assert ours[["estimate", "std_error"]].to_numpy() == pytest.approx(np.column_stack([theirs.params, theirs.bse]))
 
 
-@pytest.mark.parametrize("settings", [{"association": "ar1"}, {"association": "log_or_unstructured"}, {"model": "mixed"}])
+@pytest.mark.parametrize(
+    "settings", [{"association": "ar1"}, {"association": "log_or_unstructured"}, {"model": "mixed"}]
+)
 def test_neither_chunking_nor_units_change_a_fit(settings, monkeypatch):
     frame = trial().assign(x=lambda d: np.sin(d.id))
     whole = fit_available(frame, "y ~ x + I(x^2)", **settings)
@@ -107,7 +133,10 @@ def test_neither_chunking_nor_units_change_a_fit(settings, monkeypatch):
     assert errors(chunked)[2:] == pytest.approx(errors(whole)[2:], abs=1e-5)
 
 
-@pytest.mark.parametrize(("association", "code"), [("unstructured", "association_shrunk"), ("log_or_unstructured", "association_undetermined")])
+@pytest.mark.parametrize(
+    ("association", "code"),
+    [("unstructured", "association_shrunk"), ("log_or_unstructured", "association_undetermined")],
+)
 def test_two_equal_visits_leave_the_coefficients_sound(association, code):
     y = trial(missing=0).y.to_numpy().reshape(-1, 3)
     fit = fit_available(long(y[:, [0, 0, 2]]), "y ~ 1", association=association)

@@ -45,7 +45,9 @@ def test_analytic_derivatives_match_finite_differences():
     here, nudges = likelihood(point, 31), 1e-4 * np.eye(8)
     pairs = [(likelihood(point + nudge, 31), likelihood(point - nudge, 31)) for nudge in nudges]
     assert here.gradient == pytest.approx([(up.value - down.value) / 2e-4 for up, down in pairs], abs=1e-3)
-    assert here.information == pytest.approx(np.array([(down.gradient - up.gradient) / 2e-4 for up, down in pairs]), abs=1e-2)
+    assert here.information == pytest.approx(
+        np.array([(down.gradient - up.gradient) / 2e-4 for up, down in pairs]), abs=1e-2
+    )
 
 
 @pytest.mark.parametrize("random", ["1", "1 + time"])

@@ -50,7 +50,13 @@ def test_autocorrelation_time_of_an_autoregression():
     assert split_rhat(chains + 3 * np.arange(4)[:, None])[0] > 1.5
 
 
-@given(arrays(float, st.tuples(st.integers(1, 30), st.integers(0, 40)), elements=st.sampled_from([0, 1, 2, -3, 0.5, 1e9, np.nan])))
+@given(
+    arrays(
+        float,
+        st.tuples(st.integers(1, 30), st.integers(0, 40)),
+        elements=st.sampled_from([0, 1, 2, -3, 0.5, 1e9, np.nan]),
+    )
+)
 def test_distinct_rows_match_numpy(matrix):
     example, index = distinct_rows(matrix)
     assert np.array_equal(matrix[example][index], matrix, equal_nan=True)

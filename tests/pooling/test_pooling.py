@@ -23,7 +23,9 @@ def fits(kind="coefficient", estimates=Q[:, 0]):
 
 def test_rubins_rules_give_mices_values():
     row = pool_fits(fits()).row("a")
-    assert (row["std_error"] ** 2, row["riv"], row["df"], row["fmi"]) == pytest.approx((0.04862, 0.1858536585, 54.0957703550, 0.1862645710), abs=1e-9)
+    assert (row["std_error"] ** 2, row["riv"], row["df"], row["fmi"]) == pytest.approx(
+        (0.04862, 0.1858536585, 54.0957703550, 0.1862645710), abs=1e-9
+    )
     assert row["mc_error"] == pytest.approx(Q[:, 0].std(ddof=1) / 5**0.5)
     assert pool_fits(fits(estimates=[0.1] * 5)).row("a")["df"] == pytest.approx(96.0594, abs=1e-4)
 
@@ -31,7 +33,10 @@ def test_rubins_rules_give_mices_values():
 @pytest.mark.parametrize("name", ["muscatine", "amenorrhea"])
 def test_real_fits_pool_as_in_mice(name):
     answer = r_answers()["mice"][name]
-    ours, theirs = combine(np.array(answer["estimates"]), np.array(answer["variances"]), answer["complete_df"]), pd.DataFrame(answer["pooled"])
+    ours, theirs = (
+        combine(np.array(answer["estimates"]), np.array(answer["variances"]), answer["complete_df"]),
+        pd.DataFrame(answer["pooled"]),
+    )
     found = np.column_stack([ours.estimate, ours.total_variance, ours.riv, ours.df, ours.fmi])
     assert found == pytest.approx(theirs[["qbar", "t", "r", "df", "fmi"]].to_numpy(), rel=1e-8)
 
@@ -54,7 +59,10 @@ def test_d1_always_has_a_valid_df(k, m, complete_df, spread):
     assert 0 < test.df2 <= max(complete_df, 4) + 4 and 0 <= test.p_value <= 1
 
 
-@pytest.mark.parametrize(("kind", "forward"), [("variance", np.log), ("correlation", np.arctanh), ("proportion", lambda p: np.log(p / (1 - p)))])
+@pytest.mark.parametrize(
+    ("kind", "forward"),
+    [("variance", np.log), ("correlation", np.arctanh), ("proportion", lambda p: np.log(p / (1 - p)))],
+)
 def test_each_kind_is_pooled_on_its_own_scale(kind, forward):
     row = pool_fits(fits(kind)).row("a")
     assert forward(row["estimate"]) == pytest.approx(forward(Q[:, 0]).mean())

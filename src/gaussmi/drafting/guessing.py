@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from gaussmi import limits
 from gaussmi.arrays import Floats, Ints
 from gaussmi.errors import InputError, listing, suggestion
 from gaussmi.numerics.rows import distinct_rows
-from gaussmi.preparation.cells import SENTINEL_WORDS, SENTINELS, Cells, natural_key
+from gaussmi.preparation.cells import Cells, SuspectCodeError, natural_key
 from gaussmi.preparation.filling import constant_within
 from gaussmi.reading.table import RawTable, name_key
 from gaussmi.study.data import Data
@@ -54,16 +55,13 @@ class Guesser:
     def _values(self, name: str) -> Floats:
         """Return a column as codes, taking for missing any code that the reader would ask about."""
         column = self.table.columns[name]
-        suspects = [text for text in column.texts if text.casefold() in SENTINEL_WORDS or text in map(str, SENTINELS)]
-        while not ID.search(name_key(name)):
-            try:
-                self.cells.parse(column)
-            except InputError as question:
-                asked = [text for text in suspects if f"data.missing: [{text}]" in str(question).replace('"', "")]
-                if asked:
-                    self.missing.setdefault(name, []).append(suspects.pop(suspects.index(asked[0])))
-                    continue
-            break
+        with suppress(InputError):  # any other fault is reported if the study comes to use the column
+            while not ID.search(name_key(name)):
+                try:
+                    self.cells.parse(column)
+                    break
+                except SuspectCodeError as question:
+                    self.missing.setdefault(name, []).append(question.code)
         return np.where(self.cells.is_missing(column)[column.codes], np.nan, column.codes)
 
     def _named(self, role: str) -> str | None:
@@ -82,7 +80,7 @@ class Guesser:
         full = [name for name in self.values if self._is_full(name)]
         ids = [name for name in full if self.n / limits.VISITS <= self.counts[name] < self.n]
         ids.sort(key=lambda name: (not ID.search(name_key(name)), -self.counts[name]))
-        times = [name for name in full if 2 <= self.counts[name] <= limits.VISITS]
+        times = [name for name in full if 2 <= self.counts[name] <= min(limits.VISITS, self.n // 3)]
         times.sort(key=lambda name: (not TIME.search(name_key(name)), self.counts[name]))
         for id_name in [named] if (named := self._named("id")) else ids[:5]:
             for time in [named] if (named := self._named("time")) else times:

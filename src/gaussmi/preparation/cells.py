@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaussmi.arrays import Bools, Floats
-from gaussmi.dataset import label_key, number_text
+from gaussmi.dataset import POINT_NUMBER, label_key, number_text
 from gaussmi.errors import InputError, counted, listing
 from gaussmi.events import Event, note
 from gaussmi.reading.table import RawColumn, RawTable
@@ -19,9 +19,14 @@ SENTINELS = frozenset(
     {-9999, -999, -99, -98, -88, -77, -9, -8, -7, 9, 77, 88, 97, 98, 99, 777, 888, 998, 999, 9999, 99999}
 )
 SENTINEL_WORDS = frozenset({"missing", "unknown", "?", "-", "--", "n.a.", "n.a", "refused", "don't know", "dk"})
-POINT_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 MARKED_NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*([eE][-+]?[0-9]{1,3})?")
 THOUSANDS = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+([.,][0-9]+)?") for mark in ".,"}
+
+
+class SuspectCodeError(InputError):
+    """A value that may stand for a missing one."""
+
+    code = ""
 
 
 @dataclass(frozen=True)
@@ -119,12 +124,14 @@ class Cells:
         self._question_sentinels(column, numbers)
         return np.asarray(numbers[column.codes])
 
-    def _question(self, column: RawColumn, code: str) -> InputError:
+    def _question(self, column: RawColumn, code: str) -> SuspectCodeError:
         shown = code if POINT_NUMBER.fullmatch(code) else f'"{code}"'
-        return InputError(
+        error = SuspectCodeError(
             f"{self.table.place_of(column, code)}: '{column.name}' holds {shown}. Does it mean missing? If so, "
             f"set data.missing: [{shown}]. If it is a real value, set data.missing: {{{column.name}: []}}."
         )
+        error.code = code
+        return error
 
     def _question_sentinels(self, column: RawColumn, numbers: Floats) -> None:
         """Ask about a code such as -9 or 999 that lies far from the column's other values."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from gaussmi import limits
 from gaussmi.arrays import Bools, Floats
-from gaussmi.dataset import Column, Kind, Role, label_key
+from gaussmi.dataset import POINT_NUMBER, Column, Kind, Role, label_key
 from gaussmi.errors import InputError, counted, listing
 from gaussmi.events import Event, note, warning
-from gaussmi.preparation.cells import POINT_NUMBER, Cells, Parsed, numbered
+from gaussmi.preparation.cells import Cells, Parsed, numbered
 from gaussmi.preparation.filling import by_visit, constant_within, fill_by_rule
 from gaussmi.preparation.layout import Layout
 from gaussmi.study.data import Data

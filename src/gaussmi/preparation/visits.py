@@ -7,9 +7,9 @@ import numpy as np
 
 from gaussmi import limits
 from gaussmi.arrays import Floats, Ints
-from gaussmi.dataset import Column, label_key
+from gaussmi.dataset import POINT_NUMBER, Column, label_key
 from gaussmi.errors import InputError, listing, suggestion
-from gaussmi.preparation.cells import POINT_NUMBER, Cells, natural_key, numbered
+from gaussmi.preparation.cells import Cells, natural_key, numbered
 from gaussmi.reading.table import RawColumn
 
 BEGINNINGS = ("screening", "baseline")

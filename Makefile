@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: run test lint format reference benchmark simulations slurm-test
+
+run: $(READY)
+	$(BIN)/gaussmi run --example muscatine
+
+test: lint
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --quiet
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+	$(BIN)/snakemake --lint --configfile config/simulations/jolani-2014.yaml
+
+format: $(READY)
+	$(BIN)/ruff format .
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/snakefmt Snakefile workflow
+
+reference: $(READY)
+	$(BIN)/python -m gaussmi.reference
+
+# The targets below take longer, and need more than pip: see docs/speed.md and docs/cluster.md.
+benchmark: $(READY)
+	$(BIN)/python benchmarks/run.py
+
+simulations: $(READY)
+	for design in config/simulations/*.yaml; do \
+		$(BIN)/gaussmi simulate $$design --preset full --replicates 200 || exit; \
+	done
+
+slurm-test: $(READY)
+	bash tests/cluster/on_slurm.sh
+
+$(READY): pyproject.toml envs/requirements.txt envs/requirements-dev.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r envs/requirements.txt -r envs/requirements-dev.txt
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
