@@ -104,12 +104,27 @@ def test_a_bad_study_names_the_place_and_the_cause(old, new, message, tmp_path):
 @pytest.mark.parametrize(
     "right",
     [
-        "__import__(arm)", "I(arm.__class__())", "eval(arm)", "I([arm for arm in arm])", "{arm}", "C(arm, open)", "I('a')",
-        "arm; time", "I(arm * 9^9^9)", "poly(time, 999)", "bs(time, df=log(arm))", "I(lambda: arm)", "arm | time", "arm^2",
-        "`log`(arm)", "I(arm[0])", "(" * 900 + "arm", "*".join(f"x{k}" for k in range(12)),
+        "__import__(arm)",
+        "I(arm.__class__())",
+        "eval(arm)",
+        "I([arm for arm in arm])",
+        "{arm}",
+        "C(arm, open)",
+        "I('a')",
+        "arm; time",
+        "I(arm * 9^9^9)",
+        "poly(time, 999)",
+        "bs(time, df=log(arm))",
+        "I(lambda: arm)",
+        "arm | time",
+        "arm^2",
+        "`log`(arm)",
+        "I(arm[0])",
+        "(" * 900 + "arm",
+        "*".join(f"x{k}" for k in range(12)),
     ],
     ids=range(18),
-)  # fmt: skip
+)
 def test_a_formula_can_run_no_other_code(right):
     with pytest.raises(InputError, match="the formula"):
         parse(f"y ~ {right}")
@@ -154,10 +169,28 @@ WORDS = st.sampled_from(
     ["id", "time", "y", "arm", "0", "1", "-1", "latent", "mixed", "delta", "y ~ arm", "1 + time", "nominal", "", "nan"]
 )
 KEYS = {
-    "data": ["id", "time", "outcome", "covariates", "levels", "columns", "variables", "types", "carry", "missing", "visits", "where", "cut", "windows", "asked_if", "terminal", "monotone_only"],
+    "data": [
+        "id",
+        "time",
+        "outcome",
+        "covariates",
+        "levels",
+        "columns",
+        "variables",
+        "types",
+        "carry",
+        "missing",
+        "visits",
+        "where",
+        "cut",
+        "windows",
+        "asked_if",
+        "terminal",
+        "monotone_only",
+    ],
     "imputation": ["methods", "by", "seed", "latent", "n_imputations"],
     "analysis": ["model", "formula", "random", "by", "variables", "marginal", "contrasts"],
-}  # fmt: skip
+}
 VALUES = st.recursive(
     WORDS | st.integers(-2, 3) | st.none() | st.booleans(),
     lambda inner: (

@@ -6,13 +6,14 @@ description: >-
   paper's can measure. The Table 5 scenarios are simulated look-alikes of the 100 NYC HANES women; the
   spread of their estimates is the paper's two figures.
 replicates: 1000
+block_size: 200
 quick: {replicates: 20, only: [Table 2 set 1, Table 3 set 3, Table 4 MCAR, Table 5 MCAR]}
 published: helenowski-2012.csv
 
 scenario:
   population: {generator: emrich_piedmonte, n_subjects: 500, variables: [y1, y2]}
   imputation:
-    methods: [conditional, fcs]
+    methods: [conditional]
     n_imputations: 10
     conditional: {max_attempts: 2000}
   analyses:

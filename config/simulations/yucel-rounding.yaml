@@ -4,6 +4,7 @@ description: >-
   against those of the values that were deleted. Scenarios are named by Table 1's mean. That table's alpha
   and beta are swapped, and its row for 0.70 repeats the row for 0.75, so it is left out.
 replicates: 1000
+block_size: 200
 quick: {replicates: 20}
 published: yucel-rounding.csv
 

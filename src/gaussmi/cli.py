@@ -106,7 +106,7 @@ def simulate(
     if "data" in document.content:
         study = study_from(document)
         folder = out or results_folder(f"{study.name}-self-check")
-        plan = plan_self_check(study, size, folder)
+        plan = plan_self_check(study, size)
     else:
         plan = plan_design(document, size)
         folder = out or results_folder(plan.source["design"]["name"])

@@ -50,7 +50,7 @@ def clean(tmp_path_factory):
 def test_after_kills_at_several_stages_the_same_command_gives_the_same_bytes(clean, tmp_path):
     path, manifest = clean
     run = ("run", path, "--out", tmp_path)
-    for rule in ("prepare", "impute"):
+    for rule in ("moments", "impute"):
         kill_at(rule, *run)
     with started(*run) as process:
         running_job(process, "pool").kill()
@@ -101,7 +101,7 @@ def test_a_write_that_fails_keeps_the_old_file(tmp_path):
 
 def test_a_folder_in_use_is_refused(clean, tmp_path):
     with started("run", clean[0], "--out", tmp_path) as first:
-        job = running_job(first, "prepare")
+        job = running_job(first, "moments")
         job.suspend()
         try:
             assert "another run is using this folder" in cli("run", clean[0], "--out", tmp_path, status=2)

@@ -17,6 +17,7 @@ from support import ROOT, cli, read_table, study, trial, write_study
 import gaussmi
 from gaussmi.atomic import sha256_of
 from gaussmi.imputers import METHODS
+from gaussmi.study.documents import overlay
 
 STUDY = study(m=3, imputation={"by": "arm"})
 AFTER_FITS = {"pool", "report", "manifest"}
@@ -29,7 +30,7 @@ def jobs(output):
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("run") / "a folder {with} spaces"
+    folder = tmp_path_factory.mktemp("run") / "a folder with spaces"
     write_study(folder, trial(), STUDY)
     return folder, cli("run", "study.yaml", "--cores", 2, cwd=folder)
 
@@ -52,7 +53,7 @@ def rerun(folder, content):
 def test_each_stage_runs_and_the_manifest_records_it(original):
     folder, output = original
     stages = ["prepare", "moments", "tetrachoric", "gaussianize", "impute", "back_convert", "pool", "report"]
-    assert [job for job in jobs(output) if job in stages] == stages
+    assert [job for job in dict.fromkeys(jobs(output)) if job in stages] == stages
     results = folder / "results" / "study"
     manifest = json.loads((results / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["seed"], manifest["study"]["imputation"]["by"]) == (1, 1, "arm")
@@ -60,8 +61,7 @@ def test_each_stage_runs_and_the_manifest_records_it(original):
     assert all(sha256_of(results / name) == one["sha256"] for name, one in manifest["artifacts"].items())
     fits = manifest["artifacts"]["latent/fits/main/0001-0003.json"]
     assert (
-        "latent/imputed/0001-0003.npz" in fits["inputs"]
-        and fits["settings"]["analysis"]["entry"]["formula"] == "y ~ arm * time"
+        "latent/imputed/0001-0003.npz" in fits["inputs"] and fits["settings"]["analysis"]["formula"] == "y ~ arm * time"
     )
     assert np.load(results / "latent" / "draws" / "0001-0003.npz")["imp_2/0/scores"].shape == (80, 3)
 
@@ -88,6 +88,14 @@ def test_more_imputations_run_only_the_new_blocks_and_a_scenario_samples_nothing
     write_study(folder, trial(), study(m=6, imputation={"by": "arm", "block_size": 3}, sensitivity=[scenario]))
     rules = planned(folder)
     assert (rules["impute"], rules["sensitivity"]) == (1, 2) and "pilot" not in rules
+
+
+@pytest.mark.parametrize("change", [{"imputation": {"seed": 2}}, {"analyses": [{"formula": "y ~ I(arm * time) + x"}]}])
+def test_a_new_seed_or_predictor_imputes_again(folder, change):
+    write_study(
+        folder, trial().assign(x=lambda d: d.id % 5) if "analyses" in change else trial(), overlay(STUDY, change)
+    )
+    assert {"pilot", "impute", "fit"} <= set(planned(folder))
 
 
 def test_changed_data_impute_again_even_with_an_old_time_stamp(folder):

@@ -73,6 +73,7 @@ BYTE_FORMS = {
     "decimal commas": lambda cells: text(body(cells, lambda cell: cell.replace(".", ",")), ";"),
     "quoted decimal commas": lambda cells: text(body(cells, lambda cell: cell.replace(".", ","))),
     "sep line": lambda cells: "sep=;\r\n" + text(cells, ";", "\r\n"),
+    "row names": lambda cells: text([cells[0], *([k, *row] for k, row in enumerate(cells[1:], 1))]),
     "tabs": lambda cells: text(cells, "\t"),
     "old Mac lines": lambda cells: text(cells, end="\r"),
     "all quoted": lambda cells: text(cells, quoting=csv.QUOTE_ALL),

@@ -80,10 +80,20 @@ def test_it_loads_offline_without_errors_and_fits_the_page(folder, browser, widt
 def test_it_says_what_a_reader_needs(folder):
     text = (folder / "report.html").read_text()
     for words in (
-        "What was found", "odds ratios are marginal", "odds ratios are subject-specific", "complete cases", "Joint tests (D1)",
-        "variance is conservative", "Completers against non-completers", "Predictors of missing a visit", "Largest R-hat",
-        "Raise imputation.n_imputations", "Methods paragraph", "Rubin DB.", "Code digest",
-    ):  # fmt: skip
+        "What was found",
+        "odds ratios are marginal",
+        "odds ratios are subject-specific",
+        "complete cases",
+        "Joint tests (D1)",
+        "variance is conservative",
+        "Completers against non-completers",
+        "Predictors of missing a visit",
+        "Largest R-hat",
+        "Raise imputation.n_imputations",
+        "Methods paragraph",
+        "Rubin DB.",
+        "Code digest",
+    ):
         assert words in text
 
 
@@ -91,7 +101,7 @@ def test_figures_show_labels_as_text_and_are_saved(folder):
     embedded = [
         b64decode(found) for found in re.findall(r"svg\+xml;base64,([^\"]+)", (folder / "report.html").read_text())
     ]
-    assert sorted(embedded) == sorted(path.read_bytes() for path in (folder / "figures").iterdir())
+    assert sorted(embedded) == sorted(path.read_bytes() for path in (folder / "figures").glob("*.svg"))
     elements = [element for figure in embedded for element in ElementTree.fromstring(figure).iter()]
     assert not [element for element in elements if element.tag.endswith("script")]
     assert set(LEVELS) <= {(element.text or "").strip() for element in elements}

@@ -86,7 +86,7 @@ def test_a_pattern_depends_only_on_what_it_leaves_observed():
 
 def test_the_2007_truths_are_the_population_values():
     plan = plan_design(as_document(examples.designs()["demirtas-2007"]), Size(only=("? EXC MCAR",)))
-    truths = [setting.truths[0].value for setting in calibrate(plan.scenarios.values())]
+    truths = [calibrate(scenario).truths[0].value for scenario in plan.scenarios.values()]
     assert truths == pytest.approx([0.65493, 1.07804, 0.42398, 0.48704], abs=2e-5)
 
 
@@ -114,7 +114,7 @@ def test_failed_replicates_are_counted():
         "imputation": {"methods": ["fcs"], "n_imputations": 2}
     }
     scenario = {"name": "rare", "seed": 1, "entry": content}
-    setting = next(calibrate([scenario]))
+    setting = calibrate(scenario)
     table = pd.DataFrame(
         [row for k in range(20) for row in replicate(setting, scenario_study(scenario, setting), 1, k)], columns=COLUMNS
     )

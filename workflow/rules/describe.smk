@@ -14,7 +14,7 @@ rule missingness:
         mem_mb=PLAN.memory(0.5),
         runtime=PLAN.minutes(0.2),
     params:
-        settings=PLAN.settings("dataset", "panel", "arms"),
+        settings=PLAN.settings(),
     message:
         "missingness: patterns and predictors"
     script:
@@ -38,7 +38,7 @@ rule describe:
         mem_mb=PLAN.memory(0.5),
         runtime=PLAN.minutes(0.2),
     params:
-        settings=PLAN.settings("arms", "scenario"),
+        settings=PLAN.settings("scenario"),
     message:
         "describe: {wildcards.source}"
     script:

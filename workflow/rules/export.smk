@@ -18,7 +18,7 @@ rule export:
         mem_mb=PLAN.memory(1),
         runtime=PLAN.minutes(2),
     params:
-        settings=PLAN.settings("dataset"),
+        settings=PLAN.settings(),
     message:
         "export: {wildcards.source}/{wildcards.file}"
     script:

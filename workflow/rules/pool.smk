@@ -7,7 +7,9 @@ rule pool:
         designs=expand("prepared/designs/{name}.npz", name=PLAN.analyses),
         summaries=expand("{source}/summary.json", source=PLAN.methods),
         available=expand("available/fits/{analysis}.json", analysis=PLAN.analyses),
-        fits=expand("{source}/fits/{analysis}/{block}.json", source=PLAN.sources, analysis=PLAN.analyses, block=PLAN.blocks),
+        fits=expand(
+            "{source}/fits/{analysis}/{block}.json", source=PLAN.sources, analysis=PLAN.analyses, block=PLAN.blocks
+        ),
         plans=expand("prepared/scenarios/{source}.npz", source=PLAN.grids),
         grids=expand("{source}/grid/{block}.npz", source=PLAN.grids, block=PLAN.blocks),
     output:

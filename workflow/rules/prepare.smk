@@ -1,25 +1,17 @@
 rule prepare:
-    """Read the data; build the wide table, the predictors and the designs."""
+    """Publish one of the files that planning prepared from the data; see gaussmi.pipeline.plan for why."""
     output:
-        dataset="prepared/dataset.npz",
-        panel="prepared/panel.npz",
-        arms="prepared/arms.npz",
-        events="prepared/events.json",
-        predictors=expand("prepared/predictors/{name}.npz", name=PLAN.methods),
-        designs=expand("prepared/designs/{name}.npz", name=PLAN.analyses),
-        scenarios=expand("prepared/scenarios/{name}.npz", name=PLAN.scenarios),
+        prepared="prepared/{file}",
     log:
-        "logs/prepare.log",
-    benchmark:
-        "benchmarks/prepare.tsv"
+        "logs/prepare/{file}.log",
+    wildcard_constraints:
+        file=PLAN.pattern(PLAN.staged),
+    localrule: True
     conda:
         ENVIRONMENT
-    resources:
-        mem_mb=PLAN.memory(1),
-        runtime=PLAN.minutes(1),
     params:
-        settings=PLAN.settings("study", "input"),
+        settings=PLAN.settings("input", "staged"),
     message:
-        "prepare: reading the data"
+        "prepare: {wildcards.file}"
     script:
         "../../scripts/prepare.py"

@@ -1,20 +1,20 @@
 rule calibrate:
-    """Build each scenario's generator and missingness model, and find its true values."""
+    """Build one scenario's generator and missingness model, and find its true values."""
     output:
-        settings=expand("prepared/scenarios/{name}.npz", name=PLAN.scenarios),
+        setting="prepared/scenarios/{source}.npz",
     log:
-        "logs/calibrate.log",
+        "logs/calibrate/{source}.log",
     benchmark:
-        "benchmarks/calibrate.tsv"
+        "benchmarks/calibrate/{source}.tsv"
     conda:
         ENVIRONMENT
     resources:
         mem_mb=PLAN.memory(1, cells=4_000_000),
         runtime=PLAN.minutes(1, cells=4_000_000),
     params:
-        settings=PLAN.settings("scenarios"),
+        settings=PLAN.settings("scenario"),
     message:
-        "calibrate: generators and true values"
+        "calibrate: the true values of {wildcards.source}"
     script:
         "../../scripts/calibrate.py"
 
@@ -22,7 +22,7 @@ rule calibrate:
 rule replicate:
     """Draw, impute, fit and pool a block of replicates."""
     input:
-        setting=ancient("prepared/scenarios/{source}.npz"),
+        setting="prepared/scenarios/{source}.npz",
     output:
         replicates="replicates/{source}/{block}.csv",
     log:

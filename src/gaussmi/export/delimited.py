@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gaussmi.arrays import Texts
 from gaussmi.atomic import replacing, write_text
-from gaussmi.dataset import Dataset, number_text
+from gaussmi.dataset import Column, Dataset, number_text
 from gaussmi.errors import listing
 from gaussmi.events import Event, note
 from gaussmi.export.long import LongColumn, long_columns
@@ -52,7 +51,7 @@ def write_table(path: str | Path, columns: Sequence[str], rows: Iterable[Sequenc
     write_text(path, "\n".join(lines) + "\n")
 
 
-def _fields(column: LongColumn, missing: str) -> Texts:
+def _fields(column: LongColumn, missing: str) -> list[str]:
     if column.labels:
         texts, index = (
             [*column.labels, np.nan],
@@ -61,7 +60,12 @@ def _fields(column: LongColumn, missing: str) -> Texts:
     else:
         distinct, index = np.unique(column.values, return_inverse=True)
         texts = distinct.tolist()
-    return np.take(np.array([field(text, missing) for text in texts], dtype=object), index)
+    fields: list[str] = np.array([field(text, missing) for text in texts], dtype=object)[index].tolist()
+    return fields
+
+
+def _may_change(column: Column, original: Column) -> bool:
+    return column.role == "outcome" or not np.array_equal(column.values, original.values)
 
 
 def write_stack(
@@ -73,23 +77,24 @@ def write_stack(
     missing: str = "",
 ) -> None:
     """Write numbered data sets one under another, each in the same row order."""
-    rendered: dict[tuple[int, int], tuple[LongColumn | None, list[str]]] = {}
+    original: Dataset | None = None
+    beginnings: dict[tuple[int, int], list[str]] = {}
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        for count, (number, dataset) in enumerate(datasets):
-            is_small = dataset.n_subjects <= SUBJECTS_AT_ONCE
+        for number, dataset in datasets:
+            if original is None:
+                original, names = dataset, [column.name for column in long_columns(dataset, dataset.id_order[:1])]
+                file.write(",".join(map(field, (*keys, *names))) + "\n")
+            # Each row begins with the columns that imputation leaves alone, which are turned into text once.
+            changing = [name for name, column in dataset.named.items() if _may_change(column, original[name])]
+            n_fixed = names.index(changing[0])
             for start in range(0, dataset.n_subjects, SUBJECTS_AT_ONCE):
                 subjects = dataset.id_order[start : start + SUBJECTS_AT_ONCE]
                 columns = list(long_columns(dataset, subjects, keeps_levels=keeps_levels))
-                if not count and not start:
-                    file.write(",".join(map(field, (*keys, *(column.name for column in columns)))) + "\n")
-                first = start * dataset.n_visits + 1
-                parts = [list(map(str, range(first, first + len(columns[0].values))))]
-                for k, column in enumerate(columns):
-                    # Most columns are the same in every data set, and are turned into text once.
-                    before, texts = rendered.get((start, k), (None, []))
-                    if before is None or not np.array_equal(before.values, column.values, equal_nan=True):
-                        texts = _fields(column, missing).tolist()
-                    if is_small:
-                        rendered[start, k] = column, texts
-                    parts.append(texts)
-                file.write(f"{number}," + f"\n{number},".join(map(",".join, zip(*parts, strict=True))) + "\n")
+                if (start, n_fixed) not in beginnings:
+                    first = start * dataset.n_visits + 1
+                    rows = map(str, range(first, first + len(columns[0].values)))
+                    fixed = (_fields(column, missing) for column in columns[:n_fixed])
+                    beginnings[start, n_fixed] = list(map(",".join, zip(rows, *fixed, strict=True)))
+                rest = (_fields(column, missing) for column in columns[n_fixed:])
+                lines = map(",".join, zip(beginnings[start, n_fixed], *rest, strict=True))
+                file.write(f"{number}," + f"\n{number},".join(lines) + "\n")

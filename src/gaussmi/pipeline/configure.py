@@ -47,13 +47,14 @@ def configure(workflow: Any, config: Mapping[str, Any]) -> tuple[RunPlan, str]:
     if Path(sys.executable).exists():
         sys.executable = shlex.quote(sys.executable)
     if "plan" in config:
-        return RunPlan(**config["plan"]), "."
+        return RunPlan.from_json(config["plan"]), "."
     try:
         plan, folder = _from_document(workflow)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr, flush=True)
         os._exit(2)  # Snakemake would wrap an exception, SystemExit too, in a traceback and exit 1
-    return plan, str(folder)
+    # Read back as `gaussmi run` would pass it, so that a rule's settings compare equal either way.
+    return RunPlan.from_json(plan.to_json()), str(folder)
 
 
 def on_start(plan: RunPlan, config: Mapping[str, Any]) -> None:

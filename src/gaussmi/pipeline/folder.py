@@ -4,14 +4,18 @@ import fcntl
 import json
 import os
 import shutil
-from dataclasses import asdict
 from pathlib import Path
 
 from gaussmi.atomic import PARTIAL, write_text
 from gaussmi.errors import InputError
-from gaussmi.pipeline.plan import STATE, RunPlan
+from gaussmi.pipeline.plan import STAGED, STATE, RunPlan
 
 FAILURES = Path(STATE, "failures")
+
+
+def check_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file. --out names a folder.")
 
 
 def claim(folder: Path) -> int:
@@ -19,8 +23,7 @@ def claim(folder: Path) -> int:
 
     The system releases the lock when the process ends, however it ends, so none is ever left behind.
     """
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file. --out names a folder.")
+    check_folder(folder)
     (folder / STATE).mkdir(parents=True, exist_ok=True)
     descriptor = os.open(folder / STATE / "lock", os.O_RDWR | os.O_CREAT, 0o666)
     try:
@@ -37,6 +40,10 @@ def claim(folder: Path) -> int:
 
 
 def store_plan(folder: Path, plan: RunPlan) -> Path:
+    """Make this the folder's plan, and drop what earlier ones staged. The caller holds the lock."""
+    for staged in (folder / STAGED).glob("*"):
+        if staged.name not in plan.staged.values():
+            staged.unlink()
     path = folder / STATE / "plan.json"
-    write_text(path, json.dumps({"plan": asdict(plan)}))
+    write_text(path, json.dumps({"plan": plan.to_json()}))
     return path

@@ -17,7 +17,7 @@ def imputing(job: Any) -> Imputing:
 
 
 def analysis(job: Any) -> Analysis:
-    return Analysis(**job.params.settings["analysis"]["entry"])
+    return Analysis(**job.params.settings["analysis"])
 
 
 def completed_datasets(job: Any, dataset: Dataset, *blocks: str) -> Iterator[tuple[int, Dataset]]:

@@ -116,7 +116,7 @@ def launch(plan: RunPlan, folder: Path, execution: Execution, say: Callable[[str
             *(["--cores", str(execution.cores)] if execution.cores else []),
         ]
         # Without its records Snakemake cannot tell which settings made the files that it finds.
-        if not (folder / ".snakemake").is_dir() and not execution.only_informs:
+        if not any((folder / ".snakemake" / "metadata").glob("*")) and not execution.only_informs:
             command.append("--forceall")
         command += ["--nolock", "--rerun-incomplete", "--nocolor", *execution.options]
         with subprocess.Popen(

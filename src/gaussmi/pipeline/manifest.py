@@ -9,7 +9,7 @@ from gaussmi.atomic import sha256_of, write_text
 from gaussmi.pipeline.job import record_path
 
 FORMAT_VERSION = 1
-BULKY = ("code", "source", "study", "scenarios")  # settings that the manifest states once, at its top
+BULKY = ("code", "source")  # settings that the manifest states once, at its top
 
 
 def artifacts(targets: Iterable[str]) -> dict[str, dict[str, Any]]:

@@ -1,17 +1,20 @@
 """The plan of a run: which files it makes, and the slice of the settings that each rule depends on.
 
-Snakemake reruns whatever follows a rerun rule. So that a changed formula does not impute again, rules
-take the prepared files as `ancient` and carry a digest of their content in their parameters instead.
+Snakemake reruns whatever follows a rerun job, yet a changed formula must not impute again unless it changes
+the predictors. Only the data can tell, so planning reads them and stages each prepared file under the digest
+of its content. The prepare rule then has one job for each file, which reruns only if that digest changes.
 """
 
+import json
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from hashlib import sha256
 from math import ceil
 from typing import Any
 
 STATE = ".gaussmi"  # the folder of a run's lock, plan and job records
+STAGED = f"{STATE}/staged"
 FOLDERS = ("prepared", "correlations", "available", "figures", "logs", "benchmarks", "replicates")
 EXPORTS = {"mice": "mice.csv", "stata": "stata.dta", "sas": "sas.csv"}
 BASE_MB, BASE_MINUTES = 600, 10
@@ -45,8 +48,6 @@ class RunPlan:
     """Plain data, so that it passes to Snakemake as its configuration. Keys of the dicts are slugs."""
 
     kind: str  # study, simulation or self-check
-    key: str  # changes whenever anything that the plan rests on does
-    code: str
     source: dict[str, Any]  # the resolved study or design, the seed, versions and the input file
     blocks: list[str]
     cells: int
@@ -54,7 +55,15 @@ class RunPlan:
     methods: dict[str, dict[str, Any]] = field(default_factory=dict)
     analyses: dict[str, dict[str, Any]] = field(default_factory=dict)
     scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
+    staged: dict[str, str] = field(default_factory=dict)  # by file in prepared/
     output: dict[str, Any] = field(default_factory=dict)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "RunPlan":
+        return cls(**json.loads(text))
 
     @property
     def grids(self) -> list[str]:
@@ -76,12 +85,12 @@ class RunPlan:
         """Return the method whose draws a job's source rests on."""
         return str(self.scenarios.get(wildcards.source, {}).get("method", wildcards.source))
 
-    def of_base(self, template: str, flag: Callable[[str], Any] = str) -> Callable[[Any], Any]:
+    def of_base(self, template: str) -> Callable[[Any], str]:
         """Return an input function for a file of that method; a scenario's own analysis may be named too."""
 
-        def path(wildcards: Any) -> Any:
+        def path(wildcards: Any) -> str:
             analysis = self.scenarios.get(wildcards.source, {}).get("analysis")
-            return flag(template.format(base=self.base(wildcards), analysis=analysis, block=wildcards.get("block")))
+            return template.format(base=self.base(wildcards), analysis=analysis, block=wildcards.get("block"))
 
         return path
 
@@ -98,10 +107,11 @@ class RunPlan:
                 "analysis": lambda: self.analyses[wildcards.get("analysis") or scenario["analysis"]],
                 "scenario": lambda: scenario,
                 "source": lambda: self.source,
+                "staged": lambda: f"{STAGED}/{self.staged[wildcards.file]}",
                 "kind": lambda: self.kind,
             }
             return {
-                "code": self.code,
+                "code": self.source["code_digest"],
                 **{part: own[part]() if part in own else self.shared[part] for part in parts},
             }
 

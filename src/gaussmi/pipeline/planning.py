@@ -3,16 +3,20 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gaussmi.atomic import sha256_of
 from gaussmi.errors import InputError
 from gaussmi.imputers import METHODS
-from gaussmi.pipeline.plan import STATE, RunPlan, block_label, slug
+from gaussmi.pipeline.folder import check_folder
+from gaussmi.pipeline.plan import STAGED, STATE, RunPlan, block_label, slug
 from gaussmi.pipeline.project import code_digest, versions
-from gaussmi.pipeline.store import digest
+from gaussmi.pipeline.store import digest, save
 from gaussmi.preparation.building import data_file, read_dataset
 from gaussmi.study.schema import Study
+
+if TYPE_CHECKING:
+    from gaussmi.stages.prepare import Prepared
 
 
 def results_folder(name: str) -> Path:
@@ -29,94 +33,76 @@ def input_record(path: Path) -> dict[str, str]:
         raise InputError(f"{path}: cannot be read ({why}). The path is relative to the file that names it.") from None
 
 
-def stored_plan(folder: Path, key: str) -> RunPlan | None:
-    """Return the folder's last plan if it still holds, which spares reading the data."""
-    try:
-        stored = json.loads((folder / STATE / "plan.json").read_bytes())["plan"]
-        return RunPlan(**stored) if stored["key"] == key else None
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-
-
-def plan_study(study: Study, folder: Path) -> RunPlan:
-    content = study.model_dump(mode="json")
-    data = input_record(data_file(study.data))
-    key = digest(content, data, code_digest())
-    if plan := stored_plan(folder, key):
-        return plan
-    from gaussmi.stages.missingness import arms_of
-    from gaussmi.stages.prepare import prepare
-
-    prepared, seed = prepare(study, read_dataset(study)), study.imputation.seed
-    panel, dataset = digest(prepared.panel), digest(prepared.dataset)
-    methods = {
-        name: {
-            "name": name,
-            "seed": seed,
-            "options": prepared.options[name],
-            "gaussian": METHODS[name].gaussian,
-            "data": digest(panel, model),
-        }
-        for name, model in prepared.models.items()
-    }
-    analyses: dict[str, dict[str, Any]] = {}
-    for entry in study.analyses:
-        design = prepared.designs[entry.name]
-        used = [
-            prepared.dataset[name]
-            for name in (*(design.columns if design else entry.variables or ()), entry.by)
-            if name
-        ]
-        labels = [column.levels for column in prepared.dataset.outcomes]
-        analyses[slug(entry.name)] = {
-            "entry": asdict(entry.plain()),
-            "data": digest(panel, design, used, labels),
-        }
-    scenarios = {
-        slug(name): {
-            "name": name,
-            "method": one.method,
-            "analysis": one.analysis and slug(one.analysis),
-            "data": digest(one),
-        }
-        for name, one in prepared.plans.items()
-    }
-    shared: dict[str, Any] = {
-        "study": {key: content[key] for key in ("data", "imputation", "analyses", "sensitivity")} | {"name": "study"},
-        "input": data["sha256"],
-        "panel": panel,
-        "dataset": dataset,
-        "arms": digest(arms_of(prepared.dataset, study.shown_by)),
-        "names": {
-            "methods": list(methods),
-            "analyses": {key: value["entry"]["name"] for key, value in analyses.items()},
-            "bases": {value["name"]: value["method"] for value in scenarios.values()},
-            "scenarios": {key: value["name"] for key, value in scenarios.items()},
-        },
-    }
-    # Settings that prepare never reads would only rerun it for nothing.
-    shared["study"]["imputation"] = {
-        key: value for key, value in content["imputation"].items() if key not in ("seed", "n_imputations", "block_size")
-    }
-    source = {
-        "study": content,
-        "seed": seed,
-        "input": data,
+def study_source(study: Study) -> dict[str, Any]:
+    """Return what identifies a study's run: the top of its manifest."""
+    return {
+        "study": study.model_dump(mode="json"),
+        "seed": study.imputation.seed,
+        "input": input_record(data_file(study.data)),
         "versions": versions(),
         "code_digest": code_digest(),
     }
-    blocks = [block_label(block) for block in prepared.blocks]
-    plan = RunPlan(
-        "study",
-        key,
-        code_digest(),
-        source,
-        blocks,
-        prepared.panel.values.size,
-        shared,
-        methods,
-        analyses,
-        scenarios,
-        content["output"],
+
+
+def _stored_plan(folder: Path, source: dict[str, Any]) -> RunPlan | None:
+    """Return the folder's last plan if it still holds, which spares reading the data."""
+    try:
+        plan = RunPlan.from_json(json.loads((folder / STATE / "plan.json").read_bytes())["plan"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    is_staged = all((folder / STAGED / name).exists() for name in plan.staged.values())
+    return plan if plan.kind == "study" and json.dumps(plan.source) == json.dumps(source) and is_staged else None
+
+
+def _stage(folder: Path, study: Study, prepared: "Prepared") -> dict[str, str]:
+    """Keep each prepared file under the digest of its content, and return those names by file."""
+    from gaussmi.stages.missingness import arms_of
+
+    files = {
+        "dataset.npz": prepared.dataset,
+        "panel.npz": prepared.panel,
+        "arms.npz": arms_of(prepared.dataset, study.shown_by),
+        "events.json": prepared.events,
+        **{f"predictors/{name}.npz": model for name, model in prepared.models.items()},
+        **{f"designs/{slug(name)}.npz": design for name, design in prepared.designs.items()},
+        **{f"scenarios/{slug(name)}.npz": plan for name, plan in prepared.plans.items()},
+    }
+    staged = {file: digest(value) + Path(file).suffix for file, value in files.items()}
+    for file, name in staged.items():
+        if not (folder / STAGED / name).exists():
+            save(folder / STAGED / name, files[file])
+    return staged
+
+
+def plan_study(study: Study, folder: Path) -> RunPlan:
+    source = study_source(study)
+    if plan := _stored_plan(folder, source):
+        return plan
+    from gaussmi.stages.prepare import prepare
+
+    prepared, seed = prepare(study, read_dataset(study)), study.imputation.seed
+    check_folder(folder)
+    names = {
+        "methods": study.imputation.methods,
+        "analyses": {slug(entry.name): entry.name for entry in study.analyses},
+        "scenarios": {slug(name): name for name in prepared.plans},
+        "bases": {name: one.method for name, one in prepared.plans.items()},
+    }
+    return RunPlan(
+        kind="study",
+        source=source,
+        blocks=[block_label(block) for block in prepared.blocks],
+        cells=prepared.panel.values.size,
+        shared={"input": source["input"]["sha256"], "names": names},
+        methods={
+            name: {"name": name, "seed": seed, "options": options, "gaussian": METHODS[name].gaussian}
+            for name, options in prepared.options.items()
+        },
+        analyses={slug(entry.name): asdict(entry.plain()) for entry in study.analyses},
+        scenarios={
+            slug(name): {"name": name, "method": one.method, "analysis": one.analysis and slug(one.analysis)}
+            for name, one in prepared.plans.items()
+        },
+        staged=_stage(folder, study, prepared),
+        output=source["study"]["output"],
     )
-    return RunPlan(**json.loads(json.dumps(asdict(plan))))

@@ -6,11 +6,13 @@ from typing import Any
 
 from gaussmi.errors import InputError
 from gaussmi.pipeline.plan import RunPlan, block_label, slug
-from gaussmi.pipeline.planning import input_record, plan_study
+from gaussmi.pipeline.planning import input_record, study_source
 from gaussmi.pipeline.project import code_digest, versions
+from gaussmi.preparation.building import read_dataset
 from gaussmi.simulation.design import SimulationDesign
 from gaussmi.simulation.published import read_published
 from gaussmi.simulation.synthetic import build_synthetic, study_of
+from gaussmi.stages.prepare import prepare
 from gaussmi.study.documents import Document, validate
 from gaussmi.study.schema import Study
 
@@ -36,10 +38,8 @@ def _plan(kind: str, source: dict[str, Any], scenarios: dict[str, Any], block: i
     source |= {"versions": versions(), "code_digest": code_digest()}
     named = {slug(name): {"name": name, "seed": source["seed"], **scenario} for name, scenario in scenarios.items()}
     targets = {name: scenario.get("entry", {}).get("targets", ["population"]) for name, scenario in scenarios.items()}
-    shared = {"scenarios": named, "targets": targets}
-    return RunPlan(
-        kind, "", code_digest(), source, _blocks(source["replicates"], block), cells, shared, scenarios=named
-    )
+    shared = {"targets": targets}
+    return RunPlan(kind, source, _blocks(source["replicates"], block), cells, shared, scenarios=named)
 
 
 def plan_design(document: Document, size: Size) -> RunPlan:
@@ -69,13 +69,13 @@ def plan_design(document: Document, size: Size) -> RunPlan:
     return _plan("simulation", source, scenarios, design.block_size, cells)
 
 
-def plan_self_check(study: Study, size: Size, folder: Path) -> RunPlan:
+def plan_self_check(study: Study, size: Size) -> RunPlan:
     if size.only:
         raise InputError("--only chooses among a design's scenarios, and a study has just one.")
     if size.preset == "quick":
         fewer = {"n_imputations": min(study.imputation.n_imputations, QUICK_IMPUTATIONS)}
         study = study.model_copy(update={"imputation": study.imputation.model_copy(update=fewer)})
-    real = plan_study(study, folder)
-    source: dict[str, Any] = real.source | {"replicates": size.replicates or SELF_CHECK_REPLICATES[size.preset]}
+    cells = prepare(study, read_dataset(study)).panel.values.size
+    source: dict[str, Any] = study_source(study) | {"replicates": size.replicates or SELF_CHECK_REPLICATES[size.preset]}
     scenario = {"study": source["study"], "input": source["input"]["sha256"]}
-    return _plan("self-check", source, {study.name: scenario}, SELF_CHECK_BLOCK, real.cells)
+    return _plan("self-check", source, {study.name: scenario}, SELF_CHECK_BLOCK, cells)

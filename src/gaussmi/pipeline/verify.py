@@ -71,7 +71,7 @@ def _plan_again(manifest: Manifest, data: Path | None, folder: Path) -> RunPlan:
     study = study_from(Document(content, "the recorded study"))
     if manifest["kind"] == "study":
         return plan_study(study, folder)
-    return plan_self_check(study, Size("full", manifest["replicates"]), folder)
+    return plan_self_check(study, Size("full", manifest["replicates"]))
 
 
 def _agree(first: Path, second: Path) -> bool:

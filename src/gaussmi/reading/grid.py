@@ -9,7 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from gaussmi.errors import InputError, counted
-from gaussmi.events import note
+from gaussmi.events import note, warning
 from gaussmi.reading.table import RawTable, cell_text, check_rows, locate, name_key, raw_column
 
 Row = tuple[int, Sequence[str]]  # its line in the file, and its cells
@@ -63,6 +63,13 @@ def _find_header(head: list[Row], request: Request) -> tuple[int, bool]:
     return first, not (numbers and NUMBER.fullmatch(cells[0])) and numbers < len(cells)
 
 
+def _has_row_names(body: list[Row], width: int) -> bool:
+    """Return whether every row starts with a distinct label that the header has no name for."""
+    if len(body) < 2 or any(len(cells) != width + 1 for _, cells in body):
+        return False
+    return len({cells[0] for _, cells in body}) == len(body) and any(cells[-1].strip() for _, cells in body)
+
+
 def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: str) -> RawTable:
     """Collect the wanted columns. Blank rows and trailing separators are ignored; a ragged row is an error."""
     rows = (row for row in rows if "".join(row[1]).strip())
@@ -74,14 +81,13 @@ def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: st
     width = max(filled_width(cells) for _, cells in (head[first : first + 1] if has_header else head[first:]))
     header = top[:width] if has_header else [f"V{k + 1}" for k in range(width)]
     body = head[first + has_header :]
-    # R's write.table gives the row names no heading.
-    if has_header and len(top) == width and len(body) > 1 and all(len(cells) == width + 1 for _, cells in body):
-        labels = [cells[0] for _, cells in body]
-        if len(set(labels)) == len(labels) and any(cells[-1].strip() for _, cells in body):
-            raise InputError(
-                f"{origin}, {unit} {body[0][0]}: every row has one more cell than the header has names. If the "
-                "first holds row names, save the file without them, or give that column a name."
-            )
+    events = [
+        note("prepare", "title_rows", f"{counted(first, 'title row')} above the table did not count as data.")
+    ] * bool(first)
+    if has_header and len(top) == width and _has_row_names(body, width):
+        header, top, width = ["", *header], ["", *top], width + 1
+        what = "Each row has one more cell than the header, so the first was taken for a row name, as R writes them."
+        events.append(warning("prepare", "row_names", what))
     if request.names:
         if len(request.names) != width:
             raise InputError(f"{origin}: has {width} columns, but data.names lists {len(request.names)}.")
@@ -108,7 +114,6 @@ def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: st
     if not lines:
         raise InputError(f"{origin}: has a header and no data.")
     columns = {name: raw_column(name, seen[name], np.concatenate(codes[name])) for name in positions}
-    what = f"{counted(first, 'title row')} above the table {'was' if first == 1 else 'were'} passed over."
     table = RawTable(
         origin,
         columns,
@@ -116,7 +121,7 @@ def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: st
         unit,
         unread=tuple(name for k, name in enumerate(header) if name and k not in positions.values()),
         has_header=has_header,
-        events=(note("prepare", "title_rows", what),) if first else (),
+        events=tuple(events),
     )
     if has_header and len(columns) > 1 and all(top[k] in columns[name].texts for name, k in positions.items()):
         name, k = next(iter(positions.items()))

@@ -65,7 +65,7 @@ def provenance(source: Mapping[str, Any], artifacts: Artifacts) -> Iterator[Part
 
     def settings(artifact: Mapping[str, Any]) -> str:
         parts = artifact["settings"]
-        own = parts.get("analysis", {}).get("entry") or parts.get("method", {}).get("options") or {}
+        own = parts.get("analysis") or parts.get("method", {}).get("options") or {}
         return ", ".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in own.items() if value)
 
     files = [

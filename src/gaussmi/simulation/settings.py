@@ -1,14 +1,13 @@
 """From a planned scenario, which is plain data, to its study and its source of data sets."""
 
-import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from gaussmi.errors import InputError
 from gaussmi.preparation.building import read_dataset
 from gaussmi.simulation.design import ScenarioEntry
 from gaussmi.simulation.lookalike import build_lookalike
-from gaussmi.simulation.replicates import Setting, Truth, true_values
+from gaussmi.simulation.replicates import Setting, true_values
 from gaussmi.simulation.synthetic import Synthetic, build_synthetic, study_of
 from gaussmi.study.schema import Study
 
@@ -19,24 +18,17 @@ def scenario_study(scenario: Mapping[str, Any], setting: Setting) -> Study:
     return Study.model_validate(scenario["study"])
 
 
-def calibrate(scenarios: Iterable[Mapping[str, Any]]) -> Iterator[Setting]:
-    """Build each scenario's generators and find its true values, which scenarios of one population share."""
-    known: dict[str, tuple[Truth, ...]] = {}
-    for scenario in scenarios:
-        if "study" in scenario:
-            study = Study.model_validate(scenario["study"])
-            alike = build_lookalike(study, read_dataset(study))
-            yield Setting(scenario["name"], alike, true_values(study, alike, None, scenario["seed"]))
-            continue
-        entry = ScenarioEntry.model_validate(scenario["entry"])
-        world = build_synthetic(entry)
-        sees_deletion = any(analysis.by for analysis in entry.analyses)
-        key = json.dumps(
-            entry.model_dump(mode="json", exclude={"imputation"} | (set() if sees_deletion else {"missingness"}))
+def calibrate(scenario: Mapping[str, Any]) -> Setting:
+    """Build a scenario's generators, and find its true values."""
+    if "study" in scenario:
+        study = Study.model_validate(scenario["study"])
+        alike = build_lookalike(study, read_dataset(study))
+        return Setting(scenario["name"], alike, true_values(study, alike, None, scenario["seed"]))
+    entry = ScenarioEntry.model_validate(scenario["entry"])
+    world = build_synthetic(entry)
+    try:
+        return Setting(
+            scenario["name"], world, true_values(study_of(entry, world), world, entry.terms, scenario["seed"])
         )
-        if key not in known:
-            try:
-                known[key] = true_values(study_of(entry, world), world, entry.terms, scenario["seed"])
-            except InputError as error:
-                raise InputError(f"scenario '{scenario['name']}': {error}") from None
-        yield Setting(scenario["name"], world, known[key])
+    except InputError as error:
+        raise InputError(f"scenario '{scenario['name']}': {error}") from None

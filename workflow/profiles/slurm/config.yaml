@@ -6,7 +6,6 @@ retries: 2  # memory and run time double at each
 latency-wait: 30
 # Each level of the DAG waits for the queue, so short rules travel with their neighbours.
 groups:
-  - prepare=start
   - moments=start
   - tetrachoric=start
   - gaussianize=start

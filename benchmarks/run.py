@@ -1,0 +1,191 @@
+"""Time gaussmi beside its peers, and print a Markdown table: python benchmarks/run.py [PART ...]
+
+The parts are analysis, gee, sweep, mixed, tipping, visits and scale; the default is all. The first four need
+R with mice, geepack, ordinal and jomo. `mixed` and `tipping` read the checking data in ../shared/data.
+"""
+
+import json
+import logging
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from harness import ROOT, in_r, pipeline, seconds, simulated_trial
+from threadpoolctl import threadpool_limits
+
+import gaussmi
+from gaussmi.pipeline.store import load
+from gaussmi.preparation.building import read_dataset
+from gaussmi.stages import moments
+from gaussmi.stages.fit import fit_observed
+from gaussmi.stages.prepare import prepare, prepare_analysis
+from gaussmi.study.loading import load_study
+
+MUSCATINE = ROOT / "data" / "muscatine.csv"
+SHARED = ROOT.parent / "shared" / "data"
+MODEL = "obese ~ female + I(age - 12) + I((age - 12)^2)"
+
+
+def muscatine(method="latent", formula=MODEL):
+    return {
+        "data": {
+            "path": str(MUSCATINE),
+            "id": "id",
+            "time": "occasion",
+            "outcome": "obese",
+            "covariates": ["female", "age"],
+        },
+        "imputation": {"methods": [method], "n_imputations": 100},
+        "analyses": [{"formula": formula, "association": "unstructured"}],
+    }
+
+
+def versus(work, ours, peer, theirs):
+    shown = [f"{value:.1f} s" if value >= 1 else f"{1000 * value:.3g} ms" for value in (ours, theirs)]
+    return work, shown[0], f"{peer}: {shown[1]}", f"{theirs / ours:.1f} times faster"
+
+
+def one_fit(study, frame):
+    """Time a fit from data in memory: the formula, the compression and the model."""
+    checked = load_study(study)
+    dataset, entry = read_dataset(checked, frame), checked.analyses[0].plain()
+    return seconds(lambda: fit_observed(entry, prepare_analysis(entry, dataset)[0], dataset), 9)
+
+
+def analysis(folder):
+    peer = in_r("analysis", MUSCATINE)
+    gaussmi.analyze(muscatine("fcs") | {"imputation": {"methods": ["fcs"], "n_imputations": 2}})
+    for method in ("fcs", "latent"):
+        study = muscatine(method)
+        yield versus(f"`analyze`, `{method}`", seconds(lambda: gaussmi.analyze(study), 3), "mice and geeglm", peer)  # noqa: B023
+        line = [
+            sys.executable,
+            "-c",
+            "import gaussmi, json, sys; gaussmi.analyze(json.loads(sys.argv[1]))",
+            json.dumps(study),
+        ]
+        yield versus(
+            "the same, with Python's start and imports",
+            seconds(lambda: subprocess.run(line, check=True)),
+            "the same",
+            peer,
+        )
+    cold = np.median([pipeline(muscatine(), folder / f"cold{k}")[0] for k in range(3)])
+    yield versus("`gaussmi run`, `latent`, cold, with the report", cold, "the same", peer)
+
+
+def gee(folder):
+    import statsmodels.api as sm
+
+    frame = gaussmi.impute(muscatine("fcs") | {"imputation": {"methods": ["fcs"], "n_imputations": 2}})[0]
+    frame["x"] = np.random.default_rng(1).standard_normal(len(frame))
+    frame.to_csv(folder / "completed.csv", index=False)
+    ours = one_fit(muscatine(), frame)
+    yield versus("One GEE fit", ours, "geeglm", in_r("gee", folder / "completed.csv"))
+    settings = {
+        "time": frame.occasion - 1,
+        "family": sm.families.Binomial(),
+        "cov_struct": sm.cov_struct.Unstructured(),
+    }
+    theirs = seconds(lambda: sm.GEE.from_formula(MODEL.replace("^", "**"), "id", frame, **settings).fit())
+    yield versus("the same", ours, "statsmodels", theirs)
+    ours = one_fit(muscatine(formula=f"{MODEL} + x"), frame)
+    yield versus(
+        "One GEE fit with a continuous covariate", ours, "geeglm", in_r("gee_continuous", folder / "completed.csv")
+    )
+
+
+def sweep(folder):
+    study = load_study(muscatine())
+    prepared = prepare(study, read_dataset(study))
+    imputing, observed = prepared.imputing("latent", 1), moments.moments(prepared.panel)
+    gaussians, pilots = imputing.gaussianize(observed, moments.tetrachoric(observed)), []
+    pilot_time = seconds(lambda: pilots.extend(imputing.pilot(gaussians)))
+    diagnostics = pilots[0].diagnostics
+    ours = seconds(lambda: list(imputing.impute(gaussians, pilots, range(1, 51))), 3) / (50 * diagnostics.spacing)
+    yield versus("One `latent` sweep", ours, "jomo", in_r("sweep", MUSCATINE))
+    yield (
+        "Effective draws of the slowest parameter, burn-in included",
+        f"{diagnostics.ess.min() / pilot_time:.0f} a second",
+        "",
+        "",
+    )
+
+
+def mixed(folder):
+    frame = pd.read_csv(SHARED / "schizophrenia" / "schizophrenia.csv").rename(
+        columns={"imps79o": "y", "Week": "week", "TxDrug": "drug"}
+    )
+    frame.to_csv(folder / "patients.csv", index=False)
+    model = {"model": "mixed", "formula": "y ~ sqrt(week) * drug", "random": "1 + sqrt(week)"}
+    ours = one_fit({"data": {"id": "id", "time": "week", "outcome": "y"}, "analyses": [model]}, frame)
+    yield versus("One random-slope fit, 437 patients", ours, "clmm", in_r("mixed", folder / "patients.csv"))
+
+
+def tipping(folder):
+    path, steps = str(SHARED / "amenorrhea" / "amenorrhea.csv"), {"min": -2, "max": 2, "steps": 15}
+    plain = {
+        "data": {"path": path, "id": "id", "time": "occasion", "outcome": "amenorrhea", "covariates": ["dose"]},
+        "analyses": [{"formula": "amenorrhea ~ dose * occasion"}],
+    }
+    grid = {
+        "name": "grid",
+        "assumption": "tipping_point",
+        "group": "dose",
+        "term": "dose",
+        "deltas": {0: steps, 1: steps},
+    }
+    studies = {"grid": plain | {"sensitivity": [grid]}, "plain": plain}
+    for way, timed in (
+        ("`gaussmi run`", lambda name: pipeline(studies[name], folder / name)[0]),
+        ("`analyze`", lambda name: seconds(lambda: gaussmi.analyze(studies[name]))),
+    ):
+        ours, base = map(timed, studies)
+        yield (
+            f"A 15 x 15 tipping grid, {way}",
+            f"{ours:.1f} s",
+            f"without it: {base:.1f} s",
+            f"{ours / base:.1f} times as long",
+        )
+
+
+def visits(folder):
+    duration, _ = pipeline(simulated_trial(folder / "visits.csv", 2000, 30), folder / "visits")
+    chains = load(folder / "visits" / "out" / "latent" / "summary.json").diagnostics[0]
+    yield (
+        "2,000 subjects x 30 visits, m = 20",
+        f"{duration:.0f} s",
+        "",
+        f"R-hat {chains.rhat.max():.2f}, least effective size {chains.ess.min():.0f}",
+    )
+
+
+def scale(folder):
+    studies, base = {n: simulated_trial(folder / f"{n}.csv", n, 6) for n in (100_000, 1_000_000)}, None
+    for n, m in ((100_000, 20), (100_000, 40), (1_000_000, 20)):
+        duration, peak = pipeline(studies[n] | {"imputation": {"n_imputations": m}}, folder / "scale")
+        shutil.rmtree(folder / "scale")
+        base = base or duration
+        yield (
+            f"{n:,} subjects x 6 visits, m = {m}",
+            f"{duration:.0f} s",
+            "",
+            f"{duration / base:.1f} times the first; largest process {peak:.2f} GiB",
+        )
+
+
+PARTS = {part.__name__: part for part in (analysis, gee, sweep, mixed, tipping, visits, scale)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {unknown.pop()}.\n{__doc__}")
+    logging.getLogger("gaussmi").setLevel(logging.ERROR)
+    print("| Work | gaussmi | Peer | Result |\n|---|---|---|---|")
+    with TemporaryDirectory() as temporary, threadpool_limits(1):
+        for name in sys.argv[1:] or PARTS:
+            for row in PARTS[name](Path(temporary)):
+                print(f"| {' | '.join(row)} |", flush=True)
