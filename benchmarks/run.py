@@ -9,6 +9,7 @@ import logging
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -61,7 +62,7 @@ def analysis(folder):
     gaussmi.analyze(muscatine("fcs") | {"imputation": {"methods": ["fcs"], "n_imputations": 2}})
     for method in ("fcs", "latent"):
         study = muscatine(method)
-        yield versus(f"`analyze`, `{method}`", seconds(lambda: gaussmi.analyze(study), 3), "mice and geeglm", peer)  # noqa: B023
+        yield versus(f"`analyze`, `{method}`", seconds(partial(gaussmi.analyze, study), 3), "mice and geeglm", peer)
         line = [
             sys.executable,
             "-c",
@@ -70,7 +71,7 @@ def analysis(folder):
         ]
         yield versus(
             "the same, with Python's start and imports",
-            seconds(lambda: subprocess.run(line, check=True)),
+            seconds(partial(subprocess.run, line, check=True)),
             "the same",
             peer,
         )

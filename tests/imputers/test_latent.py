@@ -29,6 +29,7 @@ def test_recovers_a_truth_that_available_cases_miss(cuts):
     ours, available = (rows(result, method).loc["arm:time"] for method in ("latent", "available"))
     assert abs(ours.estimate - truth) < 2 * ours.std_error
     assert abs(available.estimate - truth) > 5 * available.std_error
+    assert "selective_dropout" in set(result.events.code)
 
 
 @pytest.mark.parametrize("method", ["latent", "fcs"])
@@ -69,6 +70,16 @@ def test_the_imputation_model_holds_what_a_formula_asks_about():
     result = gaussmi.analyze(study(formula="y ~ I(x^2)", data={"covariates": []}), data=long(y, x=x))
     assert imputed_cells(result, "latent").query("abs(x) > 1.7").y.mean() > 0.9
     assert imputed_cells(result, "latent").query("abs(x) < 0.4").y.mean() < 0.2
+
+
+def test_only_strongly_selective_dropout_asks_for_by():
+    rng = np.random.default_rng(1)
+    arm, scores = normal_scores(rng, 1000)
+    for strength, expected in ((0.5, 0), (3, 1)):
+        events = gaussmi.impute(
+            study(["fcs"], 2), data=long(drop_out(1.0 * (scores > 0), arm, rng, strength), arm=arm)
+        ).events
+        assert events.what.str.contains("set imputation.by").sum() == expected
 
 
 def test_a_chain_that_has_not_settled_is_a_warning():

@@ -138,4 +138,7 @@ def test_an_interrupted_simulation_resumes_to_the_same_table(tmp_path):
     assert (tmp_path / "whole" / "measures.csv").read_bytes() == (
         tmp_path / "interrupted" / "measures.csv"
     ).read_bytes()
-    assert read_table(tmp_path / "whole" / "measures.csv").replicates.tolist() == [6] * 4
+    assert (
+        read_table(tmp_path / "whole" / "measures.csv")[["replicates", "failed", "warned"]].to_numpy().tolist()
+        == [[6, 0, 0]] * 4
+    )

@@ -14,6 +14,7 @@ from gaussmi.imputers import METHODS
 from gaussmi.models import MODELS
 from gaussmi.models.base import Analysis, Design
 from gaussmi.panel import ImputationModel, Panel
+from gaussmi.preparation.dropout import dropout_events
 from gaussmi.preparation.predictors import imputation_model
 from gaussmi.preparation.suitability import check_description, check_method, check_regression, method_options
 from gaussmi.preparation.wide import build_panel, panel_events
@@ -63,7 +64,12 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     """Build the wide table, each method's predictors, each analysis's design and each scenario's plan."""
     settings = study.imputation
     panel = build_panel(dataset, settings.by)
-    events = [*dataset.events, *panel_events(dataset, panel), *escaping_events(dataset)]
+    events = [
+        *dataset.events,
+        *panel_events(dataset, panel),
+        *dropout_events(dataset, settings.by),
+        *escaping_events(dataset),
+    ]
     designs = {}
     for entry in study.analyses:
         designs[entry.name], found = prepare_analysis(entry.plain(), dataset)
