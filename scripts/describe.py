@@ -2,13 +2,13 @@
 
 from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.store import load, load_imputations, save
-from gaussmi.stages.describe import describe
+from gaussmi.stages.describe import DrawLog, describe
 
 
 def main(job):
-    pilots = () if job.params.settings["scenario"] else load(job.input.pilot)
+    log = DrawLog(job.wildcards.source, () if job.params.settings["scenario"] else load(job.input.pilot))
     completed = (one for _, one in load_imputations(*job.input.imputed))
-    save(job.output.summary, describe(load(job.input.panel), load(job.input.arms).arm, pilots, completed))
+    save(job.output.summary, describe(load(job.input.panel), load(job.input.arms).arm, log, completed))
 
 
 run_job(snakemake, main)

@@ -238,6 +238,7 @@ def test_conditional_meets_each_pairs_tolerance():
         0,
     )
     assert distance[1, 2] < 0.015 < distance.max() < 0.0325
+    assert "acceptance_rate" in set(imputations.events.code)
 
 
 def test_an_unreachable_tolerance_ends_in_a_clear_error():

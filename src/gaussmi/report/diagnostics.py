@@ -3,9 +3,6 @@
 import itertools
 from collections.abc import Iterator
 
-import numpy as np
-
-from gaussmi.imputers import METHODS
 from gaussmi.pooling.terms import pool_fits
 from gaussmi.report import plots
 from gaussmi.report.gallery import Gallery
@@ -120,15 +117,9 @@ def imputation_section(gallery: Gallery, material: Material) -> Iterator[Part]:
             yield from (plots.level_shares(gallery, material, places, method) for method in material.summaries)
     yield from _fidelity(material)
     for method in material.methods:
-        figures = material.summaries[method].summaries
-        if "attempts" in figures:
-            yield Text(
-                f"{method} accepted {percent(1 / figures['attempts'].mean())} of the data "
-                f"sets that it proposed. {METHODS[method].caution}"
-            )
-        if "propensity_counts" in figures:
-            least, greatest = np.nanmin(figures["propensity_min"]), np.nanmax(figures["propensity_max"])
-            yield Text(f"The propensities of {method} ranged from {number(least)} to {number(greatest)}.")
+        summary = material.summaries[method]
+        yield from (Text(e.sentence()) for e in summary.events if e.code in ("acceptance_rate", "propensity_range"))
+        if "propensity_counts" in summary.summaries:
             yield plots.propensities(gallery, material, method)
 
 

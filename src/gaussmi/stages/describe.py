@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaussmi.arrays import Floats, Ints
-from gaussmi.events import Event
+from gaussmi.events import Event, note, placed
 from gaussmi.imputers.base import Diagnostics, Pilot
 from gaussmi.imputers.moments import pairwise_correlation
 from gaussmi.panel import Panel
@@ -39,38 +39,53 @@ def counts_by_arm(panel: Panel, values: Floats, arm: Ints) -> Floats:
     return counts
 
 
-def imputation_events(pilots: Sequence[Pilot], events: Iterable[Event], m: int) -> tuple[Event, ...]:
-    """Return the pilots' events, and the draws' events once each with how often they arose."""
-    tallied = (
-        replace(event, where="; ".join(filter(None, (event.where, f"{count} of {m} imputations"))))
-        for event, count in Counter(events).items()
-    )
-    return (*(event for pilot in pilots for event in pilot.events), *tallied)
+class DrawLog:
+    """Gathers what one method's draws have to tell, without holding their data."""
+
+    def __init__(self, method: str, pilots: Sequence[Pilot]):
+        self.method, self.pilots = method, pilots
+        self._summaries: list[tuple[Mapping[str, Floats], ...]] = []
+        self._events: Counter[Event] = Counter()
+
+    def add(self, completed: Completed) -> None:
+        self._summaries.append(completed.summaries)
+        self._events.update(completed.events)
+
+    @property
+    def summaries(self) -> dict[str, Floats]:
+        groups = [group for group in zip(*self._summaries, strict=True) if group[0]]
+        keys = groups[0][0] if groups else ()
+        return {key: np.array([[one[key] for one in group] for group in groups]) for key in keys}
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """The pilots' events, the draws' events once each with how often they arose, and their overall figures."""
+        events = [event for pilot in self.pilots for event in pilot.events]
+        for event, count in self._events.items():
+            often = f"{count} of {len(self._summaries)} imputations"
+            events.append(replace(event, where="; ".join(filter(None, (event.where, often)))))
+        figures = self.summaries
+        if "attempts" in figures:
+            what = f"The acceptance rate was {1 / figures['attempts'].mean():.1%} of the proposed data sets."
+            events.append(note("impute", "acceptance_rate", what))
+        if "propensity_min" in figures:
+            least, greatest = np.nanmin(figures["propensity_min"]), np.nanmax(figures["propensity_max"])
+            events.append(
+                note("impute", "propensity_range", f"The propensities ranged from {least:.3g} to {greatest:.3g}.")
+            )
+        return placed(events, method=self.method)
 
 
-def describe(panel: Panel, arm: Ints, pilots: Sequence[Pilot], completed: Iterable[Completed]) -> Description:
+def describe(panel: Panel, arm: Ints, log: DrawLog, completed: Iterable[Completed]) -> Description:
     """Summarize a stream of completed tables, holding one at a time."""
     missing = np.isnan(panel.values)
     observed = ~missing & [variable.is_outcome for variable in panel.variables]
-    parts, summaries, events = [], [], list[Event]()
+    parts = []
     for one in completed:
         counts = counts_by_arm(panel, np.where(missing, one.values, np.nan), arm)
         changed = ((one.values != panel.values) & observed).sum() / observed.sum()
         parts.append((counts, np.nanmean(one.values, axis=0), pairwise_correlation(one.values)[0], changed))
-        summaries.append(one.summaries)
-        events += one.events
+        log.add(one)
     counts, means, correlation, changed = (np.mean(part, axis=0) for part in zip(*parts, strict=True))
-    groups = [group for group in zip(*summaries, strict=True) if group[0]]
-    stacked = {
-        key: np.array([[one[key] for one in group] for group in groups]) for key in (groups[0][0] if groups else ())
-    }
-    diagnostics = tuple(pilot.diagnostics for pilot in pilots)
-    return Description(
-        counts,
-        means,
-        correlation,
-        float(changed),
-        diagnostics,
-        stacked,
-        imputation_events(pilots, events, len(parts)),
-    )
+    diagnostics = tuple(pilot.diagnostics for pilot in log.pilots)
+    return Description(counts, means, correlation, float(changed), diagnostics, log.summaries, log.events)

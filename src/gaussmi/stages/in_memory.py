@@ -12,7 +12,7 @@ from gaussmi.imputers import METHODS
 from gaussmi.imputers.moments import Moments
 from gaussmi.models.base import Analysis, Design
 from gaussmi.stages import moments
-from gaussmi.stages.describe import imputation_events
+from gaussmi.stages.describe import DrawLog
 from gaussmi.stages.fit import fit_completed, fit_unimputed
 from gaussmi.stages.pool import Results, pool
 from gaussmi.stages.prepare import Prepared
@@ -43,24 +43,22 @@ class Run:
         prepared = self.prepared
         imputing = prepared.imputing(method, self.study.imputation.seed)
         gaussians = imputing.gaussianize(*self._moments) if METHODS[method].gaussian else None
-        pilots, events = imputing.pilot(gaussians), list[Event]()
+        pilots = imputing.pilot(gaussians)
+        log = DrawLog(method, pilots)
         numbers = range(1, self.study.imputation.n_imputations + 1)
         for number, draws in zip(numbers, imputing.impute(gaussians, pilots, numbers), strict=True):
             completed = imputing.back_convert(number, draws)
             self.completed.setdefault(method, []).append(completed.values)
-            events += completed.events
+            log.add(completed)
             for plan in (plan for plan in prepared.plans.values() if plan.method == method):
                 if plan.grid:
-                    analysis, design = (
-                        self.study.analysis(plan.analysis).plain(),
-                        prepared.designs[plan.analysis],
-                    )
+                    analysis, design = self.study.analysis(plan.analysis).plain(), prepared.designs[plan.analysis]
                     fits = fit_grid(plan, imputing, analysis, design, prepared.dataset, number, draws)
                     self.grids.setdefault(plan.name, []).append(fits)
                 else:
                     values = complete_scenario(plan, imputing, number, draws).values
                     self.completed.setdefault(plan.name, []).append(values)
-        self.method_events += imputation_events(pilots, events, len(numbers))
+        self.method_events += log.events
 
     @property
     def events(self) -> list[Event]:

@@ -1,0 +1,58 @@
+"""The manual's code, studies, commands and links."""
+
+import re
+import shlex
+
+import pytest
+import yaml
+from support import ROOT
+
+from gaussmi.cli import commands
+from gaussmi.study.documents import overlay
+from gaussmi.study.loading import load_study
+
+PAGES = [
+    *ROOT.glob("*.md"),
+    *(page for folder in ("docs", "config", "data", "results") for page in (ROOT / folder).glob("*.md")),
+]
+every_page = pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+\.(?:md|png))\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_library_pages_code_runs(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    for code in blocks(ROOT / "docs" / "library.md", "python"):
+        exec(code, {})
+    assert capsys.readouterr().out.count("female") == 2
+
+
+@pytest.mark.parametrize("name", ["study-file", "data-files", "sensitivity", "examples"])
+def test_study_fragments_are_valid(name):
+    fragments = [yaml.load(text, yaml.BaseLoader) for text in blocks(ROOT / "docs" / f"{name}.md", "yaml")]
+    for fragment in fragments:
+        base = {} if "variables" in fragment.get("data", ()) else {"data": {"id": "id", "time": "week", "outcome": "y"}}
+        assert load_study(overlay(base, fragment)).data.outcomes
+    assert fragments
+
+
+def test_every_command_shown_parses():
+    lines = [
+        line
+        for page in PAGES
+        for text in blocks(page, "sh")
+        for line in text.splitlines()
+        if line.startswith("gaussmi ")
+    ]
+    for line in lines:
+        _, name, *arguments = shlex.split(line, comments=True)
+        assert commands.commands[name].make_context(name, arguments).params
+    assert len(lines) > 5
