@@ -189,7 +189,7 @@ def pool(fits: Iterable[Any], *, complete_df: float | None = None) -> pd.DataFra
     if len(own) < 2:
         raise InputError("Pooling needs the fits of at least two completed data sets.")
     if complete_df is not None:
-        own = [replace(one, df=complete_df) for one in own]
+        own = [replace(one, df=complete_df, term_df=None) for one in own]
     pooled = pool_fits(own)
     _announce(pooled.events)
     table = pd.DataFrame(np.asarray(pooled.table), columns=list(STATISTICS))

@@ -37,6 +37,11 @@ class Fit:
     separated: tuple[str, ...] = ()
     log_likelihood: float | None = None
     events: tuple[Event, ...] = ()
+    term_df: Floats | None = None  # replaces `df` where terms rest on different groups of subjects
+
+    @property
+    def df_by_term(self) -> Floats:
+        return np.full(len(self.terms), self.df) if self.term_df is None else self.term_df
 
 
 def failed_fit(terms: Sequence[str], kinds: Sequence[TermKind], why: str, separated: Sequence[str] = ()) -> Fit:

@@ -23,7 +23,7 @@ def test_no_cell_is_left_missing_and_observed_values_are_kept(method, n, visits,
     facts = METHODS[method]
     cuts = cuts if "ordinal" in facts.imputes and facts.keeps_levels else cuts[:1]
     frame = trial(n, visits, cuts, missing, seed)
-    assume(frame.y.nunique() > 1 and frame.groupby("time").y.count().min() > 0)
+    assume(frame.y.nunique() > 1 and frame.groupby(["time", "arm"]).y.count().min() > 0)
     options = {"max_sweeps": 60} | ({"tolerance": 2} if method == "conditional" else {})
     for completed in gaussmi.impute(study([method], 2, None, imputation={"by": by, method: options}), data=frame):
         assert completed.notna().all(axis=None)
@@ -64,3 +64,19 @@ def test_dual_reports_a_bounded_propensity():
         "imputation": {"methods": ["dual"], "n_imputations": 2},
     }
     assert "propensity_bounded" in set(gaussmi.analyze(content, data=frame).events.code)
+
+
+def test_a_visit_that_one_arm_never_attended_is_a_warning_or_with_by_an_error():
+    frame = trial().assign(y=lambda d: d.y.mask((d.arm == 1) & (d.time == 2)))
+    events = gaussmi.impute(study(["fcs"], 2), data=frame).events
+    assert events.query("code == 'effect_unseen'")["where"].tolist() == ["arm at time 2"]
+    with pytest.raises(gaussmi.InputError, match="Nothing was observed for time 2 where arm = 1"):
+        gaussmi.impute(study(imputation={"by": "arm"}), data=frame)
+
+
+@pytest.mark.parametrize(("by", "terms"), [(None, "I(x ^ 2), arm:x"), ("arm", "I(x ^ 2)")])
+def test_terms_of_an_incomplete_covariate_that_the_model_lacks_are_named(by, terms):
+    frame = trial().assign(x=lambda d: np.sin(d.id).mask(d.id == 5))
+    content = study(["fcs"], 2, "y ~ arm * x + I(x^2) + x:sqrt(time)", imputation={"by": by})
+    events = gaussmi.impute(content, data=frame).events
+    assert events.query("code == 'term_not_in_imputation'")["where"].tolist() == [terms]

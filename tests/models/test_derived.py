@@ -63,3 +63,9 @@ def test_proportions_and_correlations_with_their_variances():
     jackknife = [np.corrcoef(np.delete(pairs, k, 0).T)[0, 1] for k in range(len(pairs))]
     assert phi.estimate == pytest.approx(wide.corr().loc[0, 2])
     assert phi.std_error == pytest.approx(np.std(jackknife) * (len(pairs) - 1) ** 0.5, rel=0.03)
+
+
+def test_each_group_has_its_own_degrees_of_freedom():
+    content = study(["fcs"], 2) | {"analyses": [{"model": "proportions", "by": "site"}]}
+    table = rows(gaussmi.analyze(content, data=trial().assign(site=lambda d: 1 * (d.id <= 6))), "available")
+    assert table.df["proportion[0|site=1]"] < 5 < 150 < table.df["proportion[0|site=0]"]

@@ -143,3 +143,12 @@ def test_each_point_of_a_grid_is_the_delta_scenario_with_those_shifts(term):
 def test_a_bad_scenario_is_refused(scenario, cause):
     with pytest.raises(gaussmi.InputError, match=cause):
         gaussmi.analyze(study(sensitivity=[scenario]), data=trial())
+
+
+def test_a_predictor_that_follows_from_the_arm_cannot_hide_it_from_the_reference():
+    frame = trial().assign(treated=lambda d: d.arm, arm=lambda d: d.arm * (1 + d.id // 2 % 2))
+    content = study(
+        formula="y ~ treated * time", data={"covariates": ["treated", "arm"]}, sensitivity=[based("jump_to_reference")]
+    )
+    with pytest.raises(gaussmi.InputError, match="no subject like the others in treated"):
+        gaussmi.analyze(content, data=frame)

@@ -35,6 +35,7 @@ class Method:
     keeps_observed: bool = True
     keeps_levels: bool = True
     joins_binary_covariates: bool = False  # as variables, not as predictors
+    is_synthetic: bool = False  # its normal sample is fresh, so no predictor relates to it
     shift_unit: str | None = None  # the unit of a sensitivity delta, if it takes one
     caution: str = ""
 
@@ -70,6 +71,7 @@ METHODS = {
         keeps_observed=False,
         uses_correlations=True,
         joins_binary_covariates=True,
+        is_synthetic=True,
         caution=UNDER_COVERS,
     ),
     "conditional": Method(
@@ -79,6 +81,7 @@ METHODS = {
         BINARY,
         uses_correlations=True,
         joins_binary_covariates=True,
+        is_synthetic=True,
         caution=PINS_CORRELATIONS,
     ),
     "fcs": Method(

@@ -65,15 +65,14 @@ def _describe(dataset: Dataset, analysis: Analysis, statistics: Callable[[list[S
         by = dataset[analysis.by]
         groups = [(f"|{by.name}={label}", by.values[:, 0] == level) for level, label in enumerate(by.levels)]
     rows = [
-        (f"{kind}[{label}{suffix}]", kind, estimate, variance)
+        (f"{kind}[{label}{suffix}]", kind, estimate, variance, max(members.sum() - 1.0, 1))
         for suffix, members in groups
         for label, kind, estimate, variance in statistics(
             [Series(s.label, s.column, s.values[members]) for s in series]
         )
     ]
-    terms, kinds, estimates, variances = zip(*rows, strict=True)
-    df = max(min(int(members.sum()) for _, members in groups) - 1, 1)
-    return Fit(terms, kinds, np.array(estimates), np.diag(variances), df)
+    terms, kinds, estimates, variances, df = zip(*rows, strict=True)
+    return Fit(terms, kinds, np.array(estimates), np.diag(variances), float(min(df)), term_df=np.array(df))
 
 
 def proportions(dataset: Dataset, analysis: Analysis) -> Fit:

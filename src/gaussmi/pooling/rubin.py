@@ -23,7 +23,7 @@ class Combined:
     mc_error: Floats
 
 
-def combine(estimates: Floats, variances: Floats, complete_df: float) -> Combined:
+def combine(estimates: Floats, variances: Floats, complete_df: float | Floats) -> Combined:
     """Pool estimates and their variances, both (imputations, terms). One imputation has no between part."""
     m = len(estimates)
     deviations = estimates - estimates[0]  # so that equal estimates give B = 0 exactly

@@ -84,7 +84,7 @@ def _table(fits: Sequence[Fit]) -> tuple[Floats, list[str]]:
                 estimates[:, k], transformed[k] = scale.forward(estimates[:, k]), scale
             else:
                 on_edge.append(k)
-    pooled = combine(estimates, variances, min(fit.df for fit in fits))
+    pooled = combine(estimates, variances, np.min([fit.df_by_term for fit in fits], axis=0))
     error = np.where(pooled.total_variance > 0, np.sqrt(pooled.total_variance), np.nan)
     reach = stdtrit(pooled.df, 0.975) * error
     p_value = np.where(np.isin(kinds, NO_NULL), np.nan, 2 * stdtr(pooled.df, -np.abs(pooled.estimate) / error))

@@ -54,8 +54,15 @@ class Builder:
         skip |= layout.grid(self.cells.among(raw, self.data.not_applicable)[raw.codes], False)
         for other, condition in self.data.asked_if.get(name, {}).items():
             column = layout.table.columns[other]
-            fails = ~self.cells.meets(column, condition) & ~self.cells.is_missing(column)[column.codes]
-            skip |= layout.grid(fails, False) & np.isnan(values)
+            unknown = self.cells.is_missing(column)[column.codes]
+            skip |= layout.grid(~self.cells.meets(column, condition) & ~unknown, False) & np.isnan(values)
+            if count := int((layout.grid(unknown, True) & np.isnan(values) & ~skip).sum()):
+                what = (
+                    f"'{other}' is missing for {counted(count, 'empty cell')} of "
+                    f"'{name}', so data.asked_if cannot tell "
+                    "whether the question was asked. They are imputed as if it was."
+                )
+                self.events.append(warning("prepare", "asked_unknown", what, name))
         if not skip.any():
             return None
         what = f"{counted(int(skip.sum()), 'cell')} marked as not applicable will stay empty and out of every analysis."

@@ -8,16 +8,14 @@ import numpy as np
 from gaussmi.arrays import Floats, Ints
 from gaussmi.dataset import Dataset
 from gaussmi.errors import listing
-from gaussmi.events import Event, note, warning
+from gaussmi.events import Event, note
 from gaussmi.formulas.evaluation import evaluate, profiles
 from gaussmi.formulas.syntax import Formula, bare_column
 from gaussmi.imputers import METHODS
 from gaussmi.numerics.rows import independent_columns
 from gaussmi.panel import ImputationModel, Panel, Predictors
+from gaussmi.preparation.adequacy import adequacy_events
 from gaussmi.study.schema import Study
-
-SUBJECTS_PER_PREDICTOR = 10
-SYNTHETIC = ("expansion", "conditional")  # their normal sample is fresh, so no predictor relates to it
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ def _build(formulas: list[Formula], dataset: Dataset, panel: Panel, method: str)
 
     subjects, profile = profiles(dataset, used)
     basis, names, adds = np.ones((len(subjects), 1)), list[str](), dict[str, bool]()
-    for term in () if method in SYNTHETIC else _terms(formulas, dataset, dataset, subjects):
+    for term in () if METHODS[method].is_synthetic else _terms(formulas, dataset, dataset, subjects):
         if term.sources & joined or np.isnan(term.values).any() or not term.sources:
             continue
         trial = np.column_stack([basis, term.values])
@@ -94,26 +92,6 @@ def counterfactual_predictors(study: Study, original: Dataset, changed: Dataset,
     return np.column_stack([np.empty((len(profile), 0)), *(found[name][profile] for name in names)])
 
 
-def _events(study: Study, dataset: Dataset, panel: Panel, method: str, predictors: Predictors) -> Iterator[Event]:
-    smallest = min(len(group.rows) for group in panel.groups)
-    if len(predictors.names) * SUBJECTS_PER_PREDICTOR > smallest:
-        what = (
-            f"The imputation model has {len(predictors.names)} predictors for {smallest:,} subjects, so it leans "
-            f"on its priors. Name fewer in imputation.{method}.predictors."
-        )
-        yield warning("prepare", "many_predictors", what)
-    linked = {panel.variables[j].column for j in predictors.variables if panel.variables[j].is_ordered}
-    asked = {name for formula in study.formulas() for name in formula.columns} - {study.imputation.by}
-    asked = {name for name in asked if len(dataset[name].values) > 1}
-    if method in SYNTHETIC and (lost := sorted(asked - linked)):
-        what = (
-            f"Only binary covariates join the Gaussianization, so {listing(lost)} loses its link to the "
-            f"{'outcome' if method == 'expansion' else 'imputed values'} and its effect shrinks towards zero. "
-            "Do not interpret that effect; use `latent` for it."
-        )
-        yield warning("prepare", "covariate_unlinked", what, listing(lost))
-
-
 def imputation_model(
     study: Study, dataset: Dataset, panel: Panel, method: str
 ) -> tuple[ImputationModel, tuple[Event, ...]]:
@@ -128,7 +106,7 @@ def imputation_model(
     propensity = None
     if "propensity_predictors" in options:
         propensity = _build(predictor_formulas(study, options["propensity_predictors"]), dataset, panel, method)[0]
-    events = list(_events(study, dataset, panel, method, predictors))
+    events = list(adequacy_events(study, dataset, panel, method, predictors))
     if redundant := [name for name in redundant if name in study.data.covariates]:
         what = (
             f"{listing(redundant)} is constant over subjects or follows from other predictors, and is not one itself."

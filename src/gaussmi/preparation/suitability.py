@@ -29,7 +29,8 @@ def check_method(study: Study, panel: Panel, method: str) -> None:
                 f"'{variable.column}' is {variable.kind}. Use {' or '.join(able)}, or correct data.types."
             )
     for analysis in () if facts.keeps_levels else study.analyses:
-        has_levels = analysis.model == "proportions" and any(v.n_levels > 2 and v.is_outcome for v in panel.variables)
+        described = [v for v in panel.variables if v.column in (analysis.variables or study.data.outcomes)]
+        has_levels = analysis.model == "proportions" and any(variable.n_levels > 2 for variable in described)
         if MODELS[analysis.model].has_formula or has_levels:
             raise InputError(
                 f"imputation.methods: `{method}` leaves fractions in the data, so it serves only correlations and "

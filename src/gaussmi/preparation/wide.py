@@ -60,11 +60,16 @@ def build_panel(dataset: Dataset, by: str | None) -> Panel:
         np.column_stack([np.isnan(column.values) & ~column.to_impute for column in columns]),
         _groups(dataset, by),
     )
-    if never := [v.label for v, column in zip(panel.variables, panel.values.T, strict=True) if np.isnan(column).all()]:
-        raise InputError(
-            f"Nothing was observed for {listing(never)}, so there is nothing to impute it from. "
-            "Leave the visit out with data.visits, or drop the covariate."
-        )
+    for group in (Group("", np.arange(dataset.n_subjects)), *panel.groups):
+        unseen = np.isnan(panel.values[group.rows]).all(0) & (not group.label or ~panel.skip[group.rows].all(0))
+        if unseen.any():
+            where, remedy = (f" where {group.label}", ", or do without imputation.by") if group.label else ("", "")
+            raise InputError(
+                "Nothing was observed for "
+                f"{listing(panel.variables[j].label for j in np.flatnonzero(unseen))}{where}, so "
+                "there is nothing to impute it from. Leave the visit out with "
+                f"data.visits, or drop the covariate{remedy}."
+            )
     return panel
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from gaussmi.arrays import Floats
 from gaussmi.dataset import Dataset
-from gaussmi.errors import InputError
+from gaussmi.errors import InputError, listing
 from gaussmi.formulas.design import everyone_in
+from gaussmi.numerics.rows import independent_columns
 from gaussmi.panel import ImputationModel, Panel
 from gaussmi.preparation.predictors import counterfactual_predictors
 from gaussmi.sensitivity.plans import Plan
@@ -18,13 +19,17 @@ from gaussmi.study.schema import Study
 def _cells(dataset: Dataset, panel: Panel, visits: list[str] | None) -> Floats:
     """Return 1 for each binary or ordinal outcome variable at these visits, or named among them."""
     chosen = np.array([variable.is_outcome and variable.is_ordered for variable in panel.variables])
+    if not chosen.any():
+        raise InputError("a shift applies to binary and ordinal outcomes, and the study has none.")
     if visits is None:
         return chosen.astype(float)
     if dataset.time:
         wanted = [dataset.time.level(visit, "visits") for visit in visits]
         return np.where([variable.visit in wanted for variable in panel.variables], chosen, 0.0)
-    if unknown := set(visits) - {column.name for column in dataset.outcomes}:
-        raise InputError(f"visits: with no time axis these name variables, and '{unknown.pop()}' is not one.")
+    if unknown := set(visits) - {v.column for v, can in zip(panel.variables, chosen, strict=True) if can}:
+        raise InputError(
+            f"visits: with no time axis these name binary or ordinal variables, and '{unknown.pop()}' is not one."
+        )
     return np.where([variable.column in visits for variable in panel.variables], chosen, 0.0)
 
 
@@ -46,6 +51,14 @@ def _reference_based(
             )
         for k, members in enumerate(panel.groups):
             group[members.rows] = k
+            own = np.column_stack([np.ones(len(members.rows)), predictors[members.rows]])
+            known = independent_columns(own[plan.arm[members.rows] == reference])
+            if tied := [model.predictors.names[j - 1] for j in independent_columns(own) if j and j not in known]:
+                raise InputError(
+                    f"the reference arm has no subject like the others in {listing(tied)}, so what they would be "
+                    f"there is unknown. If that follows from the arm, list '{scenario.group}' first in "
+                    "data.covariates; or set imputation.by to it."
+                )
     return replace(plan, reference=reference, reference_group=group, reference_predictors=predictors)
 
 

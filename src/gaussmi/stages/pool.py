@@ -132,7 +132,7 @@ def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], design: Desi
         yield Entry(method, analysis, replace(pooled, events=events))
 
 
-def pool_grid(plan: Plan, imputations: Sequence[GridFits]) -> tuple[Grid, tuple[Event, ...]]:
+def pool_grid(plan: Plan, imputations: Sequence[GridFits], unbounded: Sequence[str]) -> tuple[Grid, tuple[Event, ...]]:
     """Pool each point of a tipping-point grid."""
     rows = []
     for point in range(len(imputations[0].estimates)):
@@ -145,7 +145,7 @@ def pool_grid(plan: Plan, imputations: Sequence[GridFits]) -> tuple[Grid, tuple[
             )
             for one in imputations
         ]
-        rows.append(pool_fits(fits).table[0])
+        rows.append(pool_fits(fits, unbounded=unbounded).table[0])
     events: tuple[Event, ...] = ()
     if failed := int(np.isnan([one.estimates for one in imputations]).any(0).sum()):
         what = f"Some fits failed at {counted(failed, 'point')} of the grid. They were left out, or the point is blank."
@@ -164,7 +164,7 @@ def pool(
 ) -> Results:
     """Pool `fits[analysis][method]` and any grids. `events` are those of the earlier stages."""
     entries = tuple(entry for name, own in fits.items() for entry in pool_analysis(name, own, designs[name]))
-    pooled_grids = [pool_grid(*grid) for grid in grids]
+    pooled_grids = [pool_grid(plan, own, fits[plan.analysis][AVAILABLE][0].separated) for plan, own in grids]
     later = [event for entry in entries for event in entry.pooled.events]
     later += [event for _, found in pooled_grids for event in found]
     return Results(entries, tuple(grid for grid, _ in pooled_grids), (*events, *later))

@@ -64,7 +64,7 @@ def fit_grid(
         (fits[0].kinds[k],),
         np.zeros(1),
         np.zeros((1, 1)),
-        np.fmax.reduce([fit.df for fit in fits]),
+        np.fmax.reduce([fit.df_by_term[k] for fit in fits]),
     )
     estimates, variances = np.array([(fit.estimates[k], fit.covariance[k, k]) for fit in fits]).T
     return GridFits(like, estimates, variances, tuple(rates))
