@@ -8,12 +8,12 @@ from gaussmi.imputers.probit import CUT_PRIOR_SD, Model, Sampler, State
 from gaussmi.numerics.bivariate import bivariate_cdf
 
 
-def run(values, n_levels, cuts, steps, chains, sweeps):
+def run(values, n_levels, cuts, steps, chains, sweeps, start=0):
     n, width = values.shape
     model = Model(np.ones((n, 1)), values, np.array(n_levels), np.zeros(width, dtype=int), np.ones(1))
     state = State(
         np.zeros((chains, width, n)),
-        np.zeros((chains, 1, width)),
+        np.full((chains, 1, width), float(start)),
         np.tile(np.eye(width), (chains, 1, 1)),
         np.tile(cuts, (chains, 1, 1)),
     )
@@ -45,3 +45,11 @@ def test_posterior_of_a_two_by_two_table_matches_numerical_integration():
         mean = np.average(grid, weights=weight)
         assert draws.mean() == pytest.approx(mean, abs=0.02)
         assert draws.std() == pytest.approx(np.sqrt(np.average((grid - mean) ** 2, weights=weight)), rel=0.06)
+
+
+def test_a_difference_in_the_last_digit_does_not_grow_into_another_chain():
+    rng = np.random.default_rng(1)
+    values = 1.0 * (rng.standard_normal((300, 1)) + rng.standard_normal((300, 3)) > 0)
+    values[::2, 2] = np.nan
+    first, second = (run(values, [2] * 3, np.zeros((3, 1)), {}, 2, 400, start) for start in (0, 1e-14))
+    assert first.state.scores == pytest.approx(second.state.scores, abs=1e-10)

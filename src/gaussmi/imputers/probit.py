@@ -16,6 +16,16 @@ CUT_PRIOR_SD = 2.5
 # Parameters are drawn on the far side of their conditional mean (Adler 1981). The posterior is
 # unchanged, and the slow random walk of data augmentation covers it in about half the sweeps.
 OVERRELAXATION = -0.9
+GRID = 4096
+
+
+def _on_grid(values: Floats) -> Floats:
+    """Round far below the noise of a draw, and far above that of the arithmetic.
+
+    A chain amplifies any difference in the last digit until it is another chain. Rounding what passes from
+    sweep to sweep absorbs such differences, so that another processor draws the same imputations.
+    """
+    return np.asarray(np.rint(values * GRID) / GRID)
 
 
 @dataclass(frozen=True)
@@ -179,12 +189,13 @@ class Sampler:
         slopes = np.array([self._log_masses(j, *self._moved(j, d), mean, sd) - here for d in nudges]) / 1e-5
         flat = slopes.reshape(len(prior), -1)
         information = flat @ flat.T / len(mean) + np.diag(prior)
-        return np.asarray(2.38 / np.sqrt(len(prior)) * np.linalg.cholesky(np.linalg.inv(information)))
+        root = 2.38 / np.sqrt(len(prior)) * np.linalg.cholesky(np.linalg.inv(information))
+        return np.asarray(_on_grid(100 * root) / 100)
 
     def _relaxed(self, standard: Floats) -> Floats:
         """Overrelax standard normal variables. Far from equilibrium, a clip prevents a wild overshoot."""
         noise = np.sqrt(1 - OVERRELAXATION**2) * self.rng.standard_normal(standard.shape)
-        return np.asarray(OVERRELAXATION * np.minimum(np.maximum(standard, -6), 6) + noise)
+        return np.asarray(OVERRELAXATION * _on_grid(np.minimum(np.maximum(standard, -6), 6)) + noise)
 
     def _draw_parameters(self) -> None:
         """Draw B and R by parameter expansion (Talhouk, Doucet and Murphy 2012).
@@ -197,7 +208,7 @@ class Sampler:
         working = np.where(self.discrete, np.sqrt(self.precision.diagonal(0, 1, 2) / chi_square), 1)[:, None]
         products = self.stack @ self.stack[:, p:].mT * working
         explained = self.gram_root_inverse.T @ products[:, :p]
-        root = np.linalg.cholesky(identity + products[:, p:] * working.mT - explained.mT @ explained)
+        root = np.linalg.cholesky(_on_grid(identity + products[:, p:] * working.mT - explained.mT @ explained))
         root_inverse = np.linalg.inv(root)
 
         # The present parameters as the independent variables of Bartlett's decomposition, then overrelaxed.
@@ -211,7 +222,7 @@ class Sampler:
         factor = np.linalg.solve(bartlett, root.mT)
         covariance = factor.mT @ factor
         scale = np.where(self.discrete, np.sqrt(covariance.diagonal(0, 1, 2)), 1)[:, None]
-        coefficients = self.gram_root_inverse @ (explained + relaxed[:, -p:] @ factor) / scale
+        coefficients = self.gram_root_inverse @ (_on_grid(explained) + relaxed[:, -p:] @ factor) / scale
         covariance /= scale * scale.mT
         ratio = (working / scale).mT
         if self.free_cuts.any():
