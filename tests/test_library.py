@@ -78,3 +78,9 @@ def test_init_copes_with_a_messy_file_and_check_shows_what_was_read(tmp_path):
     ):
         assert line in shown
     assert "would be overwritten" in cli("init", "my trial.csv", cwd=tmp_path, status=2)
+
+
+def test_init_keeps_an_untidy_long_file_long_and_says_what_to_mend(tmp_path):
+    trial().assign(time=lambda d: d.time.mask(d.index == 4)).to_csv(tmp_path / "blank.csv", index=False)
+    told = write_draft(tmp_path / "blank.csv", tmp_path / "blank.yaml", None, {})
+    assert "needs an edit" in told and "line 6: 'time' is empty" in told

@@ -162,3 +162,27 @@ def test_an_example_without_its_data_gives_the_one_command(tmp_path, monkeypatch
     monkeypatch.setenv("GAUSSMI_CACHE", str(tmp_path / "cache"))
     assert "gaussmi download schizophrenia" in cli("run", "--example", "schizophrenia", cwd=tmp_path, status=2)
     assert not list(tmp_path.iterdir())
+
+
+def test_value_labels_that_would_mislead_are_refused(tmp_path):
+    path = tmp_path / "encoded.dta"
+    pyreadstat.write_dta(trial(), path, variable_value_labels={"time": {0: "Week 0", 1: "Week 12", 2: "Week 4"}})
+    with pytest.raises(InputError, match="order of the visits"):
+        read_dataset(load_study(study(data={"path": path})))
+    visits = ["Week 0", "Week 4", "Week 12"]
+    found = long_frame(read_dataset(load_study(study(data={"path": path, "visits": visits}))))
+    assert np.array_equal(found.query("time == 'Week 12'").y, trial().query("time == 1").y, equal_nan=True)
+
+    labels = {"y0": {1: "no", 2: "yes"}, "y1": {1: "yes", 2: "no"}}
+    pyreadstat.write_dta(
+        pd.DataFrame({"id": [1, 2], "arm": [0, 1], "y0": [1, 2], "y1": [1, 2]}), path, variable_value_labels=labels
+    )
+    with pytest.raises(InputError, match="labelled 'no' in 'y0', but 'yes' at another visit"):
+        read_dataset(load_study(study(data={"path": path, "columns": {"y0": 0, "y1": 1}})))
+
+
+def test_single_precision_scores_fall_on_the_right_side_of_a_cut(tmp_path):
+    frame = trial(missing=0)
+    frame.assign(y=np.where(frame.y, 2.1, 1.5).astype(np.float32)).to_stata(tmp_path / "float.dta")
+    found = long_frame(read_dataset(load_study(study(data={"path": tmp_path / "float.dta", "cut": [2.1]}))))
+    assert found.y.tolist() == (frame.y + 1).tolist()

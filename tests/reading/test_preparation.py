@@ -104,3 +104,58 @@ def test_a_redundant_covariate_is_an_event_and_a_carried_column_is_copied():
     imputations = impute(frame, "latent", covariates=["arm", "twin"], carry=["note"])
     assert said(imputations, "predictor_dropped").startswith("twin ")
     assert imputations[0].note.tolist() == frame.note.tolist()
+
+
+def test_conditions_know_yes_and_no_and_refuse_a_value_that_never_occurs():
+    frame = trial().assign(employed=lambda d: np.array(["N", "Y", "no", "yes"])[d.id % 4])
+    assert impute(frame, where={"employed": [True]})[0].id.nunique() == 80
+    with pytest.raises(InputError, match=r"data\.asked_if: 'employed' never holds 'yse'\. Did you mean 'yes'"):
+        impute(frame, asked_if={"y": {"employed": ["yse"]}})
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "asks"),
+    [
+        ("y", [1, 2, 7, 9], True),
+        ("y", [1, 2, 3, 4, 5, 9], True),
+        ("y", [0, 1, -1], True),
+        ("y", range(10), False),
+        ("x", [20, 35, 80, 997, 999], True),
+        ("x", [20, 35, 80, -1], True),
+        ("x", [20, 35, 80, 99], False),
+        ("x", [-1, 1], False),
+    ],
+)
+def test_which_codes_are_asked_about(column, values, asks):
+    frame = trial().assign(x=0).assign(**{column: lambda d: np.array(values)[d.id % len(values)]})
+    if asks:
+        with pytest.raises(InputError, match=f"'{column}' holds .* Does it mean missing"):
+            impute(frame, covariates=["x"])
+    else:
+        assert set(impute(frame, covariates=["x"])[0][column]) == set(values)
+
+
+@pytest.mark.parametrize("placing", [{"windows": {0: [0, 0], 1: [9, 11], 2: [19, 21]}}, {"visits": [0, 10, 20]}])
+def test_a_death_between_visits_ends_the_later_ones(placing):
+    frame = trial().assign(time=lambda d: 10 * d.time, y=lambda d: d.y.astype(object)).drop(index=2)
+    frame.loc[1, ["time", "y"]] = [4, "died"]
+    assert np.flatnonzero(impute(frame, terminal=["died"], **placing)[0].y.isna()).tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("labels", [["Day -14", "Day -7", "Day -1"], ["Pre-treatment", "Baseline", "Screening"]])
+def test_visits_before_a_baseline_are_asked_for(labels):
+    with pytest.raises(InputError, match="not evident"):
+        impute(trial().assign(time=lambda d: np.array(labels)[d.time]))
+
+
+def test_carried_cells_are_neither_reformatted_nor_spread():
+    frame = trial().assign(zip=lambda d: d.id.map("{:05d}".format), event=lambda d: np.where(d.index == 2, "-", None))
+    completed = impute(frame, carry=["zip", "event"])[0]
+    assert completed.zip[0] == "00001" and completed.event.dropna().to_dict() == {2: "-"}
+
+
+def test_a_total_row_is_refused_and_alike_ids_are_flagged():
+    frame = trial().astype({"id": str})
+    with pytest.raises(InputError, match="row 478: 'Total' is a summary row"):
+        impute(frame.replace({"id": {"160": "Total"}}))
+    assert "1 and 001" in said(impute(frame.replace({"id": {"160": "001"}})), "ids_alike")

@@ -13,16 +13,18 @@ from gaussmi import limits
 from gaussmi.arrays import Floats, Ints
 from gaussmi.errors import InputError, listing, suggestion
 from gaussmi.numerics.rows import distinct_rows
-from gaussmi.preparation.cells import Cells, SuspectCodeError, natural_key
+from gaussmi.preparation.cells import Cells, natural_key
 from gaussmi.preparation.filling import constant_within
+from gaussmi.preparation.suspects import SuspectCodeError
+from gaussmi.preparation.visits import evident_order
 from gaussmi.reading.table import RawTable, name_key
 from gaussmi.study.data import Data
 
 ID = re.compile(r"(^|[^a-z])(id|key)$|subj|patient|participant|person")
 TIME = re.compile(r"time|visit|week|month|occasion|wave|day|year|period")
 OUTCOME = re.compile(r"^y$|outcome|respon|status|result")
-ARM = re.compile(r"arm|tre?a?t|^tx|group|dose|drug")
-NUMBERED = re.compile(r"(.*?)[ _.-]*(\d+(?:\.\d+)?)")
+ARM = re.compile(r"(^|[^a-z])(arm|tre?a?t|tx|dose|drug)|^group")
+NUMBERED = re.compile(r"(.*?)[ _.-]*(\d+(?:\.\d+)?)[ _]?(?:[dwmy]|wk|mo|yr)?", re.IGNORECASE)
 MOST_COVARIATES = 8
 MOST_LEVELS = 10
 
@@ -93,6 +95,19 @@ class Guesser:
                     and len(distinct_rows(rows)[0]) >= 0.99 * self.n > self.counts[id_name] * 1.2
                 ):
                     return id_name, time
+        # An id that repeats means a long file, however untidy. Drafting it so lets the reader name the fault.
+        repeating = [name for name in self.values if ID.search(name_key(name)) and self.counts[name] < 0.8 * self.n]
+        given = self._named("id")
+        if id_name := given if given and self.counts[given] < self.n else next(iter(repeating), ""):
+            dated = [
+                name for name in self.values if name != id_name and re.search(f"{TIME.pattern}|date", name_key(name))
+            ]
+            if not (time := self._named("time") or next(iter(dated), "")):
+                raise InputError(
+                    f"{self.table.origin}: '{id_name}' repeats, but no column "
+                    "looks like the visit. Name it with --time."
+                )
+            return id_name, time
         return None
 
     def _outcome_rank(self, names: list[str], label: str) -> tuple[bool, bool, int]:
@@ -120,7 +135,7 @@ class Guesser:
             if (partition := first_rows[1][first_rows[2]].tobytes()) not in seen or self.counts[name] > MOST_LEVELS:
                 chosen.append(name)
                 seen.add(partition)
-        return sorted(chosen, key=lambda name: not ARM.search(name_key(name)))[:MOST_COVARIATES]
+        return sorted(chosen, key=lambda name: not ARM.search(name_key(name)))
 
     def _long_guess(self, id_name: str, time: str) -> Guess:
         subject, visit = self.table.columns[id_name].codes, self.table.columns[time].codes
@@ -152,14 +167,18 @@ class Guesser:
             )
         guess = Guess(id_name, time, outcome, covariates=self._covariates(subject, {id_name, time, outcome}))
         parsed = self.cells.parse(self.table.columns[time])
-        guess.visits = [] if parsed.has_order else list(self.table.columns[time].texts)
-        if all(re.search(r"\d", text) for text in guess.visits):
-            guess.visits.sort(key=natural_key)
+        if not parsed.has_order and not evident_order(list(parsed.labels)) and len(parsed.labels) <= limits.VISITS:
+            # Rows are usually in order within a subject.
+            column, rank = self.table.columns[time], np.argsort(np.argsort(subject, kind="stable"))
+            within = rank - (np.cumsum(counts := np.bincount(subject)) - counts)[subject]
+            order = np.argsort(np.bincount(visit, within) / np.bincount(visit), kind="stable")
+            guess.visits = [column.texts[k] for k in order if column.texts[k]]
         return guess
 
     def _one_row_guess(self) -> Guess:
-        unique = [name for name in self.values if self._is_full(name) and self.counts[name] == self.n]
-        named = [name for name in unique if ID.search(name_key(name)) or name == next(iter(self.values))]
+        first = next(iter(self.values))
+        named = [name for name in self.values if ID.search(name_key(name)) and self.counts[name] >= 0.8 * self.n]
+        named += [first] * (self.counts[first] == self.n)
         guess, stems = (
             Guess(self._named("id") or next(iter(named), None)),
             defaultdict[str, dict[str, str]](dict),
@@ -191,25 +210,25 @@ class Guesser:
             guess.covariates = self._covariates(np.arange(self.n), {guess.id, *repeated})
             return guess
         usable = self._covariates(np.arange(self.n), {guess.id})
-        guess.variables = [name for name in usable if self.counts[name] == 2 and not self._is_full(name)]
+        guess.variables = [name for name in usable if self.counts[name] <= 7 and not self._is_full(name)]
         if not guess.variables:
             raise InputError(
                 f"{self.table.origin}: found no id and time that identify the rows, no numbered outcome columns and no "
-                f"incomplete binary variable among {listing(self.values)}. Name them with --id, --time and --outcome."
+                f"incomplete binary or ordinal variable among {listing(self.values)}. "
+                "Name them with --id, --time and --outcome."
             )
         guess.covariates = [name for name in usable if name not in guess.variables]
         return guess
 
     def guess(self) -> Guess:
         long = self._long()
-        if long is None and self.given.get("id") and self.given.get("time") in self.values:
-            long = str(self._named("id")), str(self._named("time"))
         guess = self._long_guess(*long) if long else self._one_row_guess()
         own = list(guess.columns) or guess.variables or [str(guess.outcome)]
         if guess.outcome:
             parsed = [self.cells.parse(self.table.columns[name]) for name in own]
             if not all(one.has_order for one in parsed):
                 guess.levels = sorted({label for one in parsed for label in one.labels}, key=natural_key)
+        del guess.covariates[MOST_COVARIATES:]
         few = [
             name
             for name in guess.covariates

@@ -96,7 +96,7 @@ def _evaluate(formula: Formula, codings: tuple[Coding, ...], rows: Floats, basis
             example = listing(f"{name} = {_shown(coding, value)}" for name, coding, value in at)
             raise InputError(
                 f"the term {formula.restore(str(term))} is not a finite number where {example}. "
-                "Shift the column, as in log(x + 1), or use another function."
+                "Shift the column, as in log(x + 1); or give poly() or bs() fewer terms than it has values."
             )
         values[np.ix_(unknown, places)] = np.nan
         blocks.append((formula.restore(str(term)), tuple(terms[k] for k in places)))

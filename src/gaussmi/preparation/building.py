@@ -114,7 +114,7 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
     factors = {*_groupings(study), *(name for formula in study.formulas() for name in formula.factors)}
     builder = Builder(layout, data, {name for name in responses if name}, factors)
     outcomes = [builder.outcome(name) for name in data.outcomes]
-    covariates = builder.covariates([*_covariates(study), *data.carry], data.carry)
+    covariates = [*builder.covariates(list(_covariates(study))), *map(builder.carried, data.carry)]
     events = [*table.events, *layout.events]
     if added := int(np.isnan(layout.grid(np.zeros(len(layout.visit)))).sum()):
         what = f"{counted(added, 'row')} were added for missed visits that had none."

@@ -8,25 +8,16 @@ import numpy as np
 
 from gaussmi.arrays import Bools, Floats
 from gaussmi.dataset import POINT_NUMBER, label_key, number_text
-from gaussmi.errors import InputError, counted, listing
+from gaussmi.errors import InputError, counted, listing, suggestion
 from gaussmi.events import Event, note
+from gaussmi.preparation.suspects import WORDS, SuspectCodeError, suspect_numbers
 from gaussmi.reading.table import RawColumn, RawTable
 from gaussmi.study.data import Bounds, Data
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "#na", "<na>", "null", ".", "nan"})
 TRUTH = dict.fromkeys(("no", "n", "false", "f", "0"), 0) | dict.fromkeys(("yes", "y", "true", "t", "1"), 1)
-SENTINELS = frozenset(
-    {-9999, -999, -99, -98, -88, -77, -9, -8, -7, 9, 77, 88, 97, 98, 99, 777, 888, 998, 999, 9999, 99999}
-)
-SENTINEL_WORDS = frozenset({"missing", "unknown", "?", "-", "--", "n.a.", "n.a", "refused", "don't know", "dk"})
 MARKED_NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*([eE][-+]?[0-9]{1,3})?")
 THOUSANDS = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+([.,][0-9]+)?") for mark in ".,"}
-
-
-class SuspectCodeError(InputError):
-    """A value that may stand for a missing one."""
-
-    code = ""
 
 
 @dataclass(frozen=True)
@@ -43,6 +34,17 @@ def natural_key(text: str) -> list[tuple[float, str]]:
     """Sort 'Week 2' before 'Week 10'."""
     parts = re.split(r"([0-9]{1,300}(?:\.[0-9]+)?)", text)
     return [(float(part), "") if k % 2 else (-1, part.casefold()) for k, part in enumerate(parts)] + [(-2, text)]
+
+
+def _certain_marks(texts: list[str]) -> set[str]:
+    """Return the marks that some number uses in a way that cannot separate thousands."""
+    numbers = [text for text in texts if MARKED_NUMBER.fullmatch(text) and text.count(".") + text.count(",") == 1]
+    return {mark for mark in ".," if any(mark in text and not THOUSANDS[mark].fullmatch(text) for text in numbers)}
+
+
+def _is_alphabetical(labels: list[str]) -> bool:
+    """Return whether labels are in an order that software gives by default, which says nothing of their meaning."""
+    return any(labels == sorted(labels, key=key) for key in (str, str.casefold, natural_key))
 
 
 class Cells:
@@ -77,7 +79,12 @@ class Cells:
         if column.has_numbers or self.data.decimal:
             return "." if column.has_numbers else self.data.decimal or "."
         marked = {mark: [t for t in texts if mark in t and MARKED_NUMBER.fullmatch(t)] for mark in ".,"}
-        certain = {mark for mark in ".," if any(not THOUSANDS[mark].fullmatch(t) for t in marked[mark])}
+        certain = _certain_marks(marked["."] + marked[","])
+        if not certain and any(marked.values()):
+            others = (
+                other for other in self.table.columns.values() if not other.has_numbers and other.name != self.data.id
+            )
+            certain = _certain_marks([text for other in others for text in other.texts[:1000]])
         if len(certain) == 1:
             return certain.pop()
         if marked[","] or (marked["."] and self.table.delimiter == ";"):
@@ -103,10 +110,29 @@ class Cells:
         numbers = np.array([number(text) for text in column.texts], dtype=float)
         return np.where(missing | np.isinf(numbers), np.nan, numbers)
 
+    def _with_synonyms(self, column: RawColumn, labels: list[str]) -> list[str]:
+        """In a yes/no column, let each word stand for all its spellings."""
+        words = (
+            column.value_labels.get(t, t)
+            for t, gone in zip(column.texts, self.is_missing(column), strict=True)
+            if not gone
+        )
+        if column.value_labels or not all(label_key(word) in TRUTH for word in words):
+            return labels
+        truths = {TRUTH.get(label_key(label)) for label in labels}
+        return [*labels, *(word for word, truth in TRUTH.items() if truth in truths)]
+
+    def check_condition(self, column: RawColumn, condition: Bounds | list[str], key: str) -> None:
+        """Refuse a listed value that the column never holds, which is more often a slip than not."""
+        for label in condition if isinstance(condition, list) else ():
+            if not self.meets(column, [label]).any():
+                known = [column.value_labels.get(text, text) for text in column.texts[:1000] if text]
+                raise InputError(f"{key}: '{column.name}' never holds '{label}'. {suggestion(label, known)}")
+
     def meets(self, column: RawColumn, condition: Bounds | list[str]) -> Bools:
         """Return which rows meet a condition of `where` or `asked_if`."""
         if isinstance(condition, list):
-            return np.asarray(self.among(column, condition)[column.codes])
+            return np.asarray(self.among(column, self._with_synonyms(column, condition))[column.codes])
         values = self.require_numbers(column, "a {min, max} condition")
         least = -np.inf if condition.min is None else condition.min
         return np.asarray((values >= least) & (values <= (np.inf if condition.max is None else condition.max)))
@@ -128,7 +154,8 @@ class Cells:
         shown = code if POINT_NUMBER.fullmatch(code) else f'"{code}"'
         error = SuspectCodeError(
             f"{self.table.place_of(column, code)}: '{column.name}' holds {shown}. Does it mean missing? If so, "
-            f"set data.missing: [{shown}]. If it is a real value, set data.missing: {{{column.name}: []}}."
+            f"set data.missing: {{{column.name}: [{shown}]}}. If it is a real "
+            f"value, set data.missing: {{{column.name}: []}}."
         )
         error.code = code
         return error
@@ -137,13 +164,8 @@ class Cells:
         """Ask about a code such as -9 or 999 that lies far from the column's other values."""
         if self._declared_missing(column.name) == [] or column.name == self.data.time:
             return
-        suspect = np.isin(numbers, list(SENTINELS))
-        rest = numbers[~suspect & ~np.isnan(numbers)]
-        if not len(rest):
-            return
-        for k in np.flatnonzero(suspect):
-            if numbers[k] < 0 <= rest.min() or max(numbers[k] - rest.max(), rest.min() - numbers[k]) > np.ptp(rest):
-                raise self._question(column, column.texts[k])
+        for k in suspect_numbers(numbers, is_outcome=column.name in self.data.outcomes):
+            raise self._question(column, column.texts[k])
 
     def parse(self, column: RawColumn) -> Parsed:
         """Interpret a column. Labels come in their evident order, or else in natural order."""
@@ -192,7 +214,10 @@ class Cells:
             codes = sorted(present, key=lambda text: (np.nan_to_num(numbers[column.texts.index(text)]), text))
             labels = list(dict.fromkeys(column.value_labels[code] for code in codes))
             self._question_words(column, {code: column.value_labels[code] for code in codes})
-            return {code: labels.index(column.value_labels[code]) for code in codes}, labels, True
+            if [TRUTH.get(label_key(label)) for label in labels] == [1, 0]:
+                labels.reverse()
+            has_order = len(labels) < 3 or not _is_alphabetical(labels) or labels[0][0].isdigit()
+            return {code: labels.index(column.value_labels[code]) for code in codes}, labels, has_order
         truths = {text: TRUTH.get(label_key(text.replace(",", "."))) for text in present[:100]}
         if set(truths.values()) == {0, 1}:
             counts = dict(zip(column.texts, np.bincount(column.codes).tolist(), strict=True))
@@ -211,15 +236,14 @@ class Cells:
             self.require_numbers(column, "a mostly numeric column (unless data.types or data.levels says otherwise)")
         labels = sorted(present, key=natural_key)
         factor = [level for level in column.order if level in set(present)]
-        # A factor in alphabetical order was probably never put in any.
-        has_order = bool(factor) and (column.is_ordered or factor not in (sorted(factor), labels))
+        has_order = bool(factor) and (column.is_ordered or not _is_alphabetical(factor))
         labels = factor or labels
         return {label: k for k, label in enumerate(labels)}, labels, has_order
 
     def _question_words(self, column: RawColumn, words: dict[str, str]) -> None:
         if self._declared_missing(column.name) != [] and column.name != self.data.time:
             for text, word in words.items():
-                if word.casefold() in SENTINEL_WORDS:
+                if word.casefold() in WORDS:
                     raise self._question(column, text)
 
 

@@ -44,8 +44,16 @@ class Builder:
     def _skipped(self, name: str, values: Floats) -> Bools | None:
         """Return the outcome's cells that must not be imputed."""
         layout, raw = self.layout, self.layout.table.columns[name]
-        ended = layout.grid(self.cells.among(raw, self.data.terminal)[raw.codes], False)
-        skip = np.logical_or.accumulate(ended, axis=1)
+        ends = np.flatnonzero(self.cells.among(raw, self.data.terminal)[raw.codes])
+        starts = np.where(layout.visit[ends] >= 0, layout.visit[ends], layout.upcoming[ends])
+        if (starts < 0).any():
+            raise InputError(
+                f"{layout.table.place(ends[starts.argmin()])}: has a data.terminal code at a visit that data.visits "
+                "leaves out, so it is unknown which visits follow. List that visit, or move the code to the next one."
+            )
+        first = np.full(len(values), values.shape[1])
+        np.minimum.at(first, layout.subject[ends], starts)
+        skip = np.arange(values.shape[1]) >= first[:, None]
         if (revived := (skip & ~np.isnan(values)).any(1)).any():
             raise InputError(
                 f"{layout.table.origin}: subject {layout.ids[int(revived.argmax())]} has an outcome after a "
@@ -74,7 +82,24 @@ class Builder:
         values = self.layout.grid(parsed.values)
         return replace(self._typed(name, "outcome", values, parsed), skip=self._skipped(name, values))
 
-    def covariates(self, names: Sequence[str], carried: Collection[str]) -> list[Column]:
+    def carried(self, name: str) -> Column:
+        """Copy a column as it is written. An added row gets its subject's value, if all the others agree."""
+        layout, raw = self.layout, self.layout.table.columns[name]
+        own = constant_within(raw.codes.astype(float), layout.subject, len(layout.ids))
+        values = layout.grid(raw.codes.astype(float)) if own is None else own[:, None]
+        missing = self.cells.is_missing(raw)
+        texts = [text for text, gone in zip(raw.texts, missing, strict=True) if not gone]
+        are_numbers = all(POINT_NUMBER.fullmatch(text) and label_key(text) == text for text in texts)
+        meanings = np.full(len(raw.texts) + 1, np.nan)
+        meanings[:-1][~missing] = list(map(float, texts)) if are_numbers else range(len(texts))
+        values = meanings[np.nan_to_num(values, nan=-1).astype(int)]
+        return (
+            Column(name, "carried", "continuous", values)
+            if are_numbers
+            else Column(name, "carried", "nominal", values, tuple(texts))
+        )
+
+    def covariates(self, names: Sequence[str]) -> list[Column]:
         """Build subject-level columns first, since time-varying ones may be functions of them."""
         layout, built = self.layout, dict[str, Column]()
         parsed = {name: self._parsed(name) for name in names}
@@ -92,8 +117,8 @@ class Builder:
             if filled := int((np.isnan(grids[name]) & ~np.isnan(values)).sum()):
                 what = f"{counted(filled, 'empty cell')} could be filled, because {reason}."
                 self.events.append(note("prepare", "covariate_filled", what, name))
-            built[name] = self._typed(name, "carried" if name in carried else "covariate", values, parsed[name])
-            if name not in carried and (count := int(np.isnan(values).sum())):
+            built[name] = self._typed(name, "covariate", values, parsed[name])
+            if count := int(np.isnan(values).sum()):
                 varying = " It varies within subjects, so each visit is imputed as a variable." * (values.shape[1] > 1)
                 what = (
                     f"{counted(count, 'missing value')} of this {built[name].kind} covariate will be imputed.{varying}"
@@ -104,8 +129,6 @@ class Builder:
     def _kind(self, name: str, role: Role, values: Floats, parsed: Parsed) -> Kind:
         distinct = np.unique(values[~np.isnan(values)])
         origin, is_response = self.layout.table.origin, name in self.responses
-        if role == "carried":
-            return "nominal" if parsed.labels else "continuous"
         if not len(distinct):
             raise InputError(f"{origin}: '{name}' has no observed value. Check the column and data.missing.")
         examples = listing(parsed.labels or (f"{value:g}" for value in distinct[:9]), 8)
@@ -151,7 +174,7 @@ class Builder:
             if unused := [label for label in parsed.labels if label not in levels and self.data.levels_of(name)]:
                 what = f"Nobody has the level {listing(unused)}, so it is left out of the models and never imputed."
                 self.events.append(warning("prepare", "level_unused", what, name))
-            if role != "carried" and len({label_key(level) for level in levels}) < len(levels):
+            if len({label_key(level) for level in levels}) < len(levels):
                 what = (
                     f"Some levels differ only in case or spacing, and were kept apart: {listing(levels)}. If they "
                     "are the same, list each once under data.levels."

@@ -6,13 +6,15 @@ import numpy as np
 
 from gaussmi import limits
 from gaussmi.arrays import Bools, Floats, Ints
-from gaussmi.dataset import Column
-from gaussmi.errors import InputError, counted
-from gaussmi.events import Event, note
+from gaussmi.dataset import Column, label_key
+from gaussmi.errors import InputError, counted, listing
+from gaussmi.events import Event, note, warning
 from gaussmi.preparation.cells import Cells
 from gaussmi.preparation.visits import planned_visits, windowed_visits
 from gaussmi.reading.table import RawColumn, RawTable, raw_column
 from gaussmi.study.data import Data
+
+TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average", "overall"})
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Layout:
     time: Column | None
     subject: Ints  # of each row
     visit: Ints  # of each row, or -1
+    upcoming: Ints  # the first visit after each row, or -1 if that is unknown
     events: tuple[Event, ...] = ()
 
     def grid(self, values: Floats, absent: float = np.nan) -> Floats:
@@ -46,7 +49,7 @@ class Layout:
         ids = [label for label, keep in zip(self.ids, kept.tolist(), strict=True) if keep]
         subject = (np.cumsum(kept) - 1)[self.subject[rows]]
         events = (*self.events, note("prepare", code, what))
-        return Layout(self.table.take(rows), ids, self.time, subject, self.visit[rows], events)
+        return Layout(self.table.take(rows), ids, self.time, subject, self.visit[rows], self.upcoming[rows], events)
 
     def noting(self, code: str, what: str) -> "Layout":
         return replace(self, events=(*self.events, note("prepare", code, what)))
@@ -61,7 +64,14 @@ def _lengthen(table: RawTable, data: Data) -> RawTable:
     codes = np.concatenate([part.codes + offset for part, offset in zip(parts, offsets, strict=False)])
     outcome = raw_column(data.outcome, [text for part in parts for text in part.texts], codes)
     fullest = max(parts, key=lambda part: (len(part.order), len(part.value_labels)))
-    outcome = replace(fullest, name=data.outcome, texts=outcome.texts, codes=outcome.codes)
+    labels = {code: label for part in parts for code, label in part.value_labels.items()}
+    for name, code, label in ((part.name, *item) for part in parts for item in part.value_labels.items()):
+        if label_key(label) != label_key(labels[code]):
+            raise InputError(
+                f"{table.origin}: the code {code} is labelled '{label}' in '{name}', but '{labels[code]}' at "
+                "another visit. Give all the outcome's columns the same coding."
+            )
+    outcome = replace(fullest, name=data.outcome, texts=outcome.texts, codes=outcome.codes, value_labels=labels)
     time = RawColumn(data.time, list(data.columns.values()), np.repeat(np.arange(len(parts)), n), has_numbers=True)
     return replace(long, columns=long.columns | {data.time: time, data.outcome: outcome})
 
@@ -72,6 +82,23 @@ def _require_filled(cells: Cells, column: RawColumn) -> None:
             f"{cells.table.place(int(empty[column.codes].argmax()))}: '{column.name}' is empty. Every row needs "
             "one: fill it in, or remove the row if it is a note or a total."
         )
+
+
+def _id_events(table: RawTable, column: RawColumn) -> tuple[Event, ...]:
+    """Refuse a row of totals, and warn of ids that may be one subject spelled two ways."""
+    spellings: dict[str, str] = {}
+    alike = []
+    for text in column.texts:
+        key = text.casefold().lstrip("0")
+        if key in TOTALS:
+            raise InputError(f"{table.place_of(column, text)}: '{text}' is a summary row, not a subject. Remove it.")
+        if spellings.setdefault(key, text) != text:
+            alike.append(f"{spellings[key]} and {text}")
+    what = (
+        "Ids that differ only in zeros or case were taken for different subjects: "
+        f"{listing(alike, 3)}. If they are not, correct the file."
+    )
+    return (warning("prepare", "ids_alike", what, column.name),) if alike else ()
 
 
 def _one_row_each(layout: Layout, data: Data, days: Floats | None) -> Layout:
@@ -87,6 +114,8 @@ def _one_row_each(layout: Layout, data: Data, days: Floats | None) -> Layout:
         table, time = layout.table, layout.time
         at = f" at {time.name} {time.levels[layout.visit[first]]}" if time and not data.columns else ""
         remedy = ", or set data.window_choice" if data.windows and not data.window_choice else ""
+        if unsettled.mean() > 0.2:
+            remedy += f". As {int(unsettled.sum()):,} rows repeat, check data.id and data.time too"
         raise InputError(
             f"{table.origin}: {table.unit}s {table.lines[first]} and {table.lines[second]} are both subject "
             f"{layout.ids[layout.subject[first]]}{at}. Remove or correct one of these duplicate rows{remedy}."
@@ -101,15 +130,19 @@ def _one_row_each(layout: Layout, data: Data, days: Floats | None) -> Layout:
 
 def lay_out(table: RawTable, data: Data) -> Layout:
     """Find each row's subject and visit, and apply `where`, `visits`, `windows` and `monotone_only`."""
-    n_rows = len(table.lines)
+    n_rows, events = len(table.lines), tuple[Event, ...]()
     if data.id:
         _require_filled(Cells(table, data), table.columns[data.id])
+        events = _id_events(table, table.columns[data.id])
         ids, subject = table.columns[data.id].texts, table.columns[data.id].codes
     else:
         ids, subject = [str(k + 1) for k in range(n_rows)], np.arange(n_rows)
     if data.columns:
         table, subject = _lengthen(table, data), np.tile(subject, len(data.columns))
-    layout = Layout(table, ids, None, subject, np.zeros(len(subject), dtype=int))
+    for key, conditions in (("data.where", data.where), *(("data.asked_if", own) for own in data.asked_if.values())):
+        for name, condition in conditions.items():
+            Cells(table, data).check_condition(table.columns[name], condition, key)
+    layout = Layout(table, ids, None, subject, np.zeros_like(subject), np.ones_like(subject), events)
     for name, condition in data.where.items():
         cells, column = Cells(layout.table, data), layout.table.columns[name]
         meets, known = cells.meets(column, condition), ~cells.is_missing(column)[column.codes]
@@ -118,22 +151,28 @@ def lay_out(table: RawTable, data: Data) -> Layout:
     if not data.time:
         return _one_row_each(layout, data, None)
 
-    cells, days = Cells(layout.table, data), None
-    column = layout.table.columns[data.time]
+    cells, column = Cells(layout.table, data), layout.table.columns[data.time]
     _require_filled(cells, column)
-    if data.windows:
-        time, visit, days = windowed_visits(cells, column, layout.subject)
-    else:
-        time, visit = planned_visits(cells, column)
+    placed = windowed_visits(cells, column, layout.subject) if data.windows else planned_visits(cells, column)
+    time, visit = placed.time, placed.visit
     if len(layout.ids) * len(time.levels) > limits.CELLS:
         raise InputError(
             f"{table.origin}: {len(layout.ids):,} subjects x {len(time.levels)} visits is over the limit of "
             f"{limits.CELLS:,} cells. Check data.id and data.time."
         )
-    layout, key = replace(layout, time=time, visit=visit), "data.windows" if data.windows else "data.visits"
+    layout, key = (
+        replace(layout, time=time, visit=visit, upcoming=placed.upcoming),
+        "data.windows" if data.windows else "data.visits",
+    )
+    if placed.from_first_date:
+        what = (
+            "Day 0 is each subject's first date, which is wrong for anyone who has "
+            "no baseline row. Set data.origin to be sure."
+        )
+        layout = replace(layout, events=(*layout.events, warning("prepare", "origin_assumed", what)))
     if (visit < 0).any():
         layout = layout.noting("rows_outside_visits", f"{key} removed {counted(int((visit < 0).sum()), 'row')}.")
-    layout = _one_row_each(layout, data, days)
+    layout = _one_row_each(layout, data, placed.days)
     if not (present := layout.any_row(layout.visit >= 0)).all():
         layout = layout.keeping(present, "subjects_outside_visits", key)
     if data.monotone_only:

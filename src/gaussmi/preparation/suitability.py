@@ -26,7 +26,8 @@ def check_method(study: Study, panel: Panel, method: str) -> None:
             able = [name for name in ("latent", "fcs") if variable.kind in METHODS[name].imputes]
             raise InputError(
                 f"imputation.methods: `{method}` imputes only {', '.join(facts.imputes)} variables, and "
-                f"'{variable.column}' is {variable.kind}. Use {' or '.join(able)}, or correct data.types."
+                f"'{variable.column}' is {variable.kind}. Use {' or '.join(able)}, or correct data.types; "
+                "if it should be complete, list its levels in data.levels."
             )
     for analysis in () if facts.keeps_levels else study.analyses:
         described = [v for v in panel.variables if v.column in (analysis.variables or study.data.outcomes)]

@@ -37,9 +37,12 @@ def read_frame(
             codes, distinct = pd.factorize(series)
         except (TypeError, NotImplementedError):
             raise InputError(f"{origin}: the cells of '{name}' hold lists or tables, not single values.") from None
+        values = distinct.tolist()
+        if series.dtype == np.float32:  # so that a stored 2.1 is not 2.0999999
+            values = [float(str(np.float32(value))) for value in values]
         labels = (value_labels or {}).get(str(frame.columns[k]), {})
         columns[name] = replace(
-            raw_column(name, [*distinct.tolist(), None], codes),
+            raw_column(name, [*values, None], codes),
             value_labels={cell_text(code): cell_text(label) for code, label in labels.items()},
             has_numbers=pd.api.types.is_numeric_dtype(series),
         )
@@ -58,6 +61,8 @@ def read_statistical(raw: bytes, request: Request, origin: str, kind: str) -> Ra
     options = {"encoding": request.encoding} if request.encoding and kind != "por" else {}
     check_rows(read(BytesIO(raw), metadataonly=True, **options)[1].number_rows or 0, origin)
     frame, metadata = read(BytesIO(raw), **options)
+    single = [name for name, stored in metadata.readstat_variable_types.items() if stored == "float"]
+    frame = frame.astype({name: np.float32 for name in single if frame[name].dtype == np.float64})
     return read_frame(frame, request, origin, metadata.variable_value_labels)
 
 

@@ -60,7 +60,9 @@ def _find_header(head: list[Row], request: Request) -> tuple[int, bool]:
         return first, bool(request.header)
     cells = [cell.strip() for cell in head[first][1] if cell.strip()]
     numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
-    return first, not (numbers and NUMBER.fullmatch(cells[0])) and numbers < len(cells)
+    # A header may name its columns by numbers, but its first cell does not look like the next row's.
+    starts = {re.sub(r"[\d.,]+", "#", "".join(row[:1]).strip()) for _, row in head[first : first + 2]}
+    return first, not numbers or (numbers < len(cells) and len(starts) > 1)
 
 
 def _has_row_names(body: list[Row], width: int) -> bool:

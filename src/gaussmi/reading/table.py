@@ -91,7 +91,7 @@ def locate(header: Sequence[str], wanted: Mapping[str, str] | None, origin: str)
     if len(header) > limits.COLUMNS:
         raise InputError(f"{origin}: has {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
     if wanted is None:
-        wanted = {name: "the file" for name in header if name}
+        wanted = {name: "the file" for name in header if name and header.count(name) == 1}
     keys, positions = [name_key(name) for name in header], dict[str, int]()
     for name, asked_by in wanted.items():
         found = [k for k, cell in enumerate(header) if cell == name]
