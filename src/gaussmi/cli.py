@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that help is instant."""
 
 import csv
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -11,6 +12,7 @@ import click
 
 from gaussmi import __version__
 from gaussmi.errors import InputError
+from gaussmi.pipeline.engine import Engine, waiting_engine
 
 if TYPE_CHECKING:
     from gaussmi.pipeline.plan import RunPlan
@@ -40,11 +42,15 @@ def _workflow_options(command: Callable[..., None]) -> Callable[..., None]:
     return click.option("--out", type=PATH, metavar="DIR", help="The results folder. [default: results/NAME]")(command)
 
 
-def _execute(plan: "RunPlan", folder: Path, table: str, **settings: Any) -> None:
+def _engine() -> Engine:
+    return click.get_current_context().with_resource(waiting_engine())
+
+
+def _execute(engine: Engine, plan: "RunPlan", folder: Path, table: str, **settings: Any) -> None:
     from gaussmi.pipeline.launch import Execution, launch
 
     execution = Execution(**settings)
-    launch(plan, folder, execution, _say)
+    launch(engine, plan, folder, execution, _say)
     if execution.only_informs or not (folder / "manifest.json").exists():
         return
     with (folder / "events.csv").open(encoding="utf-8", newline="") as file:
@@ -73,6 +79,7 @@ def commands() -> None:
 @_workflow_options
 def run(study: Path | None, example: str | None, export: tuple[str, ...], out: Path | None, **settings: Any) -> None:
     """Impute, fit, pool and report. Options after `--` go to Snakemake."""
+    engine = _engine()
     from gaussmi import examples
     from gaussmi.pipeline.planning import plan_study, results_folder
     from gaussmi.study.loading import load_study
@@ -82,7 +89,9 @@ def run(study: Path | None, example: str | None, export: tuple[str, ...], out: P
     checked = load_study(study or examples.shipped(example or "", examples.studies()))
     output = checked.output.model_copy(update={"export": list(dict.fromkeys([*checked.output.export, *export]))})
     folder = out or results_folder(checked.name)
-    _execute(plan_study(checked.model_copy(update={"output": output}), folder), folder, "pooled.csv", **settings)
+    _execute(
+        engine, plan_study(checked.model_copy(update={"output": output}), folder), folder, "pooled.csv", **settings
+    )
 
 
 @commands.command(cls=WithSnakemakeOptions)
@@ -95,6 +104,7 @@ def simulate(
     design: str, preset: str, replicates: int | None, only: tuple[str, ...], out: Path | None, **settings: Any
 ) -> None:
     """Run a simulation DESIGN, a file or a shipped name; or, given a study, check its methods on look-alike data."""
+    engine = _engine()
     from gaussmi import examples
     from gaussmi.pipeline.planning import results_folder
     from gaussmi.pipeline.simulation_planning import Size, plan_design, plan_self_check
@@ -110,7 +120,7 @@ def simulate(
     else:
         plan = plan_design(document, size)
         folder = out or results_folder(plan.source["design"]["name"])
-    _execute(plan, folder, "measures.csv", **settings)
+    _execute(engine, plan, folder, "measures.csv", **settings)
 
 
 @commands.command()
@@ -198,6 +208,7 @@ def main() -> None:
     """Run a command. An expected failure is one message: status 2 for bad input, and 1 otherwise."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"  # as in the jobs, so that the plan's digests are of the same numbers
+    gc.set_threshold(100_000)  # most of a short command is imports, which the collector would keep interrupting
     try:
         commands()
     except Exception as error:
@@ -208,3 +219,5 @@ def main() -> None:
             raise
         _say(f"Error: {error if isinstance(error, RunFailedError) else explain(error)}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # and the exit need not walk through them

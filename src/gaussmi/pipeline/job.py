@@ -1,6 +1,7 @@
 """What every rule's script runs inside: its log, its record for the manifest, and the cause of a failure."""
 
 import errno
+import gc
 import json
 import os
 import sys
@@ -60,6 +61,7 @@ def _record(job: Any) -> None:
 
 def run_job(job: Any, main: Callable[[Any], None]) -> None:
     """Call `main(job)`, where `job` is the object that Snakemake gives a script."""
+    gc.freeze()  # a short job would otherwise spend much of its time collecting its imports at exit
     log = Path(job.log[0])
     try:
         main(job)

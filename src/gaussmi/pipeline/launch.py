@@ -1,11 +1,8 @@
 """Starting Snakemake on a plan, and telling a person what it is doing."""
 
-import ctypes
 import json
 import os
 import re
-import signal
-import subprocess
 import sys
 import time
 from collections import deque
@@ -15,12 +12,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from gaussmi.errors import InputError
+from gaussmi.pipeline.engine import Engine, start
 from gaussmi.pipeline.folder import FAILURES, claim, store_plan
 from gaussmi.pipeline.job import MARK, WRITE_PROBLEMS, explain
 from gaussmi.pipeline.plan import RunPlan
 from gaussmi.pipeline.project import ROOT
 
-PR_SET_PDEATHSIG = 1
 # With these, Snakemake's own output is the point, and no result is promised.
 INFORMATIVE = re.compile(
     r"-n\w*|-[SDlh]|--(dry-?run|dag|\w+graph|d3dag|[\w-]*summary|list[\w-]*|lint|report|help|version|touch|delete[\w-]*)(=.*)?"
@@ -54,15 +51,9 @@ def _profile(name: str) -> Path:
     return folder
 
 
-def _die_with_parent() -> None:
-    """Have Linux end Snakemake if this process is killed, since the folder's lock goes with it."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-
-
 def _follow(lines: Iterable[str], say: Callable[[str], None], *, verbatim: bool) -> list[str]:
     """Turn Snakemake's log into one line for each job started; return the log's last lines."""
-    tail, start, total, started = deque[str](maxlen=400), time.monotonic(), "?", set()
+    tail, began, total, started = deque[str](maxlen=400), time.monotonic(), "?", set()
     for line in map(str.rstrip, lines):
         tail.append(line)
         if verbatim:
@@ -71,7 +62,7 @@ def _follow(lines: Iterable[str], say: Callable[[str], None], *, verbatim: bool)
             total = str(int(found[1]) - 1) if total == "?" else total  # the target rule does no work
         elif found := re.fullmatch(r"\s*Job (\d+): (.*)", line):
             started.add(found[1])
-            say(f"[{len(started):>{len(total)}}/{total}] {time.monotonic() - start:5.0f} s  {found[2]}")
+            say(f"[{len(started):>{len(total)}}/{total}] {time.monotonic() - began:5.0f} s  {found[2]}")
         elif line.startswith("Nothing to be done"):
             say("Nothing to be done: every result is up to date.")
     return list(tail)
@@ -98,33 +89,25 @@ def _failure(folder: Path, log: list[str]) -> Exception:
     return RunFailedError("Snakemake stopped. Its last lines were:\n" + "\n".join(line for line in log[-25:] if line))
 
 
-def launch(plan: RunPlan, folder: Path, execution: Execution, say: Callable[[str], None]) -> None:
+def launch(engine: Engine, plan: RunPlan, folder: Path, execution: Execution, say: Callable[[str], None]) -> None:
     """Bring the folder up to date with the plan. Raises InputError or RunFailedError with the cause."""
     profile = _profile(execution.profile)
     lock = claim(folder)
     try:
-        command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
-        command += [
-            "--configfile",
-            str(store_plan(folder, plan).resolve()),
-            "--directory",
-            str(folder.resolve()),
-        ]
-        command += [
-            "--workflow-profile",
-            str(profile),
-            *(["--cores", str(execution.cores)] if execution.cores else []),
-        ]
+        paths = {
+            "--snakefile": ROOT / "Snakefile",
+            "--configfile": store_plan(folder, plan).resolve(),
+            "--directory": folder.resolve(),
+            "--workflow-profile": profile,
+        }
+        arguments = [str(part) for pair in paths.items() for part in pair]
+        arguments += ["--cores", str(execution.cores)] if execution.cores else []
         # Without its records Snakemake cannot tell which settings made the files that it finds.
         if not any((folder / ".snakemake" / "metadata").glob("*")) and not execution.only_informs:
-            command.append("--forceall")
-        command += ["--nolock", "--rerun-incomplete", "--nocolor", *execution.options]
-        with subprocess.Popen(
-            command, stderr=subprocess.PIPE, text=True, errors="replace", preexec_fn=_die_with_parent
-        ) as process:
-            assert process.stderr
-            log = _follow(process.stderr, say, verbatim=bool(execution.options))
-        if process.returncode:
+            arguments.append("--forceall")
+        arguments += ["--nolock", "--rerun-incomplete", "--nocolor", *execution.options]
+        log = _follow(start(engine, arguments), say, verbatim=bool(execution.options))
+        if engine.returncode:
             raise _failure(folder, log)
     finally:
         os.close(lock)

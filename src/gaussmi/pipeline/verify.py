@@ -10,6 +10,7 @@ from typing import Any
 
 from gaussmi.atomic import sha256_of
 from gaussmi.errors import InputError
+from gaussmi.pipeline.engine import waiting_engine
 from gaussmi.pipeline.launch import Execution, launch
 from gaussmi.pipeline.manifest import FORMAT_VERSION
 from gaussmi.pipeline.plan import RunPlan
@@ -97,9 +98,9 @@ def recomputed_differences(
     """Run the recorded study in a temporary folder, and return a line for each result table that differs."""
     if manifest["code_digest"] != code_digest():
         say("The code or its libraries differ from those of the recorded run; the manifest has their versions.")
-    with TemporaryDirectory(prefix="gaussmi-verify-") as temporary:
+    with TemporaryDirectory(prefix="gaussmi-verify-") as temporary, waiting_engine() as engine:
         fresh = Path(temporary)
-        launch(_plan_again(manifest, data, fresh), fresh, execution, say)
+        launch(engine, _plan_again(manifest, data, fresh), fresh, execution, say)
         again = read_manifest(fresh)["artifacts"]
         tables = [name for name in manifest["artifacts"] if name.endswith(".csv")]
         unlike = [name for name in tables if again.get(name, {}).get("sha256") != manifest["artifacts"][name]["sha256"]]

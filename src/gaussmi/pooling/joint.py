@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
 
 from gaussmi.arrays import Floats
 from gaussmi.pooling.rubin import combine
@@ -51,6 +50,8 @@ def reiter_df(k: int, m: int, riv: float, complete_df: float) -> float | None:
 
 def d1(estimates: Floats, covariances: Floats, complete_df: float) -> JointTest:
     """Test estimates (imputations, k) with covariances (imputations, k, k)."""
+    from scipy.special import chdtrc, fdtrc  # the report reads JointTest, and is spared SciPy
+
     m, k = estimates.shape
     mean, precision = estimates.mean(0), np.linalg.pinv(covariances.mean(0))
     deviations = estimates - mean

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from gaussmi.arrays import Floats
 from gaussmi.errors import InputError, listing
@@ -73,6 +72,8 @@ def _fit_events(fits: Sequence[Fit]) -> list[Event]:
 
 def _table(fits: Sequence[Fit]) -> tuple[Floats, list[str]]:
     """Pool sound fits; also return the terms that had to be pooled on their natural scale."""
+    from scipy.special import stdtr, stdtrit  # the report reads this module's records, and is spared SciPy
+
     estimates = np.array([fit.estimates for fit in fits])
     variances = np.maximum([fit.covariance.diagonal() for fit in fits], 0)
     kinds = fits[0].kinds

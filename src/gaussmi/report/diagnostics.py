@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator
 
-from gaussmi.pooling.terms import pool_fits
 from gaussmi.report import plots
 from gaussmi.report.gallery import Gallery
 from gaussmi.report.material import Material, shown
@@ -51,16 +50,15 @@ def missingness_section(material: Material) -> Iterator[Part]:
             (c.label, number(c.completers), number(c.others), number(c.standardized, 2)) for c in data.comparisons
         ]
         yield Grid(header, compared, "Completers against non-completers")
-    if data.predictors:
-        pooled = pool_fits([data.predictors])
+    if pooled := data.predictors:
         what = "missing a visit, among those seen at the one before" if data.visits else "having any value missing"
         effects = [
             (term, with_interval(*shown(pooled, term)), p_value(pooled.row(term)["p_value"]))
             for term in pooled.terms
             if term
         ]
-        if data.predictors.failure:
-            yield Text(f"Predictors of missingness could not be estimated: {data.predictors.failure}.", "aside")
+        if pooled.events:
+            yield Text(f"Predictors of missingness. {pooled.events[0].what}", "aside")
         elif effects:
             yield Grid(("Predictor", "Odds ratio (95% interval)", "p"), effects, f"Predictors of {what}")
             yield Text(

@@ -7,13 +7,13 @@ import numpy as np
 
 from gaussmi.arrays import Bools, Floats, Ints
 from gaussmi.dataset import Column, Dataset
-from gaussmi.fits import Fit
 from gaussmi.imputers.moments import pairwise_correlation
 from gaussmi.models import gee
 from gaussmi.models.base import Analysis, Design
 from gaussmi.models.table import Table
 from gaussmi.numerics.rows import distinct_rows, independent_columns
 from gaussmi.panel import Panel, Variable
+from gaussmi.pooling.terms import Pooled, pool_fits
 from gaussmi.stages.describe import counts_by_arm
 
 MOST_ARMS = 6
@@ -56,7 +56,7 @@ class Missingness:
     means: Floats
     correlation: Floats
     comparisons: tuple[Comparison, ...]
-    predictors: Fit | None
+    predictors: Pooled | None
 
 
 def arms_of(dataset: Dataset, by: str | None) -> Arms:
@@ -91,7 +91,7 @@ def _comparisons(dataset: Dataset, columns: Sequence[Column], completes: Bools) 
                 yield Comparison(label + suffix, a.mean(), b.mean(), (b.mean() - a.mean()) / spread if spread else 0.0)
 
 
-def _predictors_of_missingness(dataset: Dataset, covariates: Sequence[Column], completes: Bools) -> Fit | None:
+def _predictors_of_missingness(dataset: Dataset, covariates: Sequence[Column], completes: Bools) -> Pooled | None:
     """Regress missing a visit, among those seen at the last, on the covariates and that last outcome.
 
     With no time axis, the response is having any variable missing.
@@ -119,7 +119,7 @@ def _predictors_of_missingness(dataset: Dataset, covariates: Sequence[Column], c
     example, profile = distinct_rows(fixed[..., kept].reshape(len(rows), -1))
     terms, visits = tuple(labels[k] for k in kept), ("",) * response.shape[1]
     design = Design("missing", ("no", "yes"), None, visits, (), terms, (), profile, fixed[example][..., kept])
-    return gee.fit(Table(design, response[None]), Analysis("missingness", association="independence"))[0]
+    return pool_fits(gee.fit(Table(design, response[None]), Analysis("missingness", association="independence")))
 
 
 def missingness(dataset: Dataset, panel: Panel, arms: Arms) -> Missingness:
