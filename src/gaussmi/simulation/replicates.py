@@ -7,6 +7,7 @@ import numpy as np
 
 from gaussmi.dataset import Dataset
 from gaussmi.errors import InputError, suggestion
+from gaussmi.fits import Fit
 from gaussmi.numerics.streams import stream
 from gaussmi.pooling.terms import Pooled, pool_fits
 from gaussmi.simulation.lookalike import LookAlike
@@ -69,16 +70,17 @@ def true_values(study: Study, world: World, terms: Sequence[str] | None, seed: i
     return tuple(Truth(*key, value) for key, value in found.items() if terms is None or key[1] in terms)
 
 
-def _pooled(run: Run, method: str) -> tuple[dict[str, Pooled], set[str]]:
+def _pooled(run: Run, method: str, observed: dict[str, Fit]) -> tuple[dict[str, Pooled], set[str]]:
     """Return each analysis's result under one method, and the codes of the warnings that imputing gave."""
     before, results = len(run.method_events), {}
     if method != AVAILABLE:
         run.impute(method)
     for analysis in (entry.plain() for entry in run.study.analyses):
         design = run.prepared.designs[analysis.name]
-        observed = fit_observed(analysis, design, run.prepared.dataset) if design or method == AVAILABLE else None
-        fits = [observed] if observed and method == AVAILABLE else list(run.fits(method, analysis, design))
-        results[analysis.name] = pool_fits(fits, unbounded=observed.separated if observed else ())
+        if analysis.name not in observed:
+            observed[analysis.name] = fit_observed(analysis, design, run.prepared.dataset)
+        fits = [observed[analysis.name]] if method == AVAILABLE else list(run.fits(method, analysis, design))
+        results[analysis.name] = pool_fits(fits, unbounded=observed[analysis.name].separated)
     events = (*run.prepared.events, *run.method_events[before:])
     return results, {e.code for e in events if e.level == "warning" and e.method in ("", method)} - {"method_caution"}
 
@@ -90,11 +92,12 @@ def replicate(setting: Setting, study: Study, seed: int, number: int) -> Iterato
     imputation = study.imputation.model_copy(update={"seed": int(rng.integers(2**62))})
     study = study.model_copy(update={"imputation": imputation, "sensitivity": []})
     run, before, available = None, dict[tuple[str, str], float](), dict[str, Pooled]()
+    observed: dict[str, Fit] = {}  # the available-case fits, which every method's pooling consults
     for method in (AVAILABLE, *imputation.methods):
         try:
             if run is None:
                 before, run = _estimates(study, complete), Run(study, prepare(study, dataset))
-            (results, codes), failure = _pooled(run, method), ""
+            (results, codes), failure = _pooled(run, method, observed), ""
         except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
             results, codes, failure = {}, set(), str(error).partition(":")[0]
         available = results if method == AVAILABLE else available
