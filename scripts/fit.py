@@ -11,10 +11,7 @@ def main(job):
     dataset = load(job.input.dataset)
     completed = (one for _, one in completed_datasets(job, dataset, job.input.imputed))
     fits = fit_completed(analysis(job), load(job.input.design), dataset, completed)
-    save(
-        job.output.fits,
-        {f"imp_{k}": fit for k, fit in zip(block_numbers(job.wildcards.block), fits, strict=True)},
-    )
+    save(job.output.fits, {f"imp_{k}": fit for k, fit in zip(block_numbers(job.wildcards.block), fits, strict=True)})
 
 
 run_job(snakemake, main)

@@ -6,10 +6,7 @@ from gaussmi.pipeline.store import load, save
 
 
 def main(job):
-    save(
-        job.output.gaussianized,
-        imputing(job).gaussianize(load(job.input.moments), load(job.input.tetrachoric)),
-    )
+    save(job.output.gaussianized, imputing(job).gaussianize(load(job.input.moments), load(job.input.tetrachoric)))
 
 
 run_job(snakemake, main)

@@ -6,10 +6,7 @@ from gaussmi.stages.missingness import missingness
 
 
 def main(job):
-    save(
-        job.output.missingness,
-        missingness(load(job.input.dataset), load(job.input.panel), load(job.input.arms)),
-    )
+    save(job.output.missingness, missingness(load(job.input.dataset), load(job.input.panel), load(job.input.arms)))
 
 
 run_job(snakemake, main)

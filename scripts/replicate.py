@@ -12,9 +12,7 @@ def main(job):
     scenario, setting = job.params.settings["scenario"], load(job.input.setting)
     study, numbers = scenario_study(scenario, setting), block_numbers(job.wildcards.block)
     write_table(
-        job.output.replicates,
-        COLUMNS,
-        (row for k in numbers for row in replicate(setting, study, scenario["seed"], k)),
+        job.output.replicates, COLUMNS, (row for k in numbers for row in replicate(setting, study, scenario["seed"], k))
     )
 
 

@@ -7,13 +7,7 @@ from gaussmi.stages.scenarios import fit_grid
 
 
 def main(job):
-    given = (
-        load(job.input.plan),
-        imputing(job),
-        analysis(job),
-        load(job.input.design),
-        load(job.input.dataset),
-    )
+    given = (load(job.input.plan), imputing(job), analysis(job), load(job.input.design), load(job.input.dataset))
     save_imputations(job.output.grid, ((k, fit_grid(*given, k, draw)) for k, draw in load_imputations(job.input.draws)))
 
 

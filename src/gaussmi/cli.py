@@ -154,12 +154,7 @@ def download(name: str, local: Path | None) -> None:
 @click.option("--time", metavar="COLUMN", help="Instead of the guess.")
 @click.option("--outcome", metavar="COLUMN", help="Instead of the guess; for a wide file, the stem of its columns.")
 def init(
-    data: Path,
-    out: Path | None,
-    sheet: str | None,
-    id_column: str | None,
-    time: str | None,
-    outcome: str | None,
+    data: Path, out: Path | None, sheet: str | None, id_column: str | None, time: str | None, outcome: str | None
 ) -> None:
     """Draft a study file from a data file."""
     from gaussmi.drafting.writing import write_draft

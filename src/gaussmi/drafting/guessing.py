@@ -112,11 +112,7 @@ class Guesser:
 
     def _outcome_rank(self, names: list[str], label: str) -> tuple[bool, bool, int]:
         is_incomplete = not all(map(self._is_full, names))
-        return (
-            not OUTCOME.search(name_key(label)),
-            not is_incomplete,
-            max(self.counts[name] for name in names),
-        )
+        return (not OUTCOME.search(name_key(label)), not is_incomplete, max(self.counts[name] for name in names))
 
     def _covariates(self, subject: Ints, taken: set[str | None]) -> list[str]:
         """Return the subject-level columns that are mostly observed and are not ids or free text."""
@@ -179,10 +175,7 @@ class Guesser:
         first = next(iter(self.values))
         named = [name for name in self.values if ID.search(name_key(name)) and self.counts[name] >= 0.8 * self.n]
         named += [first] * (self.counts[first] == self.n)
-        guess, stems = (
-            Guess(self._named("id") or next(iter(named), None)),
-            defaultdict[str, dict[str, str]](dict),
-        )
+        guess, stems = (Guess(self._named("id") or next(iter(named), None)), defaultdict[str, dict[str, str]](dict))
         for name in self.values:
             if (found := NUMBERED.fullmatch(name)) and 1 <= self.counts[name] <= MOST_LEVELS and self.table.has_header:
                 stems[found[1]][name] = f"{float(found[2]):g}"

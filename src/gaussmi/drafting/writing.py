@@ -22,31 +22,8 @@ from gaussmi.study.loading import study_from
 LEAST_ARM = 30
 # Words that show which end of a scale a label is at.
 SCALE = (
-    *(
-        "none",
-        "absent",
-        "never",
-        "normal",
-        "very poor",
-        "much worse",
-        "strongly disagree",
-        "poor",
-        "worse",
-        "disagree",
-    ),
-    *(
-        "minimal",
-        "rarely",
-        "low",
-        "mild",
-        "slight",
-        "fair",
-        "same",
-        "neutral",
-        "sometimes",
-        "medium",
-        "moderate",
-    ),
+    *("none", "absent", "never", "normal", "very poor", "much worse", "strongly disagree", "poor", "worse", "disagree"),
+    *("minimal", "rarely", "low", "mild", "slight", "fair", "same", "neutral", "sometimes", "medium", "moderate"),
     *("present", "often", "good", "better", "agree", "high", "marked", "severe", "very good", "much better"),
     *("strongly agree", "always", "very severe", "extreme", "excellent"),
 )
@@ -102,10 +79,7 @@ def _text(guess: Guess, name: str, data: Iterable[str], adjusted: list[str], by:
     analysis = ["    model: proportions"]
     if not guess.variables:
         time = _term(str(guess.time))
-        terms = [
-            f"{_term(guess.arm)} * {time}" if guess.arm else time,
-            *(_term(c) for c in adjusted if c != guess.arm),
-        ]
+        terms = [f"{_term(guess.arm)} * {time}" if guess.arm else time, *(_term(c) for c in adjusted if c != guess.arm)]
         formula = f"{_term(str(guess.outcome))} ~ {' + '.join(terms)}"
         analysis = [
             "    model: gee  # marginal odds ratios; `mixed` gives subject-specific ones",

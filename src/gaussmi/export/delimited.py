@@ -53,10 +53,7 @@ def write_table(path: str | Path, columns: Sequence[str], rows: Iterable[Sequenc
 
 def _fields(column: LongColumn, missing: str) -> list[str]:
     if column.labels:
-        texts, index = (
-            [*column.labels, np.nan],
-            np.where(np.isnan(column.values), -1, column.values).astype(int),
-        )
+        texts, index = ([*column.labels, np.nan], np.where(np.isnan(column.values), -1, column.values).astype(int))
     else:
         distinct, index = np.unique(column.values, return_inverse=True)
         texts = distinct.tolist()

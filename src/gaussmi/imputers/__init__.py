@@ -85,12 +85,7 @@ METHODS = {
         caution=PINS_CORRELATIONS,
     ),
     "fcs": Method(
-        "chained:FCS",
-        "chained equations",
-        "van Buuren and others 2006",
-        ANY,
-        gaussian=False,
-        shift_unit="log odds",
+        "chained:FCS", "chained equations", "van Buuren and others 2006", ANY, gaussian=False, shift_unit="log odds"
     ),
     "dual": Method(
         "chained:FCS",
@@ -104,10 +99,7 @@ METHODS = {
         "rounding:CALIBRATED", "normal imputation with calibrated rounding", "Yucel and Zaslavsky", NUMERIC
     ),
     "round_adaptive": Method(
-        "rounding:ADAPTIVE",
-        "normal imputation with adaptive rounding",
-        "Yucel and Zaslavsky",
-        ("binary", "continuous"),
+        "rounding:ADAPTIVE", "normal imputation with adaptive rounding", "Yucel and Zaslavsky", ("binary", "continuous")
     ),
     "round_naive": Method(
         "rounding:NAIVE",

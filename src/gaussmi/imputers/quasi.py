@@ -94,10 +94,7 @@ def back_convert(problem: Problem, draw: Draw, rng: np.random.Generator) -> Floa
             completed[:, j] = np.where(np.isnan(completed[:, j]), draw.scores[:, k], completed[:, j])
             continue
         upper, first = draw.scores[:, k] > draw.cuts[k, 0], int(draw.extras["first_upper"][k])
-        for rows, levels in (
-            (~upper, np.arange(first)),
-            (upper, np.arange(first, problem.variables[j].n_levels)),
-        ):
+        for rows, levels in ((~upper, np.arange(first)), (upper, np.arange(first, problem.variables[j].n_levels))):
             weights = draw.extras["counts"][k, levels] + 1e-9
             completed[rows, j] = rng.choice(levels, rows.sum(), p=weights / weights.sum())
     return completed

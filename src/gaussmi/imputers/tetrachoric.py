@@ -9,13 +9,7 @@ from gaussmi.arrays import Bools, Floats
 from gaussmi.errors import listing
 from gaussmi.events import Event, note
 from gaussmi.imputers.moments import Moments
-from gaussmi.numerics.correlation import (
-    LEAST_EIGENVALUE,
-    frechet_bounds,
-    nearest_correlation,
-    polychoric,
-    tetrachoric,
-)
+from gaussmi.numerics.correlation import LEAST_EIGENVALUE, frechet_bounds, nearest_correlation, polychoric, tetrachoric
 
 STAGE = "tetrachoric"
 

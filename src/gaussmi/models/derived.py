@@ -62,12 +62,7 @@ def _marginal(design: Design, margins: Margins, estimates: Floats) -> Iterator[D
             odds_ratio = a * (1 - b) / (b * (1 - a))
             yield f"risk_difference{where}", "difference", a - b, da - db
             yield f"risk_ratio{where}", "ratio", a / b, a / b * (da / a - db / b)
-            yield (
-                f"odds_ratio{where}",
-                "ratio",
-                odds_ratio,
-                odds_ratio * (da / (a * (1 - a)) - db / (b * (1 - b))),
-            )
+            yield (f"odds_ratio{where}", "ratio", odds_ratio, odds_ratio * (da / (a * (1 - a)) - db / (b * (1 - b))))
 
 
 def with_derived(fit: Fit, design: Design, analysis: Analysis) -> Fit:

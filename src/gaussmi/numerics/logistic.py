@@ -13,8 +13,3 @@ def expit(x: Floats) -> Floats:
 def logit(p: Floats) -> Floats:
     """Return the log odds of `p`."""
     return np.asarray(np.log(p / (1 - p)))
-
-
-def level_probabilities(predictor: Floats, thresholds: Floats) -> Floats:
-    """Return P(Y = level) on a new last axis when logit P(Y <= c) = thresholds[..., c] - predictor."""
-    return np.diff(expit(thresholds - predictor[..., None]), axis=-1, prepend=0.0, append=1.0)

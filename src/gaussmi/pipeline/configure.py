@@ -25,8 +25,7 @@ def _from_document(workflow: Any) -> tuple[RunPlan, Path]:
     content = documents[0].content
     for extra in documents[1:]:
         content = overlay(
-            content,
-            {key: value for key, value in extra.content.items() if ("name",) in extra.lines or key != "name"},
+            content, {key: value for key, value in extra.content.items() if ("name",) in extra.lines or key != "name"}
         )
     overrides = dict(workflow.config_settings.config)
     short = {key: overrides.pop(key) for key in ("n_imputations", "seed", "methods", "by") if key in overrides}

@@ -46,16 +46,11 @@ def record_path(output: str) -> Path:
 
 def _record(job: Any) -> None:
     """Note, for each output, its digest and what it was made from."""
-    made_from = {
-        "rule": job.rule,
-        "inputs": sorted(set(map(str, job.input))),
-        "settings": job.params.settings,
-    }
+    made_from = {"rule": job.rule, "inputs": sorted(set(map(str, job.input))), "settings": job.params.settings}
     for output in map(str, job.output):
         paths = sorted(Path(output).glob("[!.]*")) if Path(output).is_dir() else [Path(output)]
         write_text(
-            record_path(output),
-            json.dumps({**made_from, "files": {str(path): sha256_of(path) for path in paths}}),
+            record_path(output), json.dumps({**made_from, "files": {str(path): sha256_of(path) for path in paths}})
         )
 
 

@@ -26,12 +26,7 @@ def artifacts(targets: Iterable[str]) -> dict[str, dict[str, Any]]:
         record = json.loads(record_path(output).read_bytes())
         settings = {key: value for key, value in record["settings"].items() if key not in BULKY}
         for path, digest in record["files"].items():
-            found[path] = {
-                "sha256": digest,
-                "rule": record["rule"],
-                "inputs": record["inputs"],
-                "settings": settings,
-            }
+            found[path] = {"sha256": digest, "rule": record["rule"], "inputs": record["inputs"], "settings": settings}
         pending += record["inputs"]
     return dict(sorted(found.items()))
 

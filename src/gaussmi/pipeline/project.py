@@ -16,11 +16,7 @@ LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "matplotlib", "snakemake")
 
 @cache
 def versions() -> dict[str, str]:
-    return {
-        "gaussmi": gaussmi.__version__,
-        "python": python_version(),
-        **{name: version(name) for name in LIBRARIES},
-    }
+    return {"gaussmi": gaussmi.__version__, "python": python_version(), **{name: version(name) for name in LIBRARIES}}
 
 
 @cache

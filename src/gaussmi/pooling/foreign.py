@@ -27,10 +27,7 @@ def as_fit(result: Any, complete_df: float | None) -> Fit:
         raise InputError(
             f"Cannot pool a {type(result).__name__}: it has no params and cov_params(). Call .fit() first."
         )
-    estimates, covariance = (
-        np.asarray(result.params, dtype=float),
-        np.asarray(result.cov_params(), dtype=float),
-    )
+    estimates, covariance = (np.asarray(result.params, dtype=float), np.asarray(result.cov_params(), dtype=float))
     if estimates.ndim > 1:
         raise InputError("Cannot pool a model whose params form a matrix. Fit each equation on its own.")
     model = getattr(result, "model", None)

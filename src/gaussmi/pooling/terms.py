@@ -16,18 +16,7 @@ from gaussmi.pooling.rubin import combine
 
 LEAST_SOUND = 0.9  # pooling fewer of the fits would select on the outcome
 NO_NULL = ("proportion", "variance")
-STATISTICS = (
-    "estimate",
-    "std_error",
-    "df",
-    "conf_low",
-    "conf_high",
-    "p_value",
-    "riv",
-    "lambda",
-    "fmi",
-    "mc_error",
-)
+STATISTICS = ("estimate", "std_error", "df", "conf_low", "conf_high", "p_value", "riv", "lambda", "fmi", "mc_error")
 
 
 @dataclass(frozen=True)

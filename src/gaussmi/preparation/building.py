@@ -46,10 +46,7 @@ def _covariates(study: Study) -> dict[str, str]:
     """Return the listed covariates and then any other columns that the study uses, each with its key."""
     data, further = study.data, _groupings(study)
     for analysis in study.analyses:
-        used = [
-            *(name for formula in analysis.formulas() for name in formula.columns),
-            *(analysis.variables or ()),
-        ]
+        used = [*(name for formula in analysis.formulas() for name in formula.columns), *(analysis.variables or ())]
         further |= dict.fromkeys(used, f"analysis '{analysis.name}'")
     for method in study.imputation.methods:
         for key in ("predictors", "propensity_predictors"):

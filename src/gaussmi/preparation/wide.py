@@ -134,10 +134,6 @@ def panel_events(dataset: Dataset, panel: Panel) -> list[Event]:
         events.append(note("prepare", "subjects_never_seen", what))
     if not (np.isnan(panel.values) & ~panel.skip).any():
         events.append(
-            note(
-                "prepare",
-                "nothing_missing",
-                "No value is missing, so every method gives the complete-data answer.",
-            )
+            note("prepare", "nothing_missing", "No value is missing, so every method gives the complete-data answer.")
         )
     return events

@@ -8,14 +8,7 @@ from gaussmi.reading.packing import check_unpacked, unpack
 from gaussmi.reading.table import RawTable
 from gaussmi.reading.text import read_text
 
-STATISTICAL = {
-    ".dta": "dta",
-    ".sav": "sav",
-    ".zsav": "sav",
-    ".por": "por",
-    ".sas7bdat": "sas7bdat",
-    ".xpt": "xport",
-}
+STATISTICAL = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".por": "por", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
 R_FILES = {".rda": ".rda", ".rdata": ".rda", ".rds": ".rds"}
 WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

@@ -16,10 +16,7 @@ from gaussmi.reading.table import RawTable, cell_text, check_rows, locate, raw_c
 
 
 def read_frame(
-    frame: pd.DataFrame,
-    request: Request,
-    origin: str,
-    value_labels: Mapping[str, Mapping[Any, str]] | None = None,
+    frame: pd.DataFrame, request: Request, origin: str, value_labels: Mapping[str, Mapping[Any, str]] | None = None
 ) -> RawTable:
     """Take the wanted columns of a frame, with its factors' orders and any value labels."""
     if not isinstance(frame, pd.DataFrame):

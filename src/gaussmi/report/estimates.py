@@ -35,12 +35,7 @@ def _details(material: Material, analysis: str) -> Grid:
         for k, method in enumerate(material.compared):
             row = material.results.get(method, analysis).row(term)
             numbers = [number(row[key], 4) for key in ("estimate", "std_error", "conf_low", "conf_high")]
-            rest = (
-                number(row["df"], 0),
-                p_value(row["p_value"]),
-                percent(row["fmi"], 0),
-                number(row["mc_error"], 4),
-            )
+            rest = (number(row["df"], 0), p_value(row["p_value"]), percent(row["fmi"], 0), number(row["mc_error"], 4))
             rows.append(("" if k else term, label(method), *numbers, *rest))
     header = (
         "Term",
@@ -85,10 +80,7 @@ def _analysis(gallery: Gallery, material: Material, analysis: Mapping[str, Any])
         )
     if others := [term for term in terms if term not in odds]:
         yield _side_by_side(
-            material,
-            name,
-            others,
-            f"Marginal comparisons, as {caption.lower()}" if analysis["marginal"] else caption,
+            material, name, others, f"Marginal comparisons, as {caption.lower()}" if analysis["marginal"] else caption
         )
     yield plots.forest(gallery, material, name, terms)
     for kinds, title in (
@@ -100,13 +92,7 @@ def _analysis(gallery: Gallery, material: Material, analysis: Mapping[str, Any])
             table = _side_by_side(material, name, extra, title)
             yield table if len(extra) <= 12 else Fold(title, [table])
     tests = [
-        (
-            term,
-            label(method),
-            number(test.statistic, 2),
-            f"{test.df1}, {number(test.df2, 0)}",
-            p_value(test.p_value),
-        )
+        (term, label(method), number(test.statistic, 2), f"{test.df1}, {number(test.df2, 0)}", p_value(test.p_value))
         for method in material.compared
         for term, test in material.results.get(method, name).tests
     ]
@@ -142,13 +128,7 @@ def published_section(material: Material) -> Iterator[Part]:
             ours = pooled.row(term) if term in pooled.terms else dict.fromkeys(("estimate", "std_error"), np.nan)
             printed_error = f"{printed[1]:g}" if len(printed) > 1 else DASH
             rows.append(
-                (
-                    term,
-                    f"{printed[0]:g}",
-                    number(ours["estimate"], 4),
-                    printed_error,
-                    number(ours["std_error"], 4),
-                )
+                (term, f"{printed[0]:g}", number(ours["estimate"], 4), printed_error, number(ours["std_error"], 4))
             )
         caption = f"{entry['source']}, beside {label(entry['method'])} in the analysis '{entry['analysis']}'"
         yield Grid(("Term", "Printed", "Ours", "Printed SE", "Our SE"), rows, caption)
@@ -173,10 +153,7 @@ def _implied_rates(material: Material, name: str, method: str, rate_name: str) -
             rates = (c @ np.linspace(0, 1, len(c)) / c.sum() if c.sum() else np.nan for c in own)
             rows.append(("" if k else arm_label, source, *(percent(rate, 0) for rate in rates)))
     return Grid(
-        ("Group", "Cells", *(data.variables[j].label for j in places)),
-        rows,
-        f"The {rate_name} that this implies",
-        2,
+        ("Group", "Cells", *(data.variables[j].label for j in places)), rows, f"The {rate_name} that this implies", 2
     )
 
 

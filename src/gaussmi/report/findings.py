@@ -56,6 +56,23 @@ def tipping_sentence(grid: Grid) -> str:
     return f"The conclusion about {grid.term} first changes at the shifts {shifts}."
 
 
+def _agreement(material: Material, analysis: str, terms: list[str]) -> str:
+    """Say whether the available cases and each scenario lead to the primary method's conclusions."""
+    pooled = material.results.get(material.primary, analysis)
+    tested = [
+        t for t in terms if kind_of(pooled, t) not in ("proportion", "mean") and not np.isnan(shown(pooled, t)[0])
+    ]
+    others = [AVAILABLE, *(name for name in material.summaries if name not in material.methods)]
+    sentences = []
+    for other in others:
+        own = material.results.get(other, analysis)
+        if differing := [term for term in tested if _direction(own, term) != _direction(pooled, term)]:
+            sentences.append(f"With {label(other)}, the conclusion differs for {listing(differing, 3)}.")
+    if tested and not sentences:
+        return f"The conclusions are the same with {listing(map(label, others))}."
+    return " ".join(sentences)
+
+
 def _findings(material: Material) -> Iterator[str]:
     data, analysis, method = material.missingness, material.study["analyses"][0], material.primary
     cells = data.n_subjects * sum(variable.is_outcome for variable in data.variables)
@@ -72,28 +89,9 @@ def _findings(material: Material) -> Iterator[str]:
     pooled = material.results.get(method, analysis["name"])
     terms = sorted(main_terms(pooled), key=lambda term: (kind_of(pooled, term) in LOG_ODDS, ":" not in term))
     yield from (_term_sentence(pooled, term) for term in terms[:MOST_TERMS])
-    tested = [
-        t for t in terms if kind_of(pooled, t) not in ("proportion", "mean") and not np.isnan(shown(pooled, t)[0])
-    ]
-    others = [AVAILABLE, *(name for name in material.summaries if name not in material.methods)]
-    differing = {
-        label(other): found
-        for other in others
-        if (
-            found := [
-                t
-                for t in tested
-                if _direction(material.results.get(other, analysis["name"]), t) != _direction(pooled, t)
-            ]
-        )
-    }
     more = f"{counted(len(terms) - MOST_TERMS, 'further term')} below. " if len(terms) > MOST_TERMS else ""
-    if differing:
-        yield more + " ".join(
-            f"With {name}, the conclusion differs for {listing(found, 3)}." for name, found in differing.items()
-        )
-    elif tested or more:
-        yield more + f"The conclusions are the same with {listing(map(label, others))}." * bool(tested)
+    if closing := more + _agreement(material, analysis["name"], terms):
+        yield closing.strip()
     yield from map(tipping_sentence, material.results.grids)
 
 
@@ -104,10 +102,7 @@ def imputation_advice(material: Material) -> tuple[bool, str]:
     goal = "the Monte Carlo error under a tenth of each standard error, and each standard error steady to 5%"
     if needed <= m:
         return True, f"{m} imputations are enough: about {needed} keep {goal}."
-    return (
-        False,
-        f"Raise imputation.n_imputations from {m} to about {-(-needed // 10) * 10}, to bring {goal}.",
-    )
+    return (False, f"Raise imputation.n_imputations from {m} to about {-(-needed // 10) * 10}, to bring {goal}.")
 
 
 def first_screen(material: Material) -> list[Bullets]:

@@ -58,11 +58,7 @@ class Gallery:
                 "markerfacecolor": "white" if name == "complete" else "black",
             }
         k = self.series.index(name)
-        return {
-            "color": COLOURS[k % len(COLOURS)],
-            "marker": MARKERS[(k + 1) % len(MARKERS)],
-            "markersize": 5,
-        }
+        return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[(k + 1) % len(MARKERS)], "markersize": 5}
 
     def panels(
         self,
@@ -105,9 +101,7 @@ class Gallery:
             buffer = BytesIO()
             with warnings.catch_warnings(action="ignore"):  # of glyphs that only the reader's fonts have
                 figure.savefig(
-                    buffer,
-                    format=form,
-                    metadata={"Date" if form == "svg" else "CreationDate": None, "Creator": None},
+                    buffer, format=form, metadata={"Date" if form == "svg" else "CreationDate": None, "Creator": None}
                 )
             contents[form] = buffer.getvalue()
         with replacing(self.folder / f"{slug(name)}.{self.form}") as temporary:

@@ -77,10 +77,7 @@ class Page:
 
     def write(self, path: Path) -> None:
         environment = Environment(
-            loader=PackageLoader("gaussmi.report"),
-            autoescape=True,
-            undefined=StrictUndefined,
-            trim_blocks=True,
+            loader=PackageLoader("gaussmi.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
         )
         environment.filters["kind"] = lambda part: type(part).__name__
         write_text(path, environment.get_template("page.html").render(page=self))

@@ -190,12 +190,7 @@ def tipping_map(gallery: Gallery, grid: Grid, unit: str, rate_name: str) -> Pict
     colours = matplotlib.colors.ListedColormap(["#08519c", "#4292c6", "#bdd7e7", "#fee6ce", "#fdae6b", "#e6550d"])
     edges = [np.arange(size + 1) - 0.5 for size in p.shape[::-1]]
     mesh = axes.pcolormesh(
-        *edges,
-        p,
-        cmap=colours,
-        norm=matplotlib.colors.BoundaryNorm(bounds, 6),
-        edgecolor="white",
-        linewidth=0.3,
+        *edges, p, cmap=colours, norm=matplotlib.colors.BoundaryNorm(bounds, 6), edgecolor="white", linewidth=0.3
     )
     verdict = grid.conclusions()
     for row, column in zip(*np.nonzero(verdict[1:] != verdict[:-1]), strict=True):

@@ -73,7 +73,4 @@ def provenance(source: Mapping[str, Any], artifacts: Artifacts) -> Iterator[Part
         for path, artifact in list(artifacts.items())[:MOST_FILES]
     ]
     table = Grid(("File", "Rule", "SHA-256", "Made from", "Settings"), files, labels=5)
-    yield Fold(
-        f"The files behind this report ({len(files)} of {len(artifacts)}; manifest.json has them all)",
-        [table],
-    )
+    yield Fold(f"The files behind this report ({len(files)} of {len(artifacts)}; manifest.json has them all)", [table])

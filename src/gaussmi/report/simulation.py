@@ -150,8 +150,7 @@ def write_report(path: Path, figures: Path, material: Material) -> None:
             f"concerned: {listing(material.events['method'].unique())}."
         )
         page.add(
-            "Failures and warnings",
-            [Text(note), table if len(material.events) <= 30 else Fold("All of them", [table])],
+            "Failures and warnings", [Text(note), table if len(material.events) <= 30 else Fold("All of them", [table])]
         )
     page.add("Audit trail", provenance(source, material.artifacts))
     page.write(path)

@@ -41,9 +41,7 @@ def _left(measures: pd.DataFrame) -> float:
 def _legend(gallery: Gallery, figure: Any, measures: pd.DataFrame, printed: bool) -> None:
     methods = list(measures["method"].unique())
     gallery.legend(
-        figure,
-        [*map(label, methods), *["the paper"] * printed],
-        [*map(gallery.look, methods), *[PAPER] * printed],
+        figure, [*map(label, methods), *["the paper"] * printed], [*map(gallery.look, methods), *[PAPER] * printed]
     )
 
 

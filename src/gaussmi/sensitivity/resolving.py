@@ -82,12 +82,7 @@ def resolve(scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, mo
             raise InputError("deltas: both entries name the same group.")
         analysis = study.analysis(scenario.analysis).name
         return replace(
-            plan,
-            shifts=cells,
-            grid_arms=places,
-            grid=tuple(grid.values()),
-            analysis=analysis,
-            term=scenario.term or "",
+            plan, shifts=cells, grid_arms=places, grid=tuple(grid.values()), analysis=analysis, term=scenario.term or ""
         )
     if not isinstance(scenario.delta, dict):
         return replace(plan, shifts=cells * (scenario.delta or 0))

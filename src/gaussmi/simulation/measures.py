@@ -30,10 +30,7 @@ def read_tables(paths: Iterable[str]) -> pd.DataFrame:
 def tally_events(replicates: pd.DataFrame) -> pd.DataFrame:
     """Count the replicates with each kind of failure or warning, in the columns of events.csv."""
     rows = []
-    for column, verb, level in (
-        ("failure", "gave no estimate", "warning"),
-        ("warnings", "carried a warning", "note"),
-    ):
+    for column, verb, level in (("failure", "gave no estimate", "warning"), ("warnings", "carried a warning", "note")):
         marked = replicates[replicates[column] != ""].groupby(["scenario", "method", column], sort=False)
         for key, part in marked:
             scenario, method, cause = map(str, key)
@@ -51,11 +48,7 @@ def performance(estimate: Floats, low: Floats, high: Floats, target: Floats) -> 
     def averaged(name: str, values: Floats) -> dict[str, float]:
         return {name: values.mean(), f"{name}_mcse": values.std(ddof=1) / np.sqrt(n)}
 
-    truth, rmse, covered = (
-        target.mean(),
-        np.sqrt((error**2).mean()),
-        ((low <= target) & (target <= high)).mean(),
-    )
+    truth, rmse, covered = (target.mean(), np.sqrt((error**2).mean()), ((low <= target) & (target <= high)).mean())
     with np.errstate(divide="ignore", invalid="ignore"):
         standardized = error.mean() / error.std(ddof=1)
         return {

@@ -45,8 +45,7 @@ class Synthetic:
         first = int(self.n_levels[0] > 2)
         if self.has_time:
             return anonymous(
-                time_column("time", self.labels),
-                [*columns, _coded("y", "outcome", rows, self.n_levels[0], first)],
+                time_column("time", self.labels), [*columns, _coded("y", "outcome", rows, self.n_levels[0], first)]
             )
         for j, (name, n_levels) in enumerate(zip(self.labels, self.n_levels, strict=True)):
             columns.append(_coded(name, "outcome", rows[:, j, None], n_levels, first))
@@ -79,10 +78,7 @@ class Synthetic:
 def _arms(population: Population) -> tuple[list[generators.Generator], list[int]]:
     """Return each arm's generator, and each column's number of levels."""
     if population.generator == "logistic":
-        return [generators.Logistic(np.array(population.coefficients), population.covariate == "uniform")], [
-            2,
-            0,
-        ]
+        return [generators.Logistic(np.array(population.coefficients), population.covariate == "uniform")], [2, 0]
     try:
         given = np.array(population.shares if population.generator == "ordinal" else population.means, dtype=float)
     except ValueError:

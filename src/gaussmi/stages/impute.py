@@ -103,19 +103,10 @@ class Imputing:
             draws = tuple(Draw(nothing, np.empty((len(p.values), 0)), np.empty((0, 1))) for p in self.problems)
             yield from [draws] * len(numbers)
             return
-        step, size = (
-            METHODS[self.method].load().impute,
-            BATCH if self.panel.values.size <= BATCHED_CELLS else 1,
-        )
+        step, size = (METHODS[self.method].load().impute, BATCH if self.panel.values.size <= BATCHED_CELLS else 1)
         for batch in range((numbers[0] - 1) // size, (numbers[-1] - 1) // size + 1):
             groups = [
-                step(
-                    problem,
-                    gaussians[g] if gaussians else None,
-                    pilots[g],
-                    size,
-                    self._rng("impute", g, batch),
-                )
+                step(problem, gaussians[g] if gaussians else None, pilots[g], size, self._rng("impute", g, batch))
                 for g, problem in enumerate(self.problems)
             ]
             for number, draws in enumerate(zip(*groups, strict=True), batch * size + 1):

@@ -77,10 +77,7 @@ class Run:
     def results(self) -> Results:
         """Fit and pool every analysis."""
         prepared, fits = self.prepared, dict[str, dict[str, Sequence[Fit]]]()
-        names = [
-            *self.study.imputation.methods,
-            *(name for name, plan in prepared.plans.items() if not plan.grid),
-        ]
+        names = [*self.study.imputation.methods, *(name for name, plan in prepared.plans.items() if not plan.grid)]
         for analysis in (entry.plain() for entry in self.study.analyses):
             design = prepared.designs[analysis.name]
             fits[analysis.name] = {

@@ -90,9 +90,6 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
                 terms = fit_observed(study.analysis(plan.analysis).plain(), designs[plan.analysis], dataset).terms
                 if plan.term not in terms:
                     raise InputError(f"the analysis has no term '{plan.term}'. {suggestion(plan.term, terms)}")
-    size, last = (
-        settings.block_size or (LARGE_BLOCK if panel.values.size > LARGE else BLOCK),
-        settings.n_imputations,
-    )
+    size, last = (settings.block_size or (LARGE_BLOCK if panel.values.size > LARGE else BLOCK), settings.n_imputations)
     blocks = tuple(range(first, min(first + size, last + 1)) for first in range(1, last + 1, size))
     return Prepared(dataset, panel, models, options, designs, plans, blocks, tuple(events))

@@ -103,16 +103,7 @@ class Data(Section):
         if self.path and self.download:
             raise ValueError("give `path` or `download`, not both.")
         if self.variables is not None:
-            for key in (
-                "time",
-                "outcome",
-                "columns",
-                "visits",
-                "windows",
-                "monotone_only",
-                "cut",
-                "terminal",
-            ):
+            for key in ("time", "outcome", "columns", "visits", "windows", "monotone_only", "cut", "terminal"):
                 if getattr(self, key):
                     raise ValueError(f"`variables` is for data with no time axis, so `{key}` does not apply.")
             if not self.variables:

@@ -122,8 +122,7 @@ def validate(schema: type[Model], document: Document) -> Model:
         return schema.model_validate(document.content)
     except ValidationError as failure:
         error = max(
-            failure.errors(),
-            key=lambda e: (e["type"] == "value_error", len(_address(document.content, e["loc"]))),
+            failure.errors(), key=lambda e: (e["type"] == "value_error", len(_address(document.content, e["loc"])))
         )
     address = _address(document.content, error["loc"])
     if error["type"] == "missing":
