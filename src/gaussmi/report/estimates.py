@@ -24,6 +24,7 @@ def _side_by_side(material: Material, analysis: str, terms: Sequence[str], capti
     cells = [
         [with_interval(*shown(material.results.get(method, analysis), term)) for term in terms] for method in methods
     ]
+    terms = [f"exp({term})" if term.startswith("log_or") else term for term in terms]
     if len(terms) <= min(SIDE_BY_SIDE, len(methods)):
         return Grid(("Method", *terms), [(label(m), *row) for m, row in zip(methods, cells, strict=True)], caption)
     return Grid(("Term", *map(label, methods)), list(zip(terms, *cells, strict=True)), caption)
