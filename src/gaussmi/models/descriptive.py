@@ -42,7 +42,7 @@ def _proportions(series: list[Series]) -> Iterator[Statistic]:
 def _correlations(series: list[Series]) -> Iterator[Statistic]:
     for first, second in combinations(series, 2):
         label, pair = f"{first.label},{second.label}", np.array([first.values, second.values])
-        pair = pair[:, ~np.isnan(pair).any(0)]
+        pair = np.compress(~np.isnan(pair).any(0), pair, axis=1)
         if pair.shape[1] < 3 or np.ptp(pair, axis=1).min() == 0:
             yield label, "correlation", np.nan, np.nan
             continue
