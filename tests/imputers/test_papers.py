@@ -150,7 +150,9 @@ def test_raw_schizophrenia_file_runs_with_a_warning_for_its_sparse_weeks():
         {"data": data, "imputation": imputation, "analyses": [{"formula": "imps79o ~ SqrtWeek * TxDrug"}]}
     )
     assert result.events.query("code == 'sparse_visit'")["where"].tolist() == ["Week 2, Week 4, Week 5"]
-    assert rows(result, "latent").conf_high["SqrtWeek:TxDrug"] < 0
+    # Three weeks are almost wholly imputed, so five imputations give a wide interval.
+    latent, available = (rows(result, method).loc["SqrtWeek:TxDrug"] for method in ("latent", "available"))
+    assert latent.conf_low < available.estimate < latent.conf_high and latent.fmi > 0.5
 
 
 @pytest.mark.parametrize("name", ["muscatine", "amenorrhea", "smoking"])
