@@ -120,7 +120,3 @@ def cli(*arguments, cwd=None, status=0, **options):
     assert done.returncode == status, output
     assert "Traceback" not in output
     return output
-
-
-def read_table(path):
-    return pd.read_csv(path, float_precision="round_trip")

@@ -6,10 +6,11 @@ import signal
 import subprocess
 from contextlib import suppress
 
+import pandas as pd
 import psutil
 import pytest
 import yaml
-from support import cli, command, read_table, study, trial, write_study
+from support import cli, command, study, trial, write_study
 
 from gaussmi.atomic import replacing
 from gaussmi.pipeline.folder import claim
@@ -139,6 +140,6 @@ def test_an_interrupted_simulation_resumes_to_the_same_table(tmp_path):
         tmp_path / "interrupted" / "measures.csv"
     ).read_bytes()
     assert (
-        read_table(tmp_path / "whole" / "measures.csv")[["replicates", "failed", "warned"]].to_numpy().tolist()
+        pd.read_csv(tmp_path / "whole" / "measures.csv")[["replicates", "failed", "warned"]].to_numpy().tolist()
         == [[6, 0, 0]] * 4
     )

@@ -23,7 +23,7 @@ def read_tables(paths: Iterable[str]) -> pd.DataFrame:
     text = dict.fromkeys(
         [*KEYS, "warnings", "failure"], lambda cell: cell[looks_like_formula(cell[1:]) and cell[0] == "'" :]
     )
-    tables = [pd.read_csv(path, converters=text, float_precision="round_trip") for path in paths]
+    tables = [pd.read_csv(path, converters=text) for path in paths]
     return pd.concat(tables, ignore_index=True).fillna({"warnings": "", "failure": ""})
 
 
