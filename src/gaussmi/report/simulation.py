@@ -26,11 +26,10 @@ TARGETS = {
 HEADINGS = ("Estimate", "Standardized bias, %", "Relative bias, %", "RMSE", "Coverage, %", "Width")
 DECIMALS = {"estimate": 3, "standardized_bias": 0, "relative_bias": 1, "rmse": 4, "coverage": 1, "width": 3}
 SELF_CHECK = (
-    "The whole analysis was replayed on simulated look-alikes of this "
-    "study's data, whose truth is known. Outcomes come "
-    "from transition models with interactions, which is not the model of any method here. Values go missing at "
-    "random by construction, so this check cannot show what happens if yours are missing not at random; "
-    "use a sensitivity analysis for that."
+    "The whole analysis was replayed on simulated look-alikes of this study's data, whose truth is known. Outcomes "
+    "come from transition models with interactions, which is not the model of any method here. Values go missing at "
+    "random by construction, so this check cannot show what happens if yours are missing not at random; use a "
+    "sensitivity analysis for that."
 )
 
 
@@ -76,10 +75,14 @@ def _verdicts(measures: pd.DataFrame) -> Iterator[str]:
         yield text + (f" Up to {counted(int(own['failed'].max()), 'replicate')} failed." if own["failed"].any() else "")
 
 
+def _with_error(value: float, error: float, decimals: int) -> str:
+    return " \N{PLUS-MINUS SIGN} ".join(number(round(figure, decimals), decimals) for figure in (value, error))
+
+
 def _table(measures: pd.DataFrame) -> Grid:
     rows, last = list[tuple[str, ...]](), None
     for row in measures.to_dict("records"):
-        cells = (f"{number(row[m], d)} \N{PLUS-MINUS SIGN} {number(row[f'{m}_mcse'], d)}" for m, d in DECIMALS.items())
+        cells = (_with_error(row[m], row[f"{m}_mcse"], d) for m, d in DECIMALS.items())
         rows.append(
             (
                 row["case"] * (row["case"] != last),
