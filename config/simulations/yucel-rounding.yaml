@@ -2,7 +2,8 @@ name: yucel-rounding
 description: >-
   Figures 2 and 3 of Yucel and Zaslavsky: the mean of the imputed values, and their correlation with x,
   against those of the values that were deleted. Scenarios are named by Table 1's mean. That table's alpha
-  and beta are swapped, and its row for 0.70 repeats the row for 0.75, so it is left out.
+  and beta are swapped, and its row for 0.70 repeats the row for 0.75, so it is left out. The available
+  cases hold none of the deleted values, so they give no estimate here.
 replicates: 1000
 block_size: 200
 quick: {replicates: 20}

@@ -19,7 +19,11 @@ PINS_CORRELATIONS = (
     "It accepts only data sets whose correlations are near the available-case ones. That pins them to "
     "those values and shrinks the between-imputation variance, so its intervals are too narrow."
 )
-BIASED_WHEN_RARE = "It is biased when a level is rare or very common; `round_calibrated` is not."
+WEAKENS_CORRELATIONS = (
+    "Rounding weakens the imputed values' correlations with other variables, by a fifth or more in "
+    "simulations. For an association, report `latent` or `fcs` instead."
+)
+BIASED_WHEN_RARE = "Its proportions are biased when a level is rare or very common; `round_calibrated` does better."
 
 
 @dataclass(frozen=True)
@@ -96,17 +100,25 @@ METHODS = {
         shift_unit="log odds",
     ),
     "round_calibrated": Method(
-        "rounding:CALIBRATED", "normal imputation with calibrated rounding", "Yucel and Zaslavsky", NUMERIC
+        "rounding:CALIBRATED",
+        "normal imputation with calibrated rounding",
+        "Yucel and Zaslavsky",
+        NUMERIC,
+        caution=WEAKENS_CORRELATIONS,
     ),
     "round_adaptive": Method(
-        "rounding:ADAPTIVE", "normal imputation with adaptive rounding", "Yucel and Zaslavsky", ("binary", "continuous")
+        "rounding:ADAPTIVE",
+        "normal imputation with adaptive rounding",
+        "Yucel and Zaslavsky",
+        ("binary", "continuous"),
+        caution=WEAKENS_CORRELATIONS,
     ),
     "round_naive": Method(
         "rounding:NAIVE",
         "normal imputation rounded to the nearest level",
         "Schafer 1997",
         NUMERIC,
-        caution=BIASED_WHEN_RARE,
+        caution=f"{BIASED_WHEN_RARE} {WEAKENS_CORRELATIONS}",
     ),
     "unrounded": Method(
         "rounding:UNROUNDED", "normal imputation left unrounded", "Schafer 1997", NUMERIC, keeps_levels=False
