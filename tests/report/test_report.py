@@ -29,6 +29,7 @@ def folder(tmp_path_factory):
     term = f"{ARM}[T.{SCRIPT}]"
     sensitivity = [
         {"name": "../j2r {x}", "assumption": "jump_to_reference", "group": ARM, "reference": "$a$"},
+        {"name": "late", "assumption": "delta", "group": ARM, "delta": {"$a$": {2: -0.5}, SCRIPT: 1}},
         {
             "name": "<i>grid",
             "assumption": "tipping_point",
@@ -86,6 +87,7 @@ def test_it_says_what_a_reader_needs(folder):
         "complete cases",
         "Joint tests (D1)",
         "variance is conservative",
+        "in latent SD, is -0.5 at visit 2 for",
         "Completers against non-completers",
         "Predictors of missing a visit",
         "Largest R-hat",

@@ -1,11 +1,11 @@
 """The report's sections on results: estimates, printed values beside ours, and sensitivity analyses."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from gaussmi.errors import listing
 from gaussmi.imputers import METHODS
 from gaussmi.report import plots
 from gaussmi.report.findings import imputation_advice, tipping_sentence
@@ -158,6 +158,17 @@ def _implied_rates(material: Material, name: str, method: str, rate_name: str) -
     )
 
 
+def _shifts_in_words(delta: float | Mapping[str, float | Mapping[str, float]], group: str | None) -> str:
+    def by_visit(shift: float | Mapping[str, float]) -> str:
+        if isinstance(shift, Mapping):
+            return ", ".join(f"{value:g} at visit {visit}" for visit, value in shift.items())
+        return f"{shift:g}"
+
+    if isinstance(delta, Mapping):
+        return "; ".join(f"{by_visit(shift)} for {group} = {arm}" for arm, shift in delta.items())
+    return by_visit(delta)
+
+
 def sensitivity_section(gallery: Gallery, material: Material) -> Iterator[Part]:
     is_ordinal = any(variable.is_outcome and variable.kind == "ordinal" for variable in material.missingness.variables)
     rate_name = "mean level (0% the lowest, 100% the highest)" if is_ordinal else "response rate"
@@ -172,11 +183,8 @@ def sensitivity_section(gallery: Gallery, material: Material) -> Iterator[Part]:
             yield plots.tipping_map(gallery, grids[name], unit, rate_name)
             continue
         if scenario["assumption"] == "delta":
-            by = f" for {scenario['group']}" if scenario["group"] else ""
-            text += (
-                f" The shift{by}, in {unit}, is "
-                f"{json.dumps(scenario['delta'], ensure_ascii=False).replace(chr(34), '')}."
-            )
+            only = f" Only the visits {listing(scenario['visits'])} are shifted." if scenario["visits"] else ""
+            text += f" The shift, in {unit}, is {_shifts_in_words(scenario['delta'], scenario['group'])}.{only}"
         else:
             text += (
                 f" The reference is {scenario['group']} = {scenario['reference']}; gaps before dropout stay missing at "

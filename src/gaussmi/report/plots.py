@@ -197,9 +197,14 @@ def tipping_map(gallery: Gallery, grid: Grid, unit: str, rate_name: str) -> Pict
         axes.plot([column - 0.5, column + 0.5], [row + 0.5] * 2, color="black", linewidth=2.2)
     for row, column in zip(*np.nonzero(verdict[:, 1:] != verdict[:, :-1]), strict=True):
         axes.plot([column + 0.5] * 2, [row - 0.5, row + 0.5], color="black", linewidth=2.2)
+    opposed = verdict.min() < 0 < verdict.max()
+    if opposed:
+        for row, column in zip(*np.nonzero(verdict), strict=True):
+            sign = "+" if verdict[row, column] > 0 else "\N{MINUS SIGN}"
+            axes.text(column, row, sign, ha="center", va="center", color="white" if p[row, column] < 0.01 else "black")
     if all((deltas == 0).any() for deltas in grid.deltas):
         row, column = (int(np.abs(deltas).argmin()) for deltas in grid.deltas)
-        axes.plot(column, row, marker="o", color="white", markeredgecolor="black", markersize=8)
+        axes.plot(column, row, marker="o", color="white", markeredgecolor="black", markersize=8, zorder=4)
     for axis, arm, deltas, rates, joint in zip(
         (axes.yaxis, axes.xaxis), grid.arms, grid.deltas, grid.rates, (" ", "\n"), strict=True
     ):
@@ -213,4 +218,5 @@ def tipping_map(gallery: Gallery, grid: Grid, unit: str, rate_name: str) -> Pict
         f"The p-value for each pair of shifts. In brackets is the {rate_name} that a shift implies among that group's "
         "missing cells. The black line is where the conclusion changes at the 5% level; the dot is missing at random."
     )
-    return gallery.add(figure, f"tipping-{grid.name}", caption)
+    signs = " The effect reverses within the grid: + and \N{MINUS SIGN} mark its direction." if opposed else ""
+    return gallery.add(figure, f"tipping-{grid.name}", caption + signs)
