@@ -1,7 +1,7 @@
 name: demirtas-2007
 description: >-
   The 72 scenarios of Demirtas and Hedeker (2007), Tables III and IV, scored on the treatment x time
-  coefficient against its population value. The analysis `model errors` has the paper's model-based standard
+  coefficient against its population value. The analysis "model errors" has the paper's model-based standard
   errors. The paper's dropout slopes are kept, and each intercept is solved for its stated rates.
 replicates: 1000
 block_size: 200
