@@ -14,6 +14,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 	$(BIN)/snakemake --lint --configfile config/simulations/jolani-2014.yaml
@@ -23,7 +24,7 @@ format: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/snakefmt Snakefile workflow
 
 reference: $(READY)
-	$(BIN)/python -m gaussmi.reference
+	$(BIN)/python tools/reference_pages.py
 
 # The targets below take longer, and need more than pip: see docs/speed.md and docs/cluster.md.
 benchmark: $(READY)

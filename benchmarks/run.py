@@ -19,11 +19,11 @@ from harness import ROOT, in_r, pipeline, seconds, simulated_trial
 from threadpoolctl import threadpool_limits
 
 import gaussmi
+from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.pipeline.store import load
-from gaussmi.preparation.building import read_dataset
-from gaussmi.stages import moments
+from gaussmi.stages import correlations
 from gaussmi.stages.fit import fit_observed
-from gaussmi.stages.prepare import prepare, prepare_analysis
+from gaussmi.stages.prepare.prepared import prepare, prepare_analysis
 from gaussmi.study.loading import load_study
 
 MUSCATINE = ROOT / "data" / "muscatine.csv"
@@ -103,8 +103,8 @@ def gee(folder):
 def sweep(folder):
     study = load_study(muscatine())
     prepared = prepare(study, read_dataset(study))
-    imputing, observed = prepared.imputing("latent", 1), moments.moments(prepared.panel)
-    gaussians, pilots = imputing.gaussianize(observed, moments.tetrachoric(observed)), []
+    imputing, observed = prepared.imputing("latent", 1), correlations.moments(prepared.panel)
+    gaussians, pilots = imputing.gaussianize(observed, correlations.tetrachoric(observed)), []
     pilot_time = seconds(lambda: pilots.extend(imputing.pilot(gaussians)))
     diagnostics = pilots[0].diagnostics
     ours = seconds(lambda: list(imputing.impute(gaussians, pilots, range(1, 51))), 3) / (50 * diagnostics.spacing)

@@ -1,7 +1,7 @@
 """Save a block's completed data."""
 
-from gaussmi.pipeline.inputs import imputing
 from gaussmi.pipeline.job import run_job
+from gaussmi.pipeline.job_inputs import imputing
 from gaussmi.pipeline.store import load_imputations, save_imputations
 
 

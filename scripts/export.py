@@ -2,10 +2,10 @@
 
 from itertools import chain
 
-from gaussmi.export.stacks import write_completed
-from gaussmi.imputers import keeps_levels
-from gaussmi.pipeline.inputs import completed_datasets
+from gaussmi.imputation.methods import keeps_levels
+from gaussmi.outputs.tables.stacks import write_completed
 from gaussmi.pipeline.job import run_job
+from gaussmi.pipeline.job_inputs import completed_datasets
 from gaussmi.pipeline.store import load
 
 

@@ -1,8 +1,8 @@
 """Save one analysis's fits to a block of completed data sets."""
 
-from gaussmi.pipeline.inputs import analysis, completed_datasets
 from gaussmi.pipeline.job import run_job
-from gaussmi.pipeline.plan import block_numbers
+from gaussmi.pipeline.job_inputs import analysis, completed_datasets
+from gaussmi.pipeline.run_plan import block_numbers
 from gaussmi.pipeline.store import load, save
 from gaussmi.stages.fit import fit_completed
 

@@ -1,7 +1,7 @@
 """Save one analysis's fits to the available cases and the complete cases."""
 
-from gaussmi.pipeline.inputs import analysis
 from gaussmi.pipeline.job import run_job
+from gaussmi.pipeline.job_inputs import analysis
 from gaussmi.pipeline.store import load, save
 from gaussmi.stages.fit import fit_unimputed
 

@@ -1,7 +1,7 @@
 """Save one method's Gaussianized data."""
 
-from gaussmi.pipeline.inputs import imputing
 from gaussmi.pipeline.job import run_job
+from gaussmi.pipeline.job_inputs import imputing
 from gaussmi.pipeline.store import load, save
 
 

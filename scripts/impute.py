@@ -1,8 +1,8 @@
 """Save a block of draws."""
 
-from gaussmi.pipeline.inputs import imputing
 from gaussmi.pipeline.job import run_job
-from gaussmi.pipeline.plan import block_numbers
+from gaussmi.pipeline.job_inputs import imputing
+from gaussmi.pipeline.run_plan import block_numbers
 from gaussmi.pipeline.store import load, save_imputations
 
 

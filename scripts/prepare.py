@@ -2,7 +2,7 @@
 
 from shutil import copyfile
 
-from gaussmi.atomic import replacing
+from gaussmi.core.atomic import replacing
 from gaussmi.pipeline.job import run_job
 
 

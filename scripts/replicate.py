@@ -1,8 +1,8 @@
 """Write a block of replicates' estimates."""
 
-from gaussmi.export.delimited import write_table
+from gaussmi.outputs.tables.delimited import write_table
 from gaussmi.pipeline.job import run_job
-from gaussmi.pipeline.plan import block_numbers
+from gaussmi.pipeline.run_plan import block_numbers
 from gaussmi.pipeline.store import load
 from gaussmi.simulation.replicates import COLUMNS, replicate
 from gaussmi.simulation.settings import scenario_study

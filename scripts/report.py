@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
+from gaussmi.outputs.report.report_inputs import ReportInputs
+from gaussmi.outputs.report.study_report import write_report
 from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.manifest import artifacts
 from gaussmi.pipeline.store import load
-from gaussmi.report.material import Material
-from gaussmi.report.study import write_report
 
 
 def main(job):
     scenarios = job.params.settings["names"]["scenarios"]
     folders = {Path(path).parts[0]: load(path) for path in job.input.summaries}
     summaries = {scenarios.get(folder, folder): summary for folder, summary in folders.items()}
-    material = Material(
+    inputs = ReportInputs(
         job.params.settings["source"],
         load(job.input.results),
         load(job.input.missingness),
@@ -21,7 +21,7 @@ def main(job):
         job.params.settings["names"]["bases"],
         artifacts(job.input),
     )
-    write_report(Path(job.output.html), Path(job.output.figures), material)
+    write_report(Path(job.output.html), Path(job.output.figures), inputs)
 
 
 run_job(snakemake, main)

@@ -1,6 +1,6 @@
 """Write the performance measures, and the replicates' failures and warnings."""
 
-from gaussmi.export.delimited import write_table
+from gaussmi.outputs.tables.delimited import write_table
 from gaussmi.pipeline.job import run_job
 from gaussmi.simulation.measures import read_tables, score, tally_events
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from gaussmi.outputs.report.simulation_report import SimulationInputs, write_report
 from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.manifest import artifacts
-from gaussmi.report.simulation import Material, write_report
 from gaussmi.simulation.measures import read_tables
 
 
@@ -13,7 +13,7 @@ def main(job):
     write_report(
         Path(job.output.html),
         Path(job.output.figures),
-        Material(job.params.settings["source"], *tables, artifacts(job.input)),
+        SimulationInputs(job.params.settings["source"], *tables, artifacts(job.input)),
     )
 
 

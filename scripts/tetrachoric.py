@@ -2,7 +2,7 @@
 
 from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.store import load, save
-from gaussmi.stages.moments import tetrachoric
+from gaussmi.stages.correlations import tetrachoric
 
 
 def main(job):

@@ -5,6 +5,7 @@ import shlex
 
 import pytest
 import yaml
+from reference_pages import generated_files
 from support import ROOT
 
 from gaussmi.cli import commands
@@ -56,3 +57,18 @@ def test_every_command_shown_parses():
         _, name, *arguments = shlex.split(line, comments=True)
         assert commands.commands[name].make_context(name, arguments).params
     assert len(lines) > 5
+
+
+def test_the_reference_pages_and_schemas_are_current():
+    for path, content in generated_files(ROOT).items():
+        assert path.read_text() == content, "run: make reference"
+
+
+@pytest.mark.parametrize("name", ["study-keys.md", "design-keys.md"])
+def test_each_key_links_to_a_section_that_bears_its_name(name):
+    links = re.findall(r"^\| `(\w+)` .*\[Its keys\]\(([\w.-]*)#([\w-]+)\)", (ROOT / "docs" / name).read_text(), re.M)
+    for key, page, anchor in links:
+        headings = re.findall(r"^## (.*)", (ROOT / "docs" / (page or name)).read_text(), re.M)
+        by_anchor = {re.sub(r"[`.,]", "", heading).replace(" ", "-"): heading for heading in headings}
+        assert re.search(rf"[`.]{key}`", by_anchor[anchor])
+    assert len(links) > 3

@@ -6,7 +6,7 @@ import pytest
 from support import fit_available, imputed_cells, long, rows, study, trial
 
 import gaussmi
-from gaussmi.imputers import METHODS
+from gaussmi.imputation.methods import METHODS
 
 ORDINAL = (-0.7, 0.1, 0.9)
 LABELS = ["none", "mild", "moderate", "severe"]

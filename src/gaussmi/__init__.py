@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gaussmi.errors import InputError
+from gaussmi.core.errors import InputError
 
 if TYPE_CHECKING:
     from gaussmi.api import Imputations, Result, analyze, fit, impute, pool

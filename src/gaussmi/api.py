@@ -10,26 +10,28 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from gaussmi.dataset import Dataset
-from gaussmi.errors import InputError, suggestion
-from gaussmi.events import Event
-from gaussmi.export.frames import long_frame, numbered_frame
-from gaussmi.fits import Fit
-from gaussmi.imputers import keeps_levels
-from gaussmi.pooling.foreign import as_fit
-from gaussmi.pooling.terms import STATISTICS, pool_fits
-from gaussmi.preparation.building import read_dataset
-from gaussmi.preparation.suitability import check_method
+from gaussmi.analysis.pooling.foreign import as_fit
+from gaussmi.analysis.pooling.terms import STATISTICS, pool_fits
+from gaussmi.core.dataset import Dataset
+from gaussmi.core.errors import InputError, suggestion
+from gaussmi.core.events import Event
+from gaussmi.core.model_fit import Fit
+from gaussmi.imputation.methods import keeps_levels
+from gaussmi.intake.read_dataset import read_dataset
+from gaussmi.outputs.tables.typed import long_frame, numbered_frame
 from gaussmi.stages.in_memory import Run
-from gaussmi.stages.pool import Results, Table
-from gaussmi.stages.prepare import prepare, prepare_analysis
+from gaussmi.stages.pool import events_before_fits
+from gaussmi.stages.pool import pool as pool_study
+from gaussmi.stages.prepare.method_checks import check_method
+from gaussmi.stages.prepare.prepared import prepare, prepare_analysis
+from gaussmi.stages.results import Results, ResultTable
 from gaussmi.study.documents import Document, overlay
 from gaussmi.study.loading import StudySource, as_document, load_study, study_from
 
 LOGGER = logging.getLogger("gaussmi")
 
 
-def _frame(table: Table) -> pd.DataFrame:
+def _frame(table: ResultTable) -> pd.DataFrame:
     return pd.DataFrame(table.rows, columns=list(table.columns))
 
 
@@ -72,7 +74,7 @@ class Imputations:
     @property
     def events(self) -> pd.DataFrame:
         """What was changed or doubted in reading and imputing."""
-        return _frame(Results((), (), tuple(self._run.events)).event_table())
+        return _frame(Results((), (), tuple(events_before_fits(self._run))).event_table())
 
 
 class Result:
@@ -135,7 +137,7 @@ def analyze(study: StudySource, *, data: pd.DataFrame | None = None) -> Result:
         run = Run(checked, prepare(checked, read_dataset(checked, data)))
         for method in checked.imputation.methods:
             run.impute(method)
-        results = run.results()
+        results = pool_study(run)
     _announce(results.events)
     return Result(run, results)
 
@@ -151,7 +153,7 @@ def impute(study: StudySource, *, data: pd.DataFrame | None = None, method: str 
     with _one_thread():
         run = Run(checked, prepare(checked, read_dataset(checked, data)))
         run.impute(checked.imputation.methods[0])
-    _announce(run.events)
+    _announce(events_before_fits(run))
     return Imputations(run, checked.imputation.methods[0])
 
 

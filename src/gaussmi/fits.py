@@ -1,50 +1,5 @@
-"""One model fitted to one data set: what models return and pooling takes."""
+"""The public home of what `gaussmi.fit` returns and `gaussmi.pool` takes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from gaussmi.core.model_fit import Fit, TermKind, failed_fit
 
-import numpy as np
-
-from gaussmi.arrays import Floats
-from gaussmi.events import Event
-
-# A term's kind decides the scale it is pooled on, and how the report shows it.
-TermKind = Literal[
-    "coefficient",
-    "threshold",
-    "association",
-    "variance",
-    "covariance",
-    "proportion",
-    "mean",
-    "correlation",
-    "difference",
-    "ratio",
-]
-
-
-@dataclass(frozen=True)
-class Fit:
-    """Estimates on their natural scale, with NaN for any that the data do not determine."""
-
-    terms: tuple[str, ...]
-    kinds: tuple[TermKind, ...]
-    estimates: Floats
-    covariance: Floats
-    df: float  # of the complete data: subjects - parameters
-    failure: str = ""  # why there are no estimates at all
-    separated: tuple[str, ...] = ()
-    log_likelihood: float | None = None
-    events: tuple[Event, ...] = ()
-    term_df: Floats | None = None  # replaces `df` where terms rest on different groups of subjects
-
-    @property
-    def df_by_term(self) -> Floats:
-        return np.full(len(self.terms), self.df) if self.term_df is None else self.term_df
-
-
-def failed_fit(terms: Sequence[str], kinds: Sequence[TermKind], why: str, separated: Sequence[str] = ()) -> Fit:
-    """Return a fit that has its terms and no numbers."""
-    blank = np.full((len(terms), len(terms)), np.nan)
-    return Fit(tuple(terms), tuple(kinds), blank[0], blank, np.nan, why, tuple(separated))
+__all__ = ["Fit", "TermKind", "failed_fit"]

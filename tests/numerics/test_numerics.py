@@ -8,7 +8,7 @@ from statsmodels.stats.correlation_tools import corr_nearest
 
 from gaussmi.numerics.bivariate import bivariate_cdf
 from gaussmi.numerics.convergence import autocorrelation_time, split_rhat
-from gaussmi.numerics.correlation import nearest_correlation
+from gaussmi.numerics.polychoric import nearest_correlation
 from gaussmi.numerics.rows import distinct_rows, independent_columns
 from gaussmi.numerics.truncated import draw_below, draw_between
 

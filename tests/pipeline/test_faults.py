@@ -12,7 +12,7 @@ import pytest
 import yaml
 from support import cli, command, study, trial, write_study
 
-from gaussmi.atomic import replacing
+from gaussmi.core.atomic import replacing
 from gaussmi.pipeline.folder import claim
 
 

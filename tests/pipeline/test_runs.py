@@ -15,8 +15,8 @@ import pytest
 from support import ROOT, cli, study, trial, write_study
 
 import gaussmi
-from gaussmi.atomic import sha256_of
-from gaussmi.imputers import METHODS
+from gaussmi.core.atomic import sha256_of
+from gaussmi.imputation.methods import METHODS
 from gaussmi.study.documents import overlay
 
 STUDY = study(m=3, imputation={"by": "arm"})
@@ -113,7 +113,7 @@ def test_the_wheel_holds_the_workflow_and_changed_source_reruns(folder, tmp_path
         wheel.extractall(tmp_path / "site packages")
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site packages")}
     assert "muscatine.yaml" in cli("example", "muscatine", tmp_path / "copy", env=environment)
-    with (tmp_path / "site packages" / "gaussmi" / "imputers" / "probit.py").open("a") as source:
+    with (tmp_path / "site packages" / "gaussmi" / "imputation" / "samplers" / "probit.py").open("a") as source:
         source.write("# changed\n")
     before = (folder / "results" / "study" / "pooled.csv").read_bytes()
     assert {"prepare", "pilot", "impute"} <= set(

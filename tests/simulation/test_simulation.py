@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from support import TABLE_V, real, study
 
-from gaussmi import InputError, examples
-from gaussmi.pipeline.simulation_planning import Size, plan_design
-from gaussmi.preparation.building import read_dataset
-from gaussmi.simulation.design import ScenarioEntry
+from gaussmi import InputError
+from gaussmi.cli import examples
+from gaussmi.intake.read_dataset import read_dataset
+from gaussmi.pipeline.simulation_run import Size, plan_design
+from gaussmi.simulation.design_file import ScenarioEntry
 from gaussmi.simulation.lookalike import build_lookalike
 from gaussmi.simulation.measures import performance, score, shortfalls, tally_events
 from gaussmi.simulation.published import read_published

@@ -10,7 +10,7 @@ rule pool:
         fits=expand(
             "{source}/fits/{analysis}/{block}.json", source=PLAN.sources, analysis=PLAN.analyses, block=PLAN.blocks
         ),
-        plans=expand("prepared/scenarios/{source}.npz", source=PLAN.grids),
+        departures=expand("prepared/scenarios/{source}.npz", source=PLAN.scenarios),
         grids=expand("{source}/grid/{block}.npz", source=PLAN.grids, block=PLAN.blocks),
     output:
         **PLAN.tables,

@@ -1,5 +1,5 @@
 rule prepare:
-    """Publish one of the files that planning prepared from the data; see gaussmi.pipeline.plan for why."""
+    """Publish one of the files that planning prepared from the data; see gaussmi.pipeline.run_plan for why."""
     output:
         prepared="prepared/{file}",
     log:

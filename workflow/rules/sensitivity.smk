@@ -3,7 +3,7 @@ rule sensitivity:
     input:
         panel=PANEL,
         predictors=PREDICTORS,
-        plan="prepared/scenarios/{source}.npz",
+        departure="prepared/scenarios/{source}.npz",
         draws=PLAN.of_base("{base}/draws/{block}.npz"),
     output:
         imputed="{source}/imputed/{block}.npz",
@@ -29,7 +29,7 @@ rule tipping_point:
     input:
         panel=PANEL,
         predictors=PREDICTORS,
-        plan="prepared/scenarios/{source}.npz",
+        departure="prepared/scenarios/{source}.npz",
         draws=PLAN.of_base("{base}/draws/{block}.npz"),
         dataset=DATASET,
         design=PLAN.of_base("prepared/designs/{analysis}.npz"),

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from gaussmi.arrays import Floats
+from gaussmi.core.arrays import Floats
 
 FAR = 9.0  # beyond this the normal tail is below double precision
 

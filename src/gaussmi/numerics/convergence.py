@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaussmi.arrays import Floats
+from gaussmi.core.arrays import Floats
 
 
 def _halves(traces: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaussmi.arrays import Floats, Ints
+from gaussmi.core.arrays import Floats, Ints
 
 
 def distinct_rows(matrix: Floats, within: Ints | None = None) -> tuple[Ints, Ints]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
-from gaussmi.arrays import Floats
+from gaussmi.core.arrays import Floats
 
 UNDERFLOW = -30.0
 

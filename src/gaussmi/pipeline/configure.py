@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gaussmi.errors import InputError
+from gaussmi.core.errors import InputError
 from gaussmi.pipeline.folder import claim, store_plan
-from gaussmi.pipeline.plan import RunPlan
 from gaussmi.pipeline.project import ROOT
+from gaussmi.pipeline.run_plan import RunPlan
 
 
 def _from_document(workflow: Any) -> tuple[RunPlan, Path]:
     """Read the study again: Snakemake's YAML would turn the level `no` into false."""
-    from gaussmi.pipeline.planning import plan_study, results_folder
+    from gaussmi.pipeline.study_run import plan_study, results_folder
     from gaussmi.study.documents import overlay
     from gaussmi.study.loading import as_document, study_from
 
@@ -30,7 +30,7 @@ def _from_document(workflow: Any) -> tuple[RunPlan, Path]:
     overrides = dict(workflow.config_settings.config)
     short = {key: overrides.pop(key) for key in ("n_imputations", "seed", "methods", "by") if key in overrides}
     if "scenario" in content:
-        from gaussmi.pipeline.simulation_planning import Size, plan_design
+        from gaussmi.pipeline.simulation_run import Size, plan_design
 
         size = Size(overrides.pop("preset", "quick"), overrides.pop("replicates", None))
         plan = plan_design(replace(documents[0], content=overlay(content, overrides | short)), size)

@@ -6,9 +6,9 @@ import os
 import shutil
 from pathlib import Path
 
-from gaussmi.atomic import PARTIAL, write_text
-from gaussmi.errors import InputError
-from gaussmi.pipeline.plan import STAGED, STATE, RunPlan
+from gaussmi.core.atomic import PARTIAL, write_text
+from gaussmi.core.errors import InputError
+from gaussmi.pipeline.run_plan import STAGED, STATE, RunPlan
 
 FAILURES = Path(STATE, "failures")
 

@@ -12,10 +12,10 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from gaussmi.atomic import sha256_of, write_text
-from gaussmi.errors import InputError
+from gaussmi.core.atomic import sha256_of, write_text
+from gaussmi.core.errors import InputError
 from gaussmi.pipeline.folder import FAILURES
-from gaussmi.pipeline.plan import STATE
+from gaussmi.pipeline.run_plan import STATE
 
 MARK = "gaussmi job failed: "
 WRITE_PROBLEMS = {

@@ -1,22 +1,20 @@
-"""Starting Snakemake on a plan, and telling a person what it is doing."""
+"""Starting Snakemake on a plan, and finding out why it stopped."""
 
 import json
 import os
 import re
-import sys
-import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from gaussmi.errors import InputError
+from gaussmi.core.errors import InputError
 from gaussmi.pipeline.engine import Engine, start
 from gaussmi.pipeline.folder import FAILURES, claim, store_plan
 from gaussmi.pipeline.job import MARK, WRITE_PROBLEMS, explain
-from gaussmi.pipeline.plan import RunPlan
 from gaussmi.pipeline.project import ROOT
+from gaussmi.pipeline.run_plan import RunPlan
 
 # With these, Snakemake's own output is the point, and no result is promised.
 INFORMATIVE = re.compile(
@@ -51,23 +49,6 @@ def _profile(name: str) -> Path:
     return folder
 
 
-def _follow(lines: Iterable[str], say: Callable[[str], None], *, verbatim: bool) -> list[str]:
-    """Turn Snakemake's log into one line for each job started; return the log's last lines."""
-    tail, began, total, started = deque[str](maxlen=400), time.monotonic(), "?", set()
-    for line in map(str.rstrip, lines):
-        tail.append(line)
-        if verbatim:
-            print(line, file=sys.stderr)
-        elif found := re.fullmatch(r"total +(\d+)", line):
-            total = str(int(found[1]) - 1) if total == "?" else total  # the target rule does no work
-        elif found := re.fullmatch(r"\s*Job (\d+): (.*)", line):
-            started.add(found[1])
-            say(f"[{len(started):>{len(total)}}/{total}] {time.monotonic() - began:5.0f} s  {found[2]}")
-        elif line.startswith("Nothing to be done"):
-            say("Nothing to be done: every result is up to date.")
-    return list(tail)
-
-
 def _failure(folder: Path, log: list[str]) -> Exception:
     reports = [line.partition(MARK)[2] for line in log if MARK in line]
     reports += [path.read_text() for path in sorted((folder / FAILURES).glob("*.json"))]
@@ -89,8 +70,11 @@ def _failure(folder: Path, log: list[str]) -> Exception:
     return RunFailedError("Snakemake stopped. Its last lines were:\n" + "\n".join(line for line in log[-25:] if line))
 
 
-def launch(engine: Engine, plan: RunPlan, folder: Path, execution: Execution, say: Callable[[str], None]) -> None:
-    """Bring the folder up to date with the plan. Raises InputError or RunFailedError with the cause."""
+def launch(engine: Engine, plan: RunPlan, folder: Path, execution: Execution, watch: Callable[[str], None]) -> None:
+    """Bring the folder up to date with the plan, passing Snakemake's log to `watch` line by line.
+
+    Raises InputError or RunFailedError with the cause.
+    """
     profile = _profile(execution.profile)
     lock = claim(folder)
     try:
@@ -106,8 +90,11 @@ def launch(engine: Engine, plan: RunPlan, folder: Path, execution: Execution, sa
         if not any((folder / ".snakemake" / "metadata").glob("*")) and not execution.only_informs:
             arguments.append("--forceall")
         arguments += ["--nolock", "--rerun-incomplete", "--nocolor", *execution.options]
-        log = _follow(start(engine, arguments), say, verbatim=bool(execution.options))
+        tail = deque[str](maxlen=400)
+        for line in map(str.rstrip, start(engine, arguments)):
+            tail.append(line)
+            watch(line)
         if engine.returncode:
-            raise _failure(folder, log)
+            raise _failure(folder, list(tail))
     finally:
         os.close(lock)

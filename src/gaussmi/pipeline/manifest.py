@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gaussmi.atomic import sha256_of, write_text
+from gaussmi.core.atomic import sha256_of, write_text
 from gaussmi.pipeline.job import record_path
 
 FORMAT_VERSION = 1

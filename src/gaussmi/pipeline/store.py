@@ -4,15 +4,15 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from hashlib import sha256
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 
-from gaussmi.arrays import Floats
-from gaussmi.atomic import replacing, write_text
+from gaussmi.core.arrays import Floats
+from gaussmi.core.atomic import replacing, write_text
+from gaussmi.pipeline.record_names import stored_class, stored_name
 
 ArrayWriter = Callable[[str, Floats], Any]
 ONLY = "data"  # the record of an archive that has just one
@@ -23,7 +23,7 @@ def _plain(value: Any, place: str, array: ArrayWriter) -> Any:
         parts = {
             field.name: _plain(getattr(value, field.name), f"{place}/{field.name}", array) for field in fields(value)
         }
-        return {"$type": f"{type(value).__module__}.{type(value).__name__}", **parts}
+        return {"$type": stored_name(type(value)), **parts}
     if isinstance(value, np.ndarray):
         return {"$array": array(place, value), "dtype": value.dtype.str, "shape": list(value.shape)}
     if isinstance(value, Mapping):
@@ -45,13 +45,7 @@ def _rich(value: Any, array: Callable[[Any], Any]) -> Any:
     if "$array" in value:
         return np.ascontiguousarray(array(value["$array"]), dtype=value["dtype"]).reshape(value["shape"])
     parts = {key: _rich(item, array) for key, item in value.items() if key != "$type"}
-    if "$type" not in value:
-        return parts
-    module, _, name = value["$type"].rpartition(".")
-    kind = getattr(import_module(module), name) if module.startswith("gaussmi.") else None
-    if not (isinstance(kind, type) and is_dataclass(kind)):
-        raise ValueError(f"{value['$type']} is not one of gaussmi's records.")
-    return kind(**parts)
+    return stored_class(value["$type"])(**parts) if "$type" in value else parts
 
 
 def _listed(place: str, array: Floats) -> Any:

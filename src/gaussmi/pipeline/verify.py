@@ -8,13 +8,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gaussmi.atomic import sha256_of
-from gaussmi.errors import InputError
+from gaussmi.core.atomic import sha256_of
+from gaussmi.core.errors import InputError
 from gaussmi.pipeline.engine import waiting_engine
 from gaussmi.pipeline.launch import Execution, launch
 from gaussmi.pipeline.manifest import FORMAT_VERSION
-from gaussmi.pipeline.plan import RunPlan
 from gaussmi.pipeline.project import ROOT, code_digest
+from gaussmi.pipeline.run_plan import RunPlan
 
 Manifest = dict[str, Any]
 ROUNDING = 1e-8  # what another processor or library version may do to a number
@@ -59,8 +59,8 @@ def find_input(folder: Path, manifest: Manifest, given: Path | None) -> tuple[Pa
 
 
 def _plan_again(manifest: Manifest, data: Path | None, folder: Path) -> RunPlan:
-    from gaussmi.pipeline.planning import plan_study
-    from gaussmi.pipeline.simulation_planning import Size, plan_design, plan_self_check
+    from gaussmi.pipeline.simulation_run import Size, plan_design, plan_self_check
+    from gaussmi.pipeline.study_run import plan_study
     from gaussmi.study.documents import Document, overlay
     from gaussmi.study.loading import study_from
 
@@ -93,14 +93,19 @@ def _agree(first: Path, second: Path) -> bool:
 
 
 def recomputed_differences(
-    folder: Path, manifest: Manifest, data: Path | None, execution: Execution, say: Callable[[str], None]
+    folder: Path,
+    manifest: Manifest,
+    data: Path | None,
+    execution: Execution,
+    say: Callable[[str], None],
+    watch: Callable[[str], None],
 ) -> list[str]:
     """Run the recorded study in a temporary folder, and return a line for each result table that differs."""
     if manifest["code_digest"] != code_digest():
         say("The code or its libraries differ from those of the recorded run; the manifest has their versions.")
     with TemporaryDirectory(prefix="gaussmi-verify-") as temporary, waiting_engine() as engine:
         fresh = Path(temporary)
-        launch(engine, _plan_again(manifest, data, fresh), fresh, execution, say)
+        launch(engine, _plan_again(manifest, data, fresh), fresh, execution, watch)
         again = read_manifest(fresh)["artifacts"]
         tables = [name for name in manifest["artifacts"] if name.endswith(".csv")]
         unlike = [name for name in tables if again.get(name, {}).get("sha256") != manifest["artifacts"][name]["sha256"]]

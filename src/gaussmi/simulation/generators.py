@@ -10,11 +10,11 @@ from itertools import combinations, product
 import numpy as np
 from scipy.special import ndtri
 
-from gaussmi.arrays import Bools, Floats
-from gaussmi.errors import InputError
+from gaussmi.core.arrays import Bools, Floats
+from gaussmi.core.errors import InputError
 from gaussmi.numerics.bivariate import bivariate_cdf
-from gaussmi.numerics.correlation import matching_correlation
 from gaussmi.numerics.logistic import expit
+from gaussmi.numerics.polychoric import matching_correlation
 from gaussmi.numerics.rows import distinct_rows
 
 QUANTILES = 2000

@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaussmi.arrays import Bools, Floats, Ints
-from gaussmi.dataset import Dataset
-from gaussmi.imputers.regressions import ordered_mode
+from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.dataset import Dataset
+from gaussmi.core.panel import Panel
+from gaussmi.imputation.samplers.regressions import ordered_mode
 from gaussmi.numerics.logistic import expit
-from gaussmi.panel import Panel, Standardizer
+from gaussmi.numerics.standardize import Standardizer
 from gaussmi.simulation.synthetic import anonymous
 from gaussmi.stages.in_memory import Run
-from gaussmi.stages.prepare import prepare
+from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.schema import Study
 
 COMPLETIONS = 10

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from gaussmi.arrays import Bools, Floats
-from gaussmi.errors import counted
-from gaussmi.export.delimited import looks_like_formula
+from gaussmi.core.arrays import Bools, Floats
+from gaussmi.core.errors import counted
+from gaussmi.core.safe_text import looks_like_formula
 
 KEYS = ["scenario", "method", "analysis", "term"]
 MEASURES = ("estimate", "bias", "standardized_bias", "relative_bias", "rmse", "coverage", "width")
@@ -20,9 +20,11 @@ COLUMNS = [
 
 def read_tables(paths: Iterable[str]) -> pd.DataFrame:
     """Read and join CSV files that a simulation wrote."""
-    text = dict.fromkeys(
-        [*KEYS, "warnings", "failure"], lambda cell: cell[looks_like_formula(cell[1:]) and cell[0] == "'" :]
-    )
+
+    def unescaped(cell: str) -> str:
+        return cell[1:] if cell.startswith("'") and looks_like_formula(cell[1:]) else cell
+
+    text = dict.fromkeys([*KEYS, "warnings", "failure"], unescaped)
     tables = [pd.read_csv(path, converters=text) for path in paths]
     return pd.concat(tables, ignore_index=True).fillna({"warnings": "", "failure": ""})
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gaussmi.errors import InputError, listing
+from gaussmi.core.errors import InputError, listing
 from gaussmi.simulation.measures import KEYS, MEASURES
 
 

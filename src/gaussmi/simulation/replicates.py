@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.dataset import Dataset
-from gaussmi.errors import InputError, suggestion
-from gaussmi.fits import Fit
+from gaussmi.analysis.pooling.terms import Pooled, pool_fits
+from gaussmi.core.dataset import Dataset
+from gaussmi.core.errors import InputError, suggestion
+from gaussmi.core.model_fit import Fit
 from gaussmi.numerics.streams import stream
-from gaussmi.pooling.terms import Pooled, pool_fits
 from gaussmi.simulation.lookalike import LookAlike
 from gaussmi.simulation.synthetic import Synthetic
 from gaussmi.stages.fit import AVAILABLE, fit_observed
 from gaussmi.stages.in_memory import Run
-from gaussmi.stages.prepare import prepare, prepare_analysis
+from gaussmi.stages.prepare.prepared import prepare, prepare_analysis
 from gaussmi.study.schema import Study
 
 World = Synthetic | LookAlike
@@ -72,7 +72,7 @@ def true_values(study: Study, world: World, terms: Sequence[str] | None, seed: i
 
 def _pooled(run: Run, method: str, observed: dict[str, Fit]) -> tuple[dict[str, Pooled], set[str]]:
     """Return each analysis's result under one method, and the codes of the warnings that imputing gave."""
-    before, results = len(run.method_events), {}
+    results = {}
     if method != AVAILABLE:
         run.impute(method)
     for analysis in (entry.plain() for entry in run.study.analyses):
@@ -81,7 +81,7 @@ def _pooled(run: Run, method: str, observed: dict[str, Fit]) -> tuple[dict[str, 
             observed[analysis.name] = fit_observed(analysis, design, run.prepared.dataset)
         fits = [observed[analysis.name]] if method == AVAILABLE else list(run.fits(method, analysis, design))
         results[analysis.name] = pool_fits(fits, unbounded=observed[analysis.name].separated)
-    events = (*run.prepared.events, *run.method_events[before:])
+    events = (*run.prepared.events, *run.logged.get(method, ()))
     return results, {e.code for e in events if e.level == "warning" and e.method in ("", method)} - {"method_caution"}
 
 

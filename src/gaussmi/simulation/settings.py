@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gaussmi.errors import InputError
-from gaussmi.preparation.building import read_dataset
-from gaussmi.simulation.design import ScenarioEntry
+from gaussmi.core.errors import InputError
+from gaussmi.intake.read_dataset import read_dataset
+from gaussmi.simulation.design_file import ScenarioEntry
 from gaussmi.simulation.lookalike import build_lookalike
 from gaussmi.simulation.replicates import Setting, true_values
 from gaussmi.simulation.synthetic import Synthetic, build_synthetic, study_of

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaussmi.arrays import Bools, Floats, Ints
-from gaussmi.dataset import Column, Dataset, Kind, Role
-from gaussmi.errors import InputError, suggestion
-from gaussmi.preparation.visits import time_column
-from gaussmi.simulation import generators, missingness
-from gaussmi.simulation.design import Missingness, Population, ScenarioEntry
+from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.dataset import Column, Dataset, Kind, Role
+from gaussmi.core.errors import InputError, suggestion
+from gaussmi.intake.visits import time_column
+from gaussmi.simulation import generators, mechanisms
+from gaussmi.simulation.design_file import Missingness, Population, ScenarioEntry
+from gaussmi.simulation.mechanisms import Mechanism
 from gaussmi.study.documents import Document, validate
 from gaussmi.study.schema import Study
 
@@ -36,7 +37,7 @@ class Synthetic:
     labels: tuple[str, ...]  # of the visits or variables
     n_levels: tuple[int, ...]
     has_time: bool
-    mechanisms: tuple[missingness.Mechanism, ...] = ()
+    mechanisms: tuple[Mechanism, ...] = ()
 
     def _dataset(self, rows: Floats, arm: Ints, deleted: Bools) -> Dataset:
         columns = [_coded("deleted", "carried", np.asarray(deleted.any(1, keepdims=True), dtype=float), 2)]
@@ -107,7 +108,7 @@ def _arms(population: Population) -> tuple[list[generators.Generator], list[int]
     return arms, [shares.shape[2]] * width
 
 
-def _mechanism(entry: Missingness, world: Synthetic) -> missingness.Mechanism:
+def _mechanism(entry: Missingness, world: Synthetic) -> Mechanism:
     width = len(world.labels)
     if entry.kind == "cells":
         for label in (entry.column, *([] if entry.rate is not None else [entry.depends_on])):
@@ -116,19 +117,19 @@ def _mechanism(entry: Missingness, world: Synthetic) -> missingness.Mechanism:
         column, on = (
             world.labels.index(label) if label in world.labels else 0 for label in (entry.column, entry.depends_on)
         )
-        return missingness.Cells(column, entry.rate, on, np.array(entry.coefficients or [0.0]))
+        return mechanisms.Cells(column, entry.rate, on, np.array(entry.coefficients or [0.0]))
     rows, arm, weights = world.support()
     if entry.kind == "patterns":
         if {len(pattern) for pattern in entry.shares} != {width} or isinstance(entry.slope, list):
             raise InputError(f"patterns need `shares` for patterns of {width} letters, and one `slope`.")
         absent = np.array([list(pattern) for pattern in entry.shares]) == "M"
-        return missingness.patterns(absent, np.array(list(entry.shares.values())), entry.slope, rows, weights)
+        return mechanisms.patterns(absent, np.array(list(entry.shares.values())), entry.slope, rows, weights)
     try:
         slopes = np.broadcast_to(np.array(entry.slope, dtype=float), (len(world.arms), width - 1))
         rates = np.broadcast_to(entry.rates, width - 1)
     except ValueError:
         raise InputError(f"dropout needs {width - 1} `rates`, and one `slope` or as many as rates.") from None
-    return missingness.dropout(entry.kind, rates, slopes.copy(), rows, arm, weights)
+    return mechanisms.dropout(entry.kind, rates, slopes.copy(), rows, arm, weights)
 
 
 def build_synthetic(entry: ScenarioEntry) -> Synthetic:
@@ -146,7 +147,7 @@ def build_synthetic(entry: ScenarioEntry) -> Synthetic:
 def study_of(entry: ScenarioEntry, world: Synthetic) -> Study:
     """Return the study that each of a scenario's replicates is analysed by."""
     shape = {"id": "id", "time": "time", "outcome": "y"} if world.has_time else {"variables": list(world.labels)}
-    data = {**shape, "covariates": ["arm"] * (len(world.arms) > 1), "carry": ["deleted"]}
+    data = {**shape, "covariates": ["arm"] if len(world.arms) > 1 else [], "carry": ["deleted"]}
     study = validate(
         Study, Document({"data": data, **entry.model_dump(include={"imputation", "analyses"})}, "its study")
     )

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaussmi.arrays import Floats, Ints
-from gaussmi.events import Event, note, placed
-from gaussmi.imputers.base import Diagnostics, Pilot
-from gaussmi.imputers.moments import pairwise_correlation
-from gaussmi.panel import Panel
+from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.events import Event, note, placed
+from gaussmi.core.panel import Panel
+from gaussmi.imputation.imputer import Diagnostics, Pilot
+from gaussmi.imputation.moments import pairwise_correlation
 from gaussmi.stages.impute import Completed
 
 

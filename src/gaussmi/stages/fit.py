@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gaussmi.arrays import Floats
-from gaussmi.dataset import Dataset
-from gaussmi.errors import InputError
-from gaussmi.fits import Fit, failed_fit
-from gaussmi.models import MODELS
-from gaussmi.models.base import Analysis, Design
-from gaussmi.models.derived import with_derived
-from gaussmi.models.table import CHUNK, Table
+from gaussmi.analysis.models import MODELS
+from gaussmi.analysis.models.derived import with_derived
+from gaussmi.analysis.models.weighted_rows import CHUNK, Table
+from gaussmi.analysis.specification import Analysis, Design
+from gaussmi.core.arrays import Floats
+from gaussmi.core.dataset import Dataset
+from gaussmi.core.errors import InputError
+from gaussmi.core.model_fit import Fit, failed_fit
 
 AVAILABLE, COMPLETE = "available", "complete"
 
@@ -55,7 +55,7 @@ def fit_completed(
             yield from _fit_together(analysis, current, pending)
             pending = []
         if not is_same:
-            from gaussmi.formulas.design import build_design  # only imputed covariates need pandas here
+            from gaussmi.analysis.formulas.design import build_design  # only imputed covariates need pandas here
 
             try:
                 current, source = build_design(analysis, original, dataset), dataset

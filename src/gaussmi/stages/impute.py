@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gaussmi.arrays import Floats
-from gaussmi.events import Event, placed
-from gaussmi.imputers import METHODS
-from gaussmi.imputers.base import Diagnostics, Draw, Gaussianized, Pilot, fill_missing
-from gaussmi.imputers.moments import Moments
+from gaussmi.core.arrays import Floats
+from gaussmi.core.events import Event, placed
+from gaussmi.core.panel import ImputationModel, Panel, Problem, level_counts
+from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Pilot, fill_missing
+from gaussmi.imputation.methods import METHODS
+from gaussmi.imputation.moments import Moments
 from gaussmi.numerics.streams import stream
-from gaussmi.panel import ImputationModel, Panel, Problem, level_counts
 
 if TYPE_CHECKING:
-    from gaussmi.imputers.tetrachoric import NormalCorrelation
+    from gaussmi.imputation.tetrachoric import NormalCorrelation
 
 # Imputations are drawn a few at a time, side by side, from one random stream. A batch is always drawn
 # whole, and its size depends on the data alone, so imputation k never depends on how many are asked for.

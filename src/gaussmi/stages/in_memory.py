@@ -1,42 +1,43 @@
 """All the stages in a row, with no file: what `analyze` and each simulation replicate run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from gaussmi.arrays import Floats
-from gaussmi.events import Event
-from gaussmi.fits import Fit
-from gaussmi.imputers import METHODS
-from gaussmi.imputers.moments import Moments
-from gaussmi.models.base import Analysis, Design
-from gaussmi.stages import moments
+from gaussmi.analysis.specification import Analysis, Design
+from gaussmi.core.arrays import Floats
+from gaussmi.core.events import Event
+from gaussmi.core.model_fit import Fit
+from gaussmi.core.panel import Panel
+from gaussmi.imputation.methods import METHODS
+from gaussmi.imputation.moments import Moments
+from gaussmi.imputation.sensitivity.departure import Departure
+from gaussmi.stages.correlations import moments, tetrachoric
 from gaussmi.stages.describe import DrawLog
 from gaussmi.stages.fit import fit_completed, fit_unimputed
-from gaussmi.stages.pool import Results, pool
-from gaussmi.stages.prepare import Prepared
+from gaussmi.stages.prepare.prepared import Prepared
 from gaussmi.stages.scenarios import GridFits, complete_scenario, fit_grid
 from gaussmi.study.schema import Study
 
 if TYPE_CHECKING:
-    from gaussmi.imputers.tetrachoric import NormalCorrelation
+    from gaussmi.imputation.tetrachoric import NormalCorrelation
 
 
 @dataclass
 class Run:
-    """A study's imputations, made method by method."""
+    """A study's imputations, made method by method. It holds the `Products` that the pool stage takes."""
 
     study: Study
     prepared: Prepared
     completed: dict[str, list[Floats]] = field(default_factory=dict)  # wide tables, by method or scenario
     grids: dict[str, list[GridFits]] = field(default_factory=dict)
-    method_events: list[Event] = field(default_factory=list)
+    logged: dict[str, tuple[Event, ...]] = field(default_factory=dict)  # by method
 
     @cached_property
     def _moments(self) -> "tuple[tuple[Moments, ...], tuple[NormalCorrelation, ...]]":
-        found = moments.moments(self.prepared.panel)
-        return found, moments.tetrachoric(found)
+        found = moments(self.prepared.panel)
+        return found, tetrachoric(found)
 
     def impute(self, method: str) -> None:
         """Impute by one method, and derive the scenarios that reuse its draws."""
@@ -50,23 +51,45 @@ class Run:
             completed = imputing.back_convert(number, draws)
             self.completed.setdefault(method, []).append(completed.values)
             log.add(completed)
-            for plan in (plan for plan in prepared.plans.values() if plan.method == method):
-                if plan.grid:
-                    analysis, design = self.study.analysis(plan.analysis).plain(), prepared.designs[plan.analysis]
-                    fits = fit_grid(plan, imputing, analysis, design, prepared.dataset, number, draws)
-                    self.grids.setdefault(plan.name, []).append(fits)
+            for departure in (departure for departure in prepared.departures.values() if departure.method == method):
+                if departure.grid:
+                    analysis, design = (
+                        self.study.analysis(departure.analysis).plain(),
+                        prepared.designs[departure.analysis],
+                    )
+                    fits = fit_grid(departure, imputing, analysis, design, prepared.dataset, number, draws)
+                    self.grids.setdefault(departure.name, []).append(fits)
                 else:
-                    values = complete_scenario(plan, imputing, number, draws).values
-                    self.completed.setdefault(plan.name, []).append(values)
-        self.method_events += log.events
+                    values = complete_scenario(departure, imputing, number, draws).values
+                    self.completed.setdefault(departure.name, []).append(values)
+        self.logged[method] = log.events
 
     @property
-    def events(self) -> list[Event]:
-        """Everything logged before the fits."""
-        shared = moments.correlation_events(
-            self.study.imputation.methods, self.prepared.panel, lambda: self._moments[1]
-        )
-        return [*self.prepared.events, *shared, *self.method_events]
+    def methods(self) -> list[str]:
+        """The methods that have imputed so far."""
+        return list(self.logged)
+
+    @property
+    def panel(self) -> Panel:
+        return self.prepared.panel
+
+    @property
+    def designs(self) -> dict[str, Design | None]:
+        return self.prepared.designs
+
+    @property
+    def departures(self) -> list[Departure]:
+        return list(self.prepared.departures.values())
+
+    @property
+    def prepare_events(self) -> tuple[Event, ...]:
+        return self.prepared.events
+
+    def correlations(self) -> "tuple[NormalCorrelation, ...]":
+        return self._moments[1]
+
+    def method_events(self, method: str) -> tuple[Event, ...]:
+        return self.logged[method]
 
     def fits(self, method: str, analysis: Analysis, design: Design | None) -> Iterator[Fit]:
         """Fit one method's data sets in the pipeline's blocks, so that even the rounding is the same."""
@@ -74,15 +97,11 @@ class Run:
         for block in self.prepared.blocks:
             yield from fit_completed(analysis, design, dataset, (panel.complete(dataset, tables[k - 1]) for k in block))
 
-    def results(self) -> Results:
-        """Fit and pool every analysis."""
-        prepared, fits = self.prepared, dict[str, dict[str, Sequence[Fit]]]()
-        names = [*self.study.imputation.methods, *(name for name, plan in prepared.plans.items() if not plan.grid)]
-        for analysis in (entry.plain() for entry in self.study.analyses):
-            design = prepared.designs[analysis.name]
-            fits[analysis.name] = {
-                **fit_unimputed(analysis, design, prepared.dataset),
-                **{name: list(self.fits(name, analysis, design)) for name in names},
-            }
-        grids = [(plan, self.grids[name]) for name, plan in prepared.plans.items() if plan.grid]
-        return pool(fits, prepared.designs, grids, self.events)
+    def unimputed_fits(self, analysis: str) -> dict[str, list[Fit]]:
+        return fit_unimputed(self.study.analysis(analysis).plain(), self.designs[analysis], self.prepared.dataset)
+
+    def completed_fits(self, source: str, analysis: str) -> list[Fit]:
+        return list(self.fits(source, self.study.analysis(analysis).plain(), self.designs[analysis]))
+
+    def grid_fits(self, scenario: str) -> list[GridFits]:
+        return self.grids[scenario]

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.arrays import Bools, Floats, Ints
-from gaussmi.dataset import Column, Dataset
-from gaussmi.imputers.moments import pairwise_correlation
-from gaussmi.models import gee
-from gaussmi.models.base import Analysis, Design
-from gaussmi.models.table import Table
+from gaussmi.analysis.models import gee
+from gaussmi.analysis.models.weighted_rows import Table
+from gaussmi.analysis.pooling.terms import Pooled, pool_fits
+from gaussmi.analysis.specification import Analysis, Design
+from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.dataset import Column, Dataset
+from gaussmi.core.panel import Panel, Variable
+from gaussmi.imputation.moments import pairwise_correlation
 from gaussmi.numerics.rows import distinct_rows, independent_columns
-from gaussmi.panel import Panel, Variable
-from gaussmi.pooling.terms import Pooled, pool_fits
 from gaussmi.stages.describe import counts_by_arm
 
 MOST_ARMS = 6

@@ -1,127 +1,54 @@
 """The pool stage: from every fit to the result tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from itertools import product
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from gaussmi.arrays import Floats
-from gaussmi.errors import counted
-from gaussmi.events import Event, placed, warning
-from gaussmi.fits import Fit
-from gaussmi.models.base import Design
-from gaussmi.pooling.rubin import imputations_needed
-from gaussmi.pooling.terms import STATISTICS, Pooled, pool_fits
-from gaussmi.sensitivity.plans import Plan
+from gaussmi.analysis.pooling.terms import pool_fits
+from gaussmi.analysis.specification import Design
+from gaussmi.core.errors import counted
+from gaussmi.core.events import Event, placed, warning
+from gaussmi.core.model_fit import Fit
+from gaussmi.core.panel import Panel
+from gaussmi.imputation.methods import METHODS
+from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.stages.fit import AVAILABLE, COMPLETE
+from gaussmi.stages.results import Entry, Grid, Results
 from gaussmi.stages.scenarios import GridFits
 
-
-@dataclass(frozen=True)
-class Table:
-    """A result table, on its way to a CSV file or a DataFrame."""
-
-    columns: tuple[str, ...]
-    rows: list[tuple[Any, ...]]
+if TYPE_CHECKING:
+    from gaussmi.imputation.tetrachoric import NormalCorrelation
 
 
-@dataclass(frozen=True)
-class Entry:
-    method: str
-    analysis: str
-    pooled: Pooled
+class Products(Protocol):
+    """What the earlier stages made, whether it is held in memory or in a run's files."""
+
+    @property
+    def methods(self) -> Sequence[str]: ...
+    @property
+    def panel(self) -> Panel: ...
+    @property
+    def designs(self) -> Mapping[str, Design | None]: ...
+    @property
+    def departures(self) -> Sequence[Departure]: ...
+    @property
+    def prepare_events(self) -> Sequence[Event]: ...
+    def correlations(self) -> "Sequence[NormalCorrelation]": ...
+    def method_events(self, method: str) -> Sequence[Event]: ...
+    def unimputed_fits(self, analysis: str) -> Mapping[str, Sequence[Fit]]: ...
+    def completed_fits(self, source: str, analysis: str) -> Sequence[Fit]: ...
+    def grid_fits(self, scenario: str) -> Sequence[GridFits]: ...
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A pooled tipping-point analysis. `table` is (first arm's shifts, second arm's, STATISTICS)."""
-
-    name: str
-    method: str
-    analysis: str
-    term: str
-    arms: tuple[str, ...]
-    deltas: tuple[Floats, ...]
-    rates: tuple[Floats, ...]
-    table: Floats
-    no_effect: float
-
-    def statistic(self, name: str) -> Floats:
-        return self.table[..., STATISTICS.index(name)]
-
-    def conclusions(self) -> Floats:
-        """Return 0 where p is at least 0.05, and else 1 or -1 for an effect above or below none."""
-        return np.where(self.statistic("p_value") < 0.05, np.sign(self.statistic("estimate") - self.no_effect), 0)
-
-
-@dataclass(frozen=True)
-class Results:
-    entries: tuple[Entry, ...]
-    grids: tuple[Grid, ...]
-    events: tuple[Event, ...]
-
-    def get(self, method: str, analysis: str) -> Pooled:
-        return next(e.pooled for e in self.entries if (e.method, e.analysis) == (method, analysis))
-
-    def estimates(self, *, complete_cases: bool = False) -> Table:
-        """Return pooled.csv, or the same columns for the complete-case fits."""
-        rows = [
-            (entry.method, entry.analysis, term, *numbers)
-            for entry in self.entries
-            if (entry.method == COMPLETE) == complete_cases
-            for term, numbers in zip(entry.pooled.terms, entry.pooled.table.tolist(), strict=True)
-        ]
-        return Table(("method", "analysis", "term", *STATISTICS), rows)
-
-    def joint_tests(self) -> Table:
-        rows = [
-            (entry.method, entry.analysis, term, *asdict(test).values())
-            for entry in self.entries
-            if entry.method != COMPLETE
-            for term, test in entry.pooled.tests
-        ]
-        return Table(("method", "analysis", "term", "statistic", "df1", "df2", "p_value", "riv"), rows)
-
-    def tipping_points(self) -> Table:
-        rows = [
-            (
-                grid.name,
-                grid.analysis,
-                grid.term,
-                *(
-                    x
-                    for k, at in enumerate(point)
-                    for x in (grid.arms[k], float(grid.deltas[k][at]), float(grid.rates[k][at]))
-                ),
-                *grid.table[point].tolist(),
-            )
-            for grid in self.grids
-            for point in product(*map(range, grid.table.shape[:2]))
-        ]
-        axes = (f"{column}_{k}" for k in (1, 2) for column in ("group", "delta", "rate"))
-        return Table(("method", "analysis", "term", *axes, *STATISTICS), rows)
-
-    def tables(self) -> dict[str, Table]:
-        """Return every result table under the name of its file."""
-        return {
-            "pooled": self.estimates(),
-            "joint_tests": self.joint_tests(),
-            "tipping_points": self.tipping_points(),
-            "complete_cases": self.estimates(complete_cases=True),
-            "events": self.event_table(),
-        }
-
-    def event_table(self) -> Table:
-        columns = ("stage", "method", "what", "where", "level", "code")
-        return Table(columns, [tuple(getattr(event, column) for column in columns) for event in self.events])
-
-
-def needed_for(pooled: Pooled) -> int:
-    """Return the imputations that the least informed of an analysis's main terms calls for."""
-    shares = pooled.table[~np.isin(pooled.kinds, ("association", "variance", "covariance")), STATISTICS.index("lambda")]
-    return imputations_needed(float(np.fmax.reduce(shares, initial=0)))
+def events_before_fits(products: Products) -> list[Event]:
+    """Return the events of preparing, of the correlations if a method uses them, and of each method."""
+    events = list(products.prepare_events)
+    if any(METHODS[method].uses_correlations for method in products.methods):
+        for group, found in zip(products.panel.groups, products.correlations(), strict=True):
+            events += placed(found.events, within=group.label)
+    return events + [event for method in products.methods for event in products.method_events(method)]
 
 
 def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], design: Design | None) -> Iterator[Entry]:
@@ -132,7 +59,9 @@ def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], design: Desi
         yield Entry(method, analysis, replace(pooled, events=events))
 
 
-def pool_grid(plan: Plan, imputations: Sequence[GridFits], unbounded: Sequence[str]) -> tuple[Grid, tuple[Event, ...]]:
+def pool_grid(
+    departure: Departure, imputations: Sequence[GridFits], unbounded: Sequence[str]
+) -> tuple[Grid, tuple[Event, ...]]:
     """Pool each point of a tipping-point grid."""
     rows = []
     for point in range(len(imputations[0].estimates)):
@@ -149,22 +78,39 @@ def pool_grid(plan: Plan, imputations: Sequence[GridFits], unbounded: Sequence[s
     events: tuple[Event, ...] = ()
     if failed := int(np.isnan([one.estimates for one in imputations]).any(0).sum()):
         what = f"Some fits failed at {counted(failed, 'point')} of the grid. They were left out, or the point is blank."
-        events = placed([warning("pool", "grid_fits_failed", what)], method=plan.name)
+        events = placed([warning("pool", "grid_fits_failed", what)], method=departure.name)
     rates = tuple(np.mean(axis, axis=0) for axis in zip(*(one.rates for one in imputations), strict=True))
     no_effect = float(imputations[0].like.kinds[0] == "ratio")
-    arms, table = tuple(plan.arms[k] for k in plan.grid_arms), np.reshape(rows, (*map(len, plan.grid), -1))
-    return Grid(plan.name, plan.method, plan.analysis, plan.term, arms, plan.grid, rates, table, no_effect), events
+    arms, table = (
+        tuple(departure.arms[k] for k in departure.grid_arms),
+        np.reshape(rows, (*map(len, departure.grid), -1)),
+    )
+    return Grid(
+        departure.name,
+        departure.method,
+        departure.analysis,
+        departure.term,
+        arms,
+        departure.grid,
+        rates,
+        table,
+        no_effect,
+    ), events
 
 
-def pool(
-    fits: Mapping[str, Mapping[str, Sequence[Fit]]],
-    designs: Mapping[str, Design | None],
-    grids: Sequence[tuple[Plan, Sequence[GridFits]]],
-    events: Sequence[Event],
-) -> Results:
-    """Pool `fits[analysis][method]` and any grids. `events` are those of the earlier stages."""
-    entries = tuple(entry for name, own in fits.items() for entry in pool_analysis(name, own, designs[name]))
-    pooled_grids = [pool_grid(plan, own, fits[plan.analysis][AVAILABLE][0].separated) for plan, own in grids]
-    later = [event for entry in entries for event in entry.pooled.events]
-    later += [event for _, found in pooled_grids for event in found]
-    return Results(entries, tuple(grid for grid, _ in pooled_grids), (*events, *later))
+def pool(products: Products) -> Results:
+    """Pool every analysis under every method and scenario, and gather all the events."""
+    sources = [*products.methods, *(one.name for one in products.departures if not one.grid)]
+    entries, available = list[Entry](), dict[str, Fit]()
+    for analysis, design in products.designs.items():
+        fits = dict(products.unimputed_fits(analysis))
+        fits |= {source: products.completed_fits(source, analysis) for source in sources}
+        entries += pool_analysis(analysis, fits, design)
+        available[analysis] = fits[AVAILABLE][0]
+    events = events_before_fits(products) + [event for entry in entries for event in entry.pooled.events]
+    grids = []
+    for departure in (one for one in products.departures if one.grid):
+        grid, found = pool_grid(departure, products.grid_fits(departure.name), available[departure.analysis].separated)
+        grids.append(grid)
+        events += found
+    return Results(tuple(entries), tuple(grids), tuple(events))

@@ -5,23 +5,25 @@ from itertools import product
 
 import numpy as np
 
-from gaussmi.arrays import Floats
-from gaussmi.dataset import Dataset
-from gaussmi.fits import Fit
-from gaussmi.models.base import Analysis, Design
-from gaussmi.sensitivity.plans import Plan
-from gaussmi.sensitivity.reference import follow_reference
-from gaussmi.sensitivity.shifts import shifted
+from gaussmi.analysis.specification import Analysis, Design
+from gaussmi.core.arrays import Floats
+from gaussmi.core.dataset import Dataset
+from gaussmi.core.model_fit import Fit
+from gaussmi.imputation.sensitivity.departure import Departure
+from gaussmi.imputation.sensitivity.reference_based import follow_reference
+from gaussmi.imputation.sensitivity.shifts import shifted
 from gaussmi.stages.fit import fit_completed
 from gaussmi.stages.impute import Completed, Draws, Imputing
 
 
-def complete_scenario(plan: Plan, imputing: Imputing, number: int, draws: Draws) -> Completed:
+def complete_scenario(departure: Departure, imputing: Imputing, number: int, draws: Draws) -> Completed:
     """Return imputation `number` under a delta or reference-based assumption."""
-    if plan.shifts is not None:
-        return Completed(imputing.back_convert(number, shifted(imputing.panel, draws, plan.arm, plan.shifts)).values)
+    if departure.shifts is not None:
+        return Completed(
+            imputing.back_convert(number, shifted(imputing.panel, draws, departure.arm, departure.shifts)).values
+        )
     at_random = imputing.back_convert(number, draws).values
-    return Completed(follow_reference(plan, imputing.panel, imputing.model.predictors, draws, at_random))
+    return Completed(follow_reference(departure, imputing.panel, imputing.model.predictors, draws, at_random))
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class GridFits:
 
 
 def fit_grid(
-    plan: Plan,
+    departure: Departure,
     imputing: Imputing,
     analysis: Analysis,
     design: Design | None,
@@ -44,23 +46,24 @@ def fit_grid(
     draws: Draws,
 ) -> GridFits:
     """Fit every pair of shifts to one imputation's draws. Each arm's versions are cut once, then combined."""
-    assert plan.shifts is not None
+    assert departure.shifts is not None
     panel, versions, rates = imputing.panel, [], []
     tops = np.array([max(variable.n_levels - 1, 1) for variable in panel.variables])
-    for arm, deltas in zip(plan.grid_arms, plan.grid, strict=True):
-        unit = plan.shifts * (np.arange(len(plan.arms)) == arm)[:, None]
+    for arm, deltas in zip(departure.grid_arms, departure.grid, strict=True):
+        unit = departure.shifts * (np.arange(len(departure.arms)) == arm)[:, None]
         tables = [
-            complete_scenario(replace(plan, shifts=unit * delta), imputing, number, draws).values for delta in deltas
+            complete_scenario(replace(departure, shifts=unit * delta), imputing, number, draws).values
+            for delta in deltas
         ]
-        cells = np.isnan(panel.values) & ~panel.skip & (unit[plan.arm] > 0)
+        cells = np.isnan(panel.values) & ~panel.skip & (unit[departure.arm] > 0)
         versions.append(tables)
         rates.append(np.array([(table / tops)[cells].mean() if cells.any() else np.nan for table in tables]))
-    in_second = (plan.arm == plan.grid_arms[1])[:, None]
+    in_second = (departure.arm == departure.grid_arms[1])[:, None]
     completed = (panel.complete(dataset, np.where(in_second, second, first)) for first, second in product(*versions))
     fits = list(fit_completed(analysis, design, dataset, completed))
-    k = fits[0].terms.index(plan.term)
+    k = fits[0].terms.index(departure.term)
     like = Fit(
-        (plan.term,),
+        (departure.term,),
         (fits[0].kinds[k],),
         np.zeros(1),
         np.zeros((1, 1)),

@@ -5,11 +5,11 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from gaussmi import limits
-from gaussmi.errors import suggestion
-from gaussmi.formulas.syntax import Formula, parse
-from gaussmi.models import MODELS
-from gaussmi.models.base import Analysis
+from gaussmi.analysis.formulas.syntax import Formula, parse
+from gaussmi.analysis.models import MODELS
+from gaussmi.analysis.specification import Analysis
+from gaussmi.core import limits
+from gaussmi.core.errors import suggestion
 from gaussmi.study.fields import Label, Labels, Name, Names, Section
 
 Association = Literal[

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gaussmi.dataset import Kind
+from gaussmi.core.dataset import Kind
 from gaussmi.study.fields import Label, Labels, Name, Names, Section, refuse_repeats
 
 

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from gaussmi import limits
-from gaussmi.errors import InputError, suggestion
-from gaussmi.reading.encoding import decode
+from gaussmi.core import limits
+from gaussmi.core.encoding import decode
+from gaussmi.core.errors import InputError, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 Address = tuple[str | int, ...]

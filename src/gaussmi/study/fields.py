@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from gaussmi.dataset import number_text
-from gaussmi.errors import suggestion
+from gaussmi.core.dataset import number_text
+from gaussmi.core.errors import suggestion
 
 
 def _as_text(value: Any) -> Any:

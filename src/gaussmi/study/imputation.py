@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from gaussmi import limits
-from gaussmi.errors import suggestion
-from gaussmi.imputers import METHODS
+from gaussmi.core import limits
+from gaussmi.core.errors import suggestion
+from gaussmi.imputation.methods import METHODS
 from gaussmi.study.fields import Name, Names, Section, as_list, refuse_repeats
 
 
 class MethodOptions(Section):
-    """Options of `latent` and the rounding methods. Every method has them."""
+    """The options that every method has."""
 
     predictors: Names | None = None
     """Columns or formula terms to use instead of the covariates and the analyses' terms. The other visits always

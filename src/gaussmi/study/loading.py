@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gaussmi.errors import InputError
+from gaussmi.core.errors import InputError
 from gaussmi.study.documents import Document, read_document, validate
 from gaussmi.study.schema import Study
 

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gaussmi.errors import suggestion
-from gaussmi.formulas.syntax import Formula, bare_column, parse
-from gaussmi.imputers import METHODS
+from gaussmi.analysis.formulas.syntax import Formula, bare_column, parse
+from gaussmi.core.errors import suggestion
+from gaussmi.imputation.methods import METHODS
 from gaussmi.study.analyses import REFERENCE_BASED, AnalysisEntry, Scenario
 from gaussmi.study.data import Data
 from gaussmi.study.fields import Name, Section, as_list, refuse_repeats

@@ -1,0 +1,1 @@
+"""Fitting and pooling. Nothing here knows of imputation, or touches a file."""

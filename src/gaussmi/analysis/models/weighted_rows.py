@@ -1,0 +1,154 @@
+"""Compressed data for regression: subjects alike in covariates and responses are one weighted row.
+
+A response with K levels becomes K - 1 indicators [Y > c] at each visit, with
+logit P(Y > c) = x'beta - threshold_c. A binary response is the case K = 2, with no threshold.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gaussmi.analysis.specification import Design
+from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.model_fit import TermKind
+from gaussmi.numerics.rows import distinct_rows, independent_columns
+
+CHUNK = 2_000_000  # array elements handled at once
+KEPT_CHUNKS = 20
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some of a table's groups. G is groups, Q visits x indicators, P terms and B data sets."""
+
+    x: Floats  # (G, Q, P) whitened, zero where unobserved
+    seen: Bools  # (G, Q)
+    sizes: Floats  # (G,)
+    sums: Floats  # (B, G, Q) of the indicators
+    products: Floats  # (B, G, Q, Q) of the indicators
+    row_cell: Ints  # for each distinct row, data set * G + group
+    row_indicators: Floats
+    row_weight: Floats
+
+    @cached_property
+    def masks(self) -> tuple[Bools, Ints]:
+        """The distinct rows of `seen`, and which one each group has."""
+        example, index = distinct_rows(self.seen.astype(float))
+        return self.seen[example], index
+
+
+class Table:
+    """Several completed versions of one data set, which share a design and their unobserved cells.
+
+    A group is the subjects with one covariate profile and one set of observed visits. Coefficients are
+    fitted in whitened coordinates, so that no covariate's units can upset the arithmetic.
+    """
+
+    def __init__(self, design: Design, responses: Floats):
+        """`responses` is (data sets, subjects, visits)."""
+        self.design, self.n_sets = design, len(responses)
+        self.n_visits, self.n_cuts = responses.shape[2], len(design.levels) - 1
+        usable = np.asarray(~np.isnan(design.fixed).any(2))
+        if design.random is not None:
+            usable &= ~np.isnan(design.random).any(2)
+        seen = ~np.isnan(responses[0]) & usable[design.profile]
+        subjects = np.flatnonzero(seen.any(1))
+        seen, profile = seen[subjects], design.profile[subjects]
+        example, group = distinct_rows(seen.astype(float), profile)
+        self.profile, self.seen = profile[example], seen[example]
+        self.sizes = np.bincount(group).astype(float)
+        self.n_subjects = float(self.sizes.sum())
+
+        levels = np.where(seen, responses.take(subjects, axis=1), 0).reshape(-1, self.n_visits)
+        cell = (group * self.n_sets + np.arange(self.n_sets)[:, None]).ravel()
+        example, index = distinct_rows(levels, cell)
+        self.row_group, self.row_set = np.divmod(cell[example], self.n_sets)
+        self.row_levels = levels[example].astype(np.int8)
+        self.row_weight = np.bincount(index).astype(float)
+
+        width = self.n_visits * self.n_cuts
+        step = max(1, CHUNK // (self.n_sets * width * max(width, len(design.mean_terms))))
+        self.spans = [slice(start, start + step) for start in range(0, len(self.sizes), step)]
+        self._kept: dict[int, Chunk] = {}
+
+    @property
+    def kinds(self) -> list[TermKind]:
+        coefficients: list[TermKind] = ["coefficient"] * len(self.design.terms)
+        thresholds: list[TermKind] = ["threshold"] * len(self.design.thresholds)
+        return coefficients + thresholds
+
+    def expanded(self, groups: slice | Ints) -> Floats:
+        """Return the indicators' design, (groups, visits, indicators, terms), zero where unobserved."""
+        x = with_thresholds(self.design.fixed[self.profile[groups]], self.n_cuts)
+        return np.where(self.seen[groups][:, :, None, None], x, 0)
+
+    @cached_property
+    def root(self) -> Floats:
+        """The triangular factor of the design's mean cross-product."""
+        width = len(self.design.mean_terms)
+        factor = np.zeros((width, width))
+        for span in self.spans:
+            weighted = self.expanded(span) * np.sqrt(self.sizes[span] / self.n_subjects)[:, None, None, None]
+            factor = np.asarray(np.linalg.qr(np.concatenate([factor, weighted.reshape(-1, width)]), mode="r"))
+        return factor
+
+    @cached_property
+    def unwhiten(self) -> Floats:
+        """The matrix that turns whitened coefficients into the user's."""
+        return np.linalg.inv(self.root)
+
+    def aliased(self) -> list[str]:
+        """Return the terms that the observed cells cannot tell from other terms."""
+        terms = self.design.mean_terms
+        order = np.roll(np.arange(len(terms)), len(self.design.thresholds))
+        kept = order[independent_columns(self.root[:, order])]
+        return [term for index, term in enumerate(terms) if index not in kept]
+
+    @cached_property
+    def level_counts(self) -> Floats:
+        """The observed cells at each level, (data sets, levels)."""
+        key = self.row_set[:, None] * (self.n_cuts + 1) + self.row_levels
+        weight = self.row_weight[:, None] * self.seen[self.row_group]
+        counts = np.bincount(key.ravel(), weight.ravel(), self.n_sets * (self.n_cuts + 1))
+        return counts.reshape(self.n_sets, -1)
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Yield the groups' sums and cross-products, rebuilding what would be too much to keep."""
+        for number, span in enumerate(self.spans):
+            chunk = self._kept.get(number) or self._chunk(span)
+            if number < KEPT_CHUNKS:
+                self._kept[number] = chunk
+            yield chunk
+
+    def _chunk(self, span: slice) -> Chunk:
+        x = self.expanded(span) @ self.unwhiten
+        n_groups, width = len(x), self.n_visits * self.n_cuts
+        rows = slice(*np.searchsorted(self.row_group, [span.start, span.stop]))
+        cell = self.row_set[rows] * n_groups + self.row_group[rows] - span.start
+        indicators = (self.row_levels[rows, :, None] > np.arange(self.n_cuts)).reshape(-1, width).astype(float)
+        starts = np.flatnonzero(np.diff(cell, prepend=-1))
+        weighted = indicators * self.row_weight[rows, None]
+        products = np.empty((self.n_sets * n_groups, width, width))
+        for q in range(width):
+            products[cell[starts], q] = np.add.reduceat(weighted * indicators[:, q, None], starts)
+        products = products.reshape(self.n_sets, n_groups, width, width)
+        return Chunk(
+            x.reshape(n_groups, width, -1),
+            np.repeat(self.seen[span], self.n_cuts, axis=1),
+            self.sizes[span],
+            products.diagonal(0, 2, 3).copy(),
+            products,
+            cell,
+            indicators,
+            self.row_weight[rows],
+        )
+
+
+def with_thresholds(fixed: Floats, n_cuts: int) -> Floats:
+    """Turn (..., terms) into (..., indicators, terms and thresholds)."""
+    x = np.broadcast_to(fixed[..., None, :], (*fixed.shape[:-1], n_cuts, fixed.shape[-1]))
+    if n_cuts == 1:
+        return x
+    return np.concatenate([x, np.broadcast_to(-np.eye(n_cuts), (*x.shape[:-1], n_cuts))], axis=-1)

@@ -1,0 +1,131 @@
+"""The user's data on a subject x visit grid, in plain arrays."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from gaussmi.core.arrays import Bools, Floats, Ints, Texts
+from gaussmi.core.errors import InputError, suggestion
+from gaussmi.core.events import Event
+
+POINT_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
+Kind = Literal["binary", "ordinal", "nominal", "continuous"]
+Role = Literal["time", "outcome", "covariate", "carried"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One of the user's columns.
+
+    `values` is (subjects, visits), or has length 1 on an axis along which it does not vary. It holds
+    positions in `levels`, or the numbers themselves if continuous, and NaN where missing.
+    """
+
+    name: str
+    role: Role
+    kind: Kind
+    values: Floats
+    levels: tuple[str, ...] = ()
+    numbers: tuple[float, ...] = ()  # what each level is worth, if the levels are numbers
+    skip: Bools | None = None  # missing cells that must stay missing
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether a formula can do arithmetic with this column."""
+        return self.kind == "continuous" or bool(self.numbers)
+
+    @property
+    def to_impute(self) -> Bools:
+        """The cells that every completed data set must fill."""
+        missing = np.isnan(self.values)
+        return np.asarray(missing if self.skip is None else missing & ~self.skip)
+
+    def numeric(self, values: Floats) -> Floats:
+        """Translate stored values to the user's numbers; text levels stay positions."""
+        if not self.numbers:
+            return values
+        table = np.array([*self.numbers, np.nan])
+        return np.take(table, np.where(np.isnan(values), -1, values).astype(int))
+
+    def level(self, label: str, key: str) -> int:
+        """Return the position of the level that the study key `key` names."""
+        for position, level in enumerate(self.levels):
+            if same_label(level, label):
+                return position
+        raise InputError(f"{key}: '{self.name}' has no value '{label}'. {suggestion(label, self.levels)}")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Subjects are sorted by their data, so that neither row order nor ids can affect a result."""
+
+    id_name: str | None
+    ids: Texts
+    id_order: Ints  # the subjects in the order of their ids, for output
+    time: Column | None
+    columns: tuple[Column, ...]
+    events: tuple[Event, ...] = ()
+
+    @property
+    def n_subjects(self) -> int:
+        return len(self.ids)
+
+    @property
+    def n_visits(self) -> int:
+        return len(self.time.levels) if self.time else 1
+
+    @property
+    def outcomes(self) -> tuple[Column, ...]:
+        """The repeated outcome, or the variables of a study with no time axis."""
+        return tuple(column for column in self.columns if column.role == "outcome")
+
+    @property
+    def covariates(self) -> tuple[Column, ...]:
+        return tuple(column for column in self.columns if column.role == "covariate")
+
+    @property
+    def named(self) -> dict[str, Column]:
+        """Every column by name, time first."""
+        return {column.name: column for column in (self.time, *self.columns) if column}
+
+    def __getitem__(self, name: str) -> Column:
+        return self.named[name]
+
+    def grouping(self, name: str, key: str) -> Column:
+        """Return the column `name`, having checked that it puts every subject in one group."""
+        column = self[name]
+        if column.kind == "continuous" or column.values.shape != (self.n_subjects, 1):
+            raise InputError(
+                f"{key}: '{name}' cannot form groups. It needs a few distinct values, one for each subject; "
+                f"if its numbers are category codes, set data.types: {{{name}: nominal}}."
+            )
+        if np.isnan(column.values).any():
+            example = self.ids[np.isnan(column.values[:, 0])][0]
+            raise InputError(
+                f"{key}: '{name}' is missing for subject {example}, and groups must be known for everyone. "
+                "Fill it in, or leave such subjects out with data.where."
+            )
+        return column
+
+    def with_values(self, values: Mapping[str, Floats]) -> "Dataset":
+        """Return a copy in which the named columns hold other values."""
+        columns = (replace(c, values=values[c.name]) if c.name in values else c for c in self.columns)
+        return replace(self, columns=tuple(columns))
+
+
+def number_text(number: float) -> str:
+    """Return the shortest text that reads back as `number`, with no '.0'."""
+    return str(int(number)) if float(number).is_integer() and abs(number) < 1e16 else repr(float(number))
+
+
+def label_key(label: str) -> str:
+    """Return what labels are compared by: case, spacing and the spelling of a number do not count."""
+    return number_text(float(label)) if POINT_NUMBER.fullmatch(label) else " ".join(label.split()).casefold()
+
+
+def same_label(a: str, b: str) -> bool:
+    """Return whether two labels name one value."""
+    return label_key(a) == label_key(b)

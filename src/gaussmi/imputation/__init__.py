@@ -1,0 +1,1 @@
+"""Filling missing cells. Nothing here knows of analyses, or touches a file."""

@@ -1,0 +1,83 @@
+"""The four steps of an imputer, and what passes between them. Each step sees one group."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.events import Event
+from gaussmi.core.panel import Problem
+from gaussmi.imputation.moments import Moments
+
+
+@dataclass(frozen=True)
+class Gaussianized:
+    """The data on a normal scale, before anything is imputed."""
+
+    variables: Ints  # the wide table's variables that `scores` stands for, in order
+    scores: Floats  # (subjects, those variables), NaN where missing
+    cuts: Floats  # (those variables, most levels - 1), padded with infinity
+    correlation: Floats | None = None
+    extras: Mapping[str, Floats] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How long the chains run, and the evidence for it."""
+
+    burn_in: int
+    spacing: int  # sweeps from the pilot's end to each imputation
+    rate: float | None = None  # of EM's convergence
+    parameters: tuple[str, ...] = ()  # slowest first
+    rhat: Floats | None = None
+    ess: Floats | None = None
+    sweeps: Ints | None = None  # at which `traces` were kept
+    traces: Floats | None = None  # (sweeps, chains, the slowest few parameters)
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """Where every imputation starts. Only its imputer reads `state`."""
+
+    diagnostics: Diagnostics
+    state: Any = None
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One imputation on the continuous scale: a value lies at the level whose cuts enclose it."""
+
+    variables: Ints
+    scores: Floats  # (subjects, those variables)
+    cuts: Floats
+    extras: Mapping[str, Floats] = field(default_factory=dict)
+    summaries: Mapping[str, Floats] = field(default_factory=dict)  # small figures for the report
+    events: tuple[Event, ...] = ()
+
+
+def levels_of(scores: Floats, cuts: Floats) -> Floats:
+    """Return the level of each score, given increasing cuts."""
+    return np.searchsorted(cuts, scores).astype(float)
+
+
+def fill_missing(problem: Problem, draw: Draw, rng: np.random.Generator | None = None) -> Floats:
+    """Return the wide table with its missing cells cut from the draw, and the rest as observed."""
+    completed = problem.values.copy()
+    for scores, cuts, j in zip(draw.scores.T, draw.cuts, draw.variables, strict=True):
+        rows = np.isnan(completed[:, j])
+        completed[rows, j] = levels_of(scores[rows], cuts) if problem.variables[j].is_ordered else scores[rows]
+    return completed
+
+
+@dataclass(frozen=True)
+class Imputer:
+    """A method's steps. `impute` returns as many independent draws as it is asked for."""
+
+    gaussianize: Callable[[Problem, Moments, Floats, np.random.Generator], Gaussianized] | None
+    pilot: Callable[[Problem, Any, np.random.Generator], Pilot]
+    impute: Callable[[Problem, Any, Pilot, int, np.random.Generator], list[Draw]]
+    back_convert: Callable[[Problem, Draw, np.random.Generator], Floats] = fill_missing

@@ -1,0 +1,1 @@
+"""The Markov chains and posterior draws that methods are built from."""

@@ -1,0 +1,190 @@
+"""Building typed columns on the grid: the outcome, and covariates."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gaussmi.core import limits
+from gaussmi.core.arrays import Bools, Floats
+from gaussmi.core.dataset import POINT_NUMBER, Column, Kind, Role, label_key
+from gaussmi.core.errors import InputError, counted, listing
+from gaussmi.core.events import Event, note, warning
+from gaussmi.intake.cells import Cells, Parsed, numbered
+from gaussmi.intake.covariate_rules import by_visit, constant_within, fill_by_rule
+from gaussmi.intake.layout import Layout
+from gaussmi.study.data import Data
+
+FEW_VALUES = 10  # whole numbers with no more distinct values than this are ordinal
+
+
+class Builder:
+    """Builds a layout's columns, and keeps the events that building them gives."""
+
+    def __init__(self, layout: Layout, data: Data, responses: Collection[str], factors: Collection[str]):
+        """`responses` must be binary or ordinal, and `factors` must be discrete."""
+        self.layout, self.data, self.responses, self.factors = layout, data, responses, factors
+        self.cells = Cells(layout.table, data)
+        self.events: list[Event] = []
+
+    def _parsed(self, name: str) -> Parsed:
+        parsed = self.cells.parse(self.layout.table.columns[name])
+        self.events += parsed.events
+        return parsed
+
+    def _cut(self, name: str, cuts: list[float]) -> Parsed:
+        scores = self.cells.require_numbers(self.layout.table.columns[name], "data.cut")
+        labels = self.data.levels_of(name) or [str(k + 1) for k in range(len(cuts) + 1)]
+        if len(labels) != len(cuts) + 1:
+            raise InputError(f"data.levels: data.cut makes {len(cuts) + 1} levels, but {len(labels)} are named.")
+        what = f"data.cut divided the scores at {listing(f'{cut:g}' for cut in cuts)} into {len(labels)} levels."
+        self.events.append(note("prepare", "outcome_cut", what, name))
+        return Parsed(np.where(np.isnan(scores), np.nan, np.searchsorted(cuts, scores, side="right")), tuple(labels))
+
+    def _skipped(self, name: str, values: Floats) -> Bools | None:
+        """Return the outcome's cells that must not be imputed."""
+        layout, raw = self.layout, self.layout.table.columns[name]
+        ends = np.flatnonzero(self.cells.among(raw, self.data.terminal)[raw.codes])
+        starts = np.where(layout.visit[ends] >= 0, layout.visit[ends], layout.upcoming[ends])
+        if (starts < 0).any():
+            raise InputError(
+                f"{layout.table.place(ends[starts.argmin()])}: has a data.terminal code at a visit that data.visits "
+                "leaves out, so it is unknown which visits follow. List that visit, or move the code to the next one."
+            )
+        first = np.full(len(values), values.shape[1])
+        np.minimum.at(first, layout.subject[ends], starts)
+        skip = np.arange(values.shape[1]) >= first[:, None]
+        if (revived := (skip & ~np.isnan(values)).any(1)).any():
+            raise InputError(
+                f"{layout.table.origin}: subject {layout.ids[int(revived.argmax())]} has an outcome after a "
+                "data.terminal code. Correct the data, or move the code to data.not_applicable."
+            )
+        skip |= layout.grid(self.cells.among(raw, self.data.not_applicable)[raw.codes], False)
+        for other, condition in self.data.asked_if.get(name, {}).items():
+            column = layout.table.columns[other]
+            unknown = self.cells.is_missing(column)[column.codes]
+            skip |= layout.grid(~self.cells.meets(column, condition) & ~unknown, False) & np.isnan(values)
+            if count := int((layout.grid(unknown, True) & np.isnan(values) & ~skip).sum()):
+                what = (
+                    f"'{other}' is missing for {counted(count, 'empty cell')} of "
+                    f"'{name}', so data.asked_if cannot tell "
+                    "whether the question was asked. They are imputed as if it was."
+                )
+                self.events.append(warning("prepare", "asked_unknown", what, name))
+        if not skip.any():
+            return None
+        what = f"{counted(int(skip.sum()), 'cell')} marked as not applicable will stay empty and out of every analysis."
+        self.events.append(note("prepare", "cells_not_applicable", what, name))
+        return np.asarray(skip)
+
+    def outcome(self, name: str) -> Column:
+        parsed = self._cut(name, self.data.cut) if self.data.cut else self._parsed(name)
+        values = self.layout.grid(parsed.values)
+        return replace(self._typed(name, "outcome", values, parsed), skip=self._skipped(name, values))
+
+    def carried(self, name: str) -> Column:
+        """Copy a column as it is written. An added row gets its subject's value, if all the others agree."""
+        layout, raw = self.layout, self.layout.table.columns[name]
+        own = constant_within(raw.codes.astype(float), layout.subject, len(layout.ids))
+        values = layout.grid(raw.codes.astype(float)) if own is None else own[:, None]
+        missing = self.cells.is_missing(raw)
+        texts = [text for text, gone in zip(raw.texts, missing, strict=True) if not gone]
+        are_numbers = all(POINT_NUMBER.fullmatch(text) and label_key(text) == text for text in texts)
+        meanings = np.full(len(raw.texts) + 1, np.nan)
+        meanings[:-1][~missing] = list(map(float, texts)) if are_numbers else range(len(texts))
+        values = meanings[np.nan_to_num(values, nan=-1).astype(int)]
+        return (
+            Column(name, "carried", "continuous", values)
+            if are_numbers
+            else Column(name, "carried", "nominal", values, tuple(texts))
+        )
+
+    def covariates(self, names: Sequence[str]) -> list[Column]:
+        """Build subject-level columns first, since time-varying ones may be functions of them."""
+        layout, built = self.layout, dict[str, Column]()
+        parsed = {name: self._parsed(name) for name in names}
+        grids = {name: layout.grid(parsed[name].values) for name in names}
+        fixed = {name: constant_within(parsed[name].values, layout.subject, len(layout.ids)) for name in names}
+        for name in sorted(names, key=lambda name: fixed[name] is None):
+            values, own = grids[name], fixed[name]
+            if own is not None:
+                values, reason = own[:, None], "it is constant within each subject"
+            elif (common := by_visit(values)) is not None:
+                values, reason = common, "it is a function of time"
+            elif np.isnan(values).any():
+                groupings = [c for c in built.values() if c.levels and c.values.shape[1] == 1 and not c.to_impute.any()]
+                values, reason = fill_by_rule(values, not parsed[name].labels, groupings)
+            if filled := int((np.isnan(grids[name]) & ~np.isnan(values)).sum()):
+                what = f"{counted(filled, 'empty cell')} could be filled, because {reason}."
+                self.events.append(note("prepare", "covariate_filled", what, name))
+            built[name] = self._typed(name, "covariate", values, parsed[name])
+            if count := int(np.isnan(values).sum()):
+                what = f"{counted(count, 'missing value')} of this {built[name].kind} covariate will be imputed."
+                if values.shape[1] > 1:
+                    what += " It varies within subjects, so each visit is imputed as a variable."
+                self.events.append(note("prepare", "covariate_imputed", what, name))
+        return [built[name] for name in names]
+
+    def _kind(self, name: str, role: Role, values: Floats, parsed: Parsed) -> Kind:
+        distinct = np.unique(values[~np.isnan(values)])
+        origin, is_response = self.layout.table.origin, name in self.responses
+        if not len(distinct):
+            raise InputError(f"{origin}: '{name}' has no observed value. Check the column and data.missing.")
+        examples = listing(parsed.labels or (f"{value:g}" for value in distinct[:9]), 8)
+        kind = self.data.types.get(name)
+        if kind is None:
+            is_few = len(distinct) <= FEW_VALUES and (distinct == distinct.round()).all()
+            if parsed.labels:
+                is_ordered = parsed.has_order and (role == "outcome" or self.data.levels_of(name) is not None)
+                kind = "ordinal" if is_response or is_ordered else "nominal"
+            elif is_response or is_few or len(distinct) <= 2:
+                kind = "ordinal"
+            else:
+                kind = "nominal" if name in self.factors else "continuous"
+        if kind == "continuous" and parsed.labels:
+            raise InputError(f"data.types: '{name}' holds labels ({examples}), so it cannot be continuous.")
+        if kind == "binary" and len(distinct) > 2:
+            raise InputError(f"data.types: '{name}' has {len(distinct):,} values ({examples}), so it is not binary.")
+        if is_response and kind in ("nominal", "continuous"):
+            raise InputError(f"data.types: the outcome '{name}' must be binary or ordinal.")
+        most = limits.CATEGORIES if kind == "nominal" else limits.LEVELS
+        if kind != "continuous" and len(distinct) > most:
+            remedy = "Check that it is the right column" + (", or divide a score with data.cut" if is_response else "")
+            raise InputError(
+                f"{origin}: '{name}' has {len(distinct):,} levels ({examples}); the limit is {most}. {remedy}."
+            )
+        if kind == "ordinal" and not parsed.has_order:
+            key = "data.levels: [...]" if name == self.data.outcome else f"data.levels: {{{name}: [...]}}"
+            raise InputError(
+                f"{origin}: the order of the levels of '{name}' is not evident ({examples}). List them, lowest "
+                f"first, in {key}; put any that means missing in data.missing."
+            )
+        return kind
+
+    def _typed(self, name: str, role: Role, values: Floats, parsed: Parsed) -> Column:
+        kind = self._kind(name, role, values, parsed)
+        if kind == "continuous":
+            return Column(name, role, kind, values)
+        positions, levels, numbers = numbered(values)
+        if parsed.labels:
+            levels = tuple(parsed.labels[int(number)] for number in numbers)
+            if name in self.responses and len(levels) == 1 and len(parsed.labels) == 2:
+                positions, levels = values, parsed.labels
+            if unused := [label for label in parsed.labels if label not in levels and self.data.levels_of(name)]:
+                what = f"Nobody has the level {listing(unused)}, so it is left out of the models and never imputed."
+                self.events.append(warning("prepare", "level_unused", what, name))
+            if len({label_key(level) for level in levels}) < len(levels):
+                what = (
+                    f"Some levels differ only in case or spacing, and were kept apart: {listing(levels)}. If they "
+                    "are the same, list each once under data.levels."
+                )
+                self.events.append(warning("prepare", "levels_alike", what, name))
+            numbers = tuple(map(float, levels)) if all(POINT_NUMBER.fullmatch(level) for level in levels) else ()
+        if name in self.responses and len(levels) < 2:
+            raise InputError(
+                f"{self.layout.table.origin}: '{name}' is '{levels[0]}' wherever it is observed, so there is "
+                "nothing to model. Check the column, data.missing and data.where."
+            )
+        if self.data.types.get(name) == "nominal":
+            numbers = ()
+        return Column(name, role, "binary" if len(levels) == 2 else kind, positions, levels, numbers)

@@ -1,0 +1,147 @@
+"""Which visit each row belongs to."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from gaussmi.core import limits
+from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.dataset import POINT_NUMBER, Column, label_key
+from gaussmi.core.errors import InputError, listing, suggestion
+from gaussmi.intake.cells import Cells, natural_key, numbered
+from gaussmi.intake.raw_table import RawColumn
+
+BEGINNINGS = ("screening", "baseline")
+
+
+def time_column(name: str, labels: tuple[str, ...]) -> Column:
+    """Return the visits as a column, numeric if every label is a number."""
+    if not 1 <= len(labels) <= limits.VISITS:
+        raise InputError(
+            f"data.time: '{name}' has {len(labels):,} distinct values ({listing(labels, 4)}); the limit is "
+            f"{limits.VISITS} visits. If they are actual days or dates, map them to visits with data.windows."
+        )
+    numbers = tuple(map(float, labels)) if all(POINT_NUMBER.fullmatch(label) for label in labels) else ()
+    return Column(name, "time", "ordinal", np.arange(len(labels), dtype=float)[None], labels, numbers)
+
+
+def evident_order(labels: list[str]) -> list[str] | None:
+    """Order labels that differ only in an unsigned number, after any 'screening' and 'baseline'."""
+    first = [label for word in BEGINNINGS for label in labels if label.casefold() == word]
+    rest = [label for label in labels if label not in first]
+    forms = {re.sub(r"[0-9]+(\.[0-9]+)?", "#", label_key(label), count=1) for label in rest}
+    if len(labels) > 1 and (len(forms) > 1 or any("#" not in form or "-#" in form for form in forms)):
+        return None
+    return first + sorted(rest, key=natural_key)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where each row falls among the kept visits."""
+
+    time: Column
+    visit: Ints  # or -1
+    upcoming: Ints  # the first visit after a row that has none, or -1 if that is unknown
+    days: Floats | None = None
+    from_first_date: bool = False
+
+
+def _labels_in_order(cells: Cells, column: RawColumn) -> tuple[Floats, Sequence[str], bool]:
+    """Return each row's position among the time's values, those values, and whether they are in order."""
+    parsed, wanted = cells.parse(column), {label_key(visit) for visit in cells.data.visits or ()}
+    if cells.data.columns and parsed.labels:
+        return column.codes, column.texts, True
+    if parsed.labels:
+        order = None if parsed.has_order else evident_order(list({label_key(t): t for t in parsed.labels}.values()))
+        if not order:
+            return parsed.values, parsed.labels, parsed.has_order
+        keys = [label_key(label) for label in order]
+        return (
+            np.array([keys.index(label_key(label)) for label in parsed.labels])[parsed.values.astype(int)],
+            order,
+            True,
+        )
+    positions, codes, _ = numbered(parsed.values)
+    named = [column.value_labels.get(code, code) for code in codes]
+    is_contradicted = bool(column.value_labels) and evident_order(named) not in (None, named)
+    if is_contradicted or not wanted <= set(codes):
+        return positions, named, not is_contradicted
+    return positions, codes, True
+
+
+def planned_visits(cells: Cells, column: RawColumn) -> Placement:
+    """Place rows whose time is the visit itself."""
+    positions, labels, has_order = _labels_in_order(cells, column)
+    keys = [label_key(label) for label in labels]
+    chosen = cells.data.visits or list(dict(zip(keys, labels, strict=True)).values())
+    if not has_order and not cells.data.visits and len(chosen) <= limits.VISITS:
+        raise InputError(
+            f"data.time: the order of the visits in '{column.name}' is not evident ({listing(chosen)}). List them, "
+            "earliest first, in data.visits; or map dates to visits with data.windows."
+        )
+    for visit in cells.data.visits or ():
+        if label_key(visit) not in keys:
+            raise InputError(f"data.visits: '{column.name}' never holds '{visit}'. {suggestion(visit, labels)}")
+    time, index = time_column(column.name, tuple(chosen)), {label_key(label): k for k, label in enumerate(chosen)}
+    if len(index) < len(chosen):
+        raise InputError("data.visits: two entries name the same visit.")
+    visit_of = np.array([index.get(key, -1) for key in keys])
+    upcoming = np.cumsum(visit_of >= 0) if has_order else np.where(visit_of < 0, -1, visit_of + 1)
+    return Placement(time, visit_of[positions.astype(int)], upcoming[positions.astype(int)])
+
+
+def _days(cells: Cells, column: RawColumn) -> tuple[Floats, bool]:
+    """Return each row's day number, and whether the column holds dates."""
+    missing, form = cells.is_missing(column), cells.data.date_format
+    days = cells.numbers(column, missing)
+    if not form and not np.isnan(days[~missing]).any():
+        return days[column.codes], False
+    for k in np.flatnonzero(~missing):
+        text = column.texts[k]
+        is_stored_date = re.match(r"\d{4}-\d\d-\d\d", text) and not (form or "").startswith("%Y-")
+        try:
+            days[k] = (
+                datetime.strptime(text, form) if form and not is_stored_date else datetime.fromisoformat(text)
+            ).toordinal()
+        except (ValueError, re.error):
+            raise InputError(
+                f"{cells.table.place_of(column, text)}: '{text[:60]}' in '{column.name}' is not a date written as "
+                f"{form or '2024-03-31'}. Set data.date_format, such as '%d/%m/%Y' or '%m/%d/%Y'."
+            ) from None
+    return days[column.codes], True
+
+
+def windowed_visits(cells: Cells, column: RawColumn, subject: Ints) -> Placement:
+    """Place rows whose time is an actual day or date."""
+    data = cells.data
+    days, are_dates = _days(cells, column)
+    if data.origin or are_dates:
+        origins, same_kind = _days(cells, cells.table.columns[data.origin]) if data.origin else (days, are_dates)
+        start = np.full(subject.max() + 1, np.nan)
+        np.fmin.at(start, subject, origins)
+        if same_kind != are_dates or np.isnan(start[subject]).any():
+            raise InputError(
+                f"data.origin: '{data.origin}' must hold, for every subject, a value like those of the time."
+            )
+        days = days - start[subject]
+    windows = sorted((data.windows or {}).items(), key=lambda item: item[1])
+    windows = [item for item in windows if not data.visits or item[0] in data.visits]
+    visit = np.full(len(days), -1)
+    for k, (_, (first, last)) in enumerate(windows):
+        visit[(days >= first) & (days <= last)] = k
+    if (visit < 0).all():
+        raise InputError(
+            f"data.windows: no row falls in any, since the days in '{column.name}' run from {days.min():g} to "
+            f"{days.max():g}. If those are dates, set data.date_format, such as '%Y%m%d'."
+        )
+    upcoming = np.searchsorted([first for _, (first, _) in windows], days, side="right")
+    return Placement(
+        time_column(column.name, tuple(label for label, _ in windows)),
+        visit,
+        upcoming,
+        days,
+        are_dates and not data.origin,
+    )

@@ -1,0 +1,1 @@
+"""Values in, pages and files out."""

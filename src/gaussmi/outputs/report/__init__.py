@@ -1,0 +1,1 @@
+"""Reports for people: the HTML pages of a study and a simulation."""

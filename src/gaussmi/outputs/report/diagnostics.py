@@ -1,0 +1,173 @@
+"""The report's sections on the data and the imputations."""
+
+import itertools
+from collections.abc import Iterator
+
+from gaussmi.outputs.report import plots
+from gaussmi.outputs.report.gallery import Gallery
+from gaussmi.outputs.report.page import DASH, Bullets, Fold, Grid, Part, Text, number, p_value, percent, with_interval
+from gaussmi.outputs.report.report_inputs import ReportInputs, shown
+
+SEEN, MISSED = "\N{BLACK CIRCLE}", "\N{WHITE CIRCLE}"
+REMOVALS = (
+    "subjects_filtered",
+    "rows_outside_visits",
+    "subjects_outside_visits",
+    "subjects_not_monotone",
+    "rows_in_one_window",
+    "outcome_cut",
+    "rows_added",
+    "cells_not_applicable",
+)
+MOST_PAIRS = 15
+
+
+def missingness_section(inputs: ReportInputs) -> Iterator[Part]:
+    data = inputs.missingness
+    if steps := [event.what for event in inputs.results.events if event.code in REMOVALS]:
+        yield Bullets(steps)
+    places = [j for j, variable in enumerate(data.variables) if variable.is_outcome or data.missing_counts[j]]
+    rows = [
+        (f"{count:,} ({percent(count / data.n_subjects)})", *(MISSED if pattern[j] else SEEN for j in places))
+        for pattern, count in zip(data.patterns, data.pattern_counts, strict=True)
+    ]
+    if rest := data.n_subjects - data.pattern_counts.sum():
+        rows.append((f"{rest:,} with rarer patterns", *[""] * len(places)))
+    rows.append(("Missing", *(percent(data.missing_counts[j] / data.n_subjects) for j in places)))
+    yield Grid(
+        ("Subjects", *(data.variables[j].label for j in places)),
+        rows,
+        f"Patterns: {SEEN} is observed or not applicable, {MISSED} is missing",
+    )
+    if data.comparisons:
+        header = (
+            "Mean or share",
+            f"Completers ({data.n_completers:,})",
+            f"Others ({data.n_subjects - data.n_completers:,})",
+            "Standardized difference",
+        )
+        compared = [
+            (c.label, number(c.completers), number(c.others), number(c.standardized, 2)) for c in data.comparisons
+        ]
+        yield Grid(header, compared, "Completers against non-completers")
+    if pooled := data.predictors:
+        what = "missing a visit, among those seen at the one before" if data.visits else "having any value missing"
+        effects = [
+            (term, with_interval(*shown(pooled, term)), p_value(pooled.row(term)["p_value"]))
+            for term in pooled.terms
+            if term
+        ]
+        if pooled.events:
+            yield Text(f"Predictors of missingness. {pooled.events[0].what}", "aside")
+        elif effects:
+            yield Grid(("Predictor", "Odds ratio (95% interval)", "p"), effects, f"Predictors of {what}")
+            yield Text(
+                (
+                    "A clear effect speaks against missing completely at random. No data can "
+                    "show whether values are missing not at random."
+                ),
+                "aside",
+            )
+
+
+def _fidelity(inputs: ReportInputs) -> Iterator[Part]:
+    data, summaries = inputs.missingness, [inputs.summaries[method] for method in inputs.methods]
+    places = [j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind != "nominal"]
+    names = {"binary": "Proportion", "ordinal": "Mean level, from 0", "continuous": "Mean"}
+    rows = [("Observed cells changed", "", *(percent(one.changed) for one in summaries))]
+    rows += [
+        (
+            f"{names[data.variables[j].kind]}: {data.variables[j].label}",
+            *(number(means[j]) for means in (data.means, *(one.means for one in summaries))),
+        )
+        for j in places
+    ]
+    pairs = [(a, b) for a in places for b in places if a < b]
+    pairs = pairs if len(pairs) <= MOST_PAIRS else list(itertools.pairwise(places))
+    rows += [
+        (
+            f"Correlation: {data.variables[a].label} with {data.variables[b].label}",
+            *(number(matrix[a, b]) for matrix in (data.correlation, *(one.correlation for one in summaries))),
+        )
+        for a, b in pairs
+    ]
+    yield Grid(
+        ("", "observed", *inputs.methods),
+        rows,
+        "What each method kept: the observed cells, and the average completed data set",
+    )
+    yield Text(
+        (
+            "Unless data are missing completely at random, a valid method should move "
+            "these figures; only observed cells must not change."
+        ),
+        "aside",
+    )
+
+
+def imputation_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]:
+    data = inputs.missingness
+    if binary := [j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind == "binary"]:
+        yield plots.trajectories(gallery, inputs, binary)
+    for column in dict.fromkeys(v.column for v in data.variables if v.is_outcome and v.kind == "ordinal"):
+        places = [j for j, variable in enumerate(data.variables) if variable.column == column]
+        if data.missing_counts[places].any():
+            yield from (plots.level_shares(gallery, inputs, places, method) for method in inputs.summaries)
+    yield from _fidelity(inputs)
+    for method in inputs.methods:
+        summary = inputs.summaries[method]
+        yield from (Text(e.sentence()) for e in summary.events if e.code in ("acceptance_rate", "propensity_range"))
+        if "propensity_counts" in summary.summaries:
+            yield plots.propensities(gallery, inputs, method)
+
+
+def chains_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]:
+    rows, traced = [], []
+    for method in inputs.methods:
+        for group, one in zip(inputs.missingness.groups, inputs.summaries[method].diagnostics, strict=True):
+            name = ", ".join(filter(None, (method, group)))
+            if one.rhat is not None and one.ess is not None:
+                rows.append(
+                    (
+                        name,
+                        one.parameters[0],
+                        str(one.burn_in),
+                        str(one.spacing),
+                        number(one.rhat.max()),
+                        number(one.ess.min(), 0),
+                    )
+                )
+                traced.append((name, one))
+            elif one.spacing:
+                basis = "monotone missingness: one pass is exact" if one.spacing == 1 else "no parameter to monitor"
+                basis = basis if one.rate is None else f"EM converges at the rate {one.rate:.2f}"
+                rows.append((name, basis, DASH, str(one.spacing), DASH, DASH))
+    if rows:
+        header = (
+            "Method",
+            "Slowest parameter, or other basis",
+            "Pilot burn-in",
+            "Sweeps for each imputation",
+            "Largest R-hat",
+            "Least effective size",
+        )
+        yield Grid(header, rows, labels=2)
+        yield Text(
+            "Four pilot chains run until split R-hat is at most 1.1 and every effective sample size is at least 100.",
+            "aside",
+        )
+    if traced:
+        yield plots.traces(gallery, traced)
+
+
+def events_section(inputs: ReportInputs) -> Iterator[Part]:
+    events = sorted(inputs.results.events, key=lambda event: event.level != "warning")
+    table = Grid(
+        ("Level", "Stage", "Method", "What", "Where"),
+        [(e.level, e.stage, e.method, e.what, e.where) for e in events],
+        labels=5,
+    )
+    if not events:
+        yield Text("Nothing was changed, dropped or doubted.")
+    else:
+        yield table if len(events) <= 30 else Fold(f"All {len(events)} events", [table])

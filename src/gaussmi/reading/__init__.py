@@ -1,1 +1,0 @@
-"""One reader for every file format. It yields text; `preparation` decides what the text means."""

@@ -1,1 +1,0 @@
-"""Reports for people: the HTML pages of a study and a simulation, and the terminal overview."""

@@ -1,0 +1,118 @@
+"""What a study comes to: its pooled results, and the tables made from them."""
+
+from dataclasses import asdict, dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gaussmi.analysis.pooling.rubin import imputations_needed
+from gaussmi.analysis.pooling.terms import STATISTICS, Pooled
+from gaussmi.core.arrays import Floats
+from gaussmi.core.events import Event
+from gaussmi.stages.fit import COMPLETE
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """A result table, on its way to a CSV file or a DataFrame."""
+
+    columns: tuple[str, ...]
+    rows: list[tuple[Any, ...]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    method: str
+    analysis: str
+    pooled: Pooled
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A pooled tipping-point analysis. `table` is (first arm's shifts, second arm's, STATISTICS)."""
+
+    name: str
+    method: str
+    analysis: str
+    term: str
+    arms: tuple[str, ...]
+    deltas: tuple[Floats, ...]
+    rates: tuple[Floats, ...]
+    table: Floats
+    no_effect: float
+
+    def statistic(self, name: str) -> Floats:
+        return self.table[..., STATISTICS.index(name)]
+
+    def conclusions(self) -> Floats:
+        """Return 0 where p is at least 0.05, and else 1 or -1 for an effect above or below none."""
+        return np.where(self.statistic("p_value") < 0.05, np.sign(self.statistic("estimate") - self.no_effect), 0)
+
+
+@dataclass(frozen=True)
+class Results:
+    entries: tuple[Entry, ...]
+    grids: tuple[Grid, ...]
+    events: tuple[Event, ...]
+
+    def get(self, method: str, analysis: str) -> Pooled:
+        return next(e.pooled for e in self.entries if (e.method, e.analysis) == (method, analysis))
+
+    def estimates(self, *, complete_cases: bool = False) -> ResultTable:
+        """Return pooled.csv, or the same columns for the complete-case fits."""
+        rows = [
+            (entry.method, entry.analysis, term, *numbers)
+            for entry in self.entries
+            if (entry.method == COMPLETE) == complete_cases
+            for term, numbers in zip(entry.pooled.terms, entry.pooled.table.tolist(), strict=True)
+        ]
+        return ResultTable(("method", "analysis", "term", *STATISTICS), rows)
+
+    def joint_tests(self) -> ResultTable:
+        rows = [
+            (entry.method, entry.analysis, term, *asdict(test).values())
+            for entry in self.entries
+            if entry.method != COMPLETE
+            for term, test in entry.pooled.tests
+        ]
+        return ResultTable(("method", "analysis", "term", "statistic", "df1", "df2", "p_value", "riv"), rows)
+
+    def tipping_points(self) -> ResultTable:
+        rows = [
+            (
+                grid.name,
+                grid.analysis,
+                grid.term,
+                *(
+                    x
+                    for k, at in enumerate(point)
+                    for x in (grid.arms[k], float(grid.deltas[k][at]), float(grid.rates[k][at]))
+                ),
+                *grid.table[point].tolist(),
+            )
+            for grid in self.grids
+            for point in product(*map(range, grid.table.shape[:2]))
+        ]
+        axes = (f"{column}_{k}" for k in (1, 2) for column in ("group", "delta", "rate"))
+        return ResultTable(("method", "analysis", "term", *axes, *STATISTICS), rows)
+
+    def tables(self) -> dict[str, ResultTable]:
+        """Return every result table under the name of its file."""
+        return {
+            "pooled": self.estimates(),
+            "joint_tests": self.joint_tests(),
+            "tipping_points": self.tipping_points(),
+            "complete_cases": self.estimates(complete_cases=True),
+            "events": self.event_table(),
+        }
+
+    def event_table(self) -> ResultTable:
+        columns = ("stage", "method", "what", "where", "level", "code")
+        return ResultTable(columns, [tuple(getattr(event, column) for column in columns) for event in self.events])
+
+
+def needed_for(pooled: Pooled) -> int:
+    """Return the imputations that the least informed of an analysis's main terms calls for."""
+    shares = pooled.table[~np.isin(pooled.kinds, ("association", "variance", "covariance")), STATISTICS.index("lambda")]
+    return imputations_needed(float(np.fmax.reduce(shares, initial=0)))
