@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test lint format reference benchmark simulations slurm-test
+.PHONY: run test lint format reference benchmark gauntlet simulations slurm-test
 
 run: $(READY)
 	$(BIN)/gaussmi run --example muscatine
@@ -29,6 +29,9 @@ reference: $(READY)
 # The targets below take longer, and need more than pip: see docs/speed.md and docs/cluster.md.
 benchmark: $(READY)
 	$(BIN)/python benchmarks/run.py
+
+gauntlet: $(READY)
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m gauntlet 1000
 
 simulations: $(READY)
 	for design in config/simulations/*.yaml; do \

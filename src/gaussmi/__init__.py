@@ -8,7 +8,7 @@ from gaussmi.core.errors import InputError
 if TYPE_CHECKING:
     from gaussmi.api import Imputations, Result, analyze, fit, impute, pool
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Imputations", "InputError", "Result", "analyze", "fit", "impute", "pool"]
 
 

@@ -22,6 +22,7 @@ from gaussmi.outputs.tables.typed import long_frame, numbered_frame
 from gaussmi.stages.in_memory import Run
 from gaussmi.stages.pool import events_before_fits
 from gaussmi.stages.pool import pool as pool_study
+from gaussmi.stages.prepare.arms import arm_of
 from gaussmi.stages.prepare.method_checks import check_method
 from gaussmi.stages.prepare.prepared import prepare, prepare_analysis
 from gaussmi.stages.results import Results, ResultTable
@@ -174,7 +175,7 @@ def fit(imputations: Imputations, formula: str | None = None, **settings: Any) -
     if not keeps_levels(imputations.method):
         check_method(study, run.prepared.panel, imputations.method)
     with _one_thread():
-        design, events = prepare_analysis(entry.plain(), dataset)
+        design, events = prepare_analysis(entry.plain(), dataset, arm_of(study, dataset))
         fits = list(run.fits(imputations.method, entry.plain(), design))
     _announce(events)
     return fits
@@ -191,7 +192,7 @@ def pool(fits: Iterable[Any], *, complete_df: float | None = None) -> pd.DataFra
     if len(own) < 2:
         raise InputError("Pooling needs the fits of at least two completed data sets.")
     if complete_df is not None:
-        own = [replace(one, df=complete_df, term_df=None) for one in own]
+        own = [replace(one, df=complete_df, term_df=None, exact_df=False) for one in own]
     pooled = pool_fits(own)
     _announce(pooled.events)
     table = pd.DataFrame(np.asarray(pooled.table), columns=list(STATISTICS))

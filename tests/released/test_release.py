@@ -39,7 +39,7 @@ def test_a_released_folder_verifies_and_each_of_its_records_opens(stored, name):
 
 
 def test_released_results_hold_the_numbers_of_their_table(stored):
-    table = pd.read_csv(stored / "results" / "study" / "pooled.csv", float_precision="round_trip")
+    table = pd.read_csv(stored / "results" / "study" / "pooled.csv")
     found = load(stored / "results" / "study" / "results.json").estimates()
     pd.testing.assert_frame_equal(pd.DataFrame(found.rows, columns=found.columns)[table.columns], table)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,8 @@ class Analysis:
     model: str = "gee"
     formula: str | None = None
     association: str = "exchangeable"
-    errors: str = "sandwich"
+    errors: str | None = None
+    penalty: str | None = None
     random: str = "1"
     quadrature_points: int | None = None
     variables: tuple[str, ...] | None = None
@@ -35,6 +36,16 @@ class Margins:
 
 
 @dataclass(frozen=True)
+class Choices:
+    """What the observed data decide about an analysis, once for all its completed data sets."""
+
+    errors: str = "sandwich"  # unless the analysis names its own
+    independent: bool = False  # whether the equations for the mean must ignore the working association
+    arm: str | None = None  # the column whose effects are the ones of interest
+    penalized: tuple[str, ...] = ()  # terms that completed data sets take from a fit with Firth's penalty
+
+
+@dataclass(frozen=True)
 class Design:
     """An evaluated formula. Subjects with the same covariates share a profile."""
 
@@ -50,6 +61,9 @@ class Design:
     random_terms: tuple[str, ...] = ()
     random: Floats | None = None
     margins: Margins | None = None
+    sources: tuple[tuple[str, ...], ...] = ()  # the user's columns behind each term
+    applies: Bools | None = None  # (profiles, visits); false after death, and where the outcome is not applicable
+    choices: Choices = Choices()
 
     @property
     def thresholds(self) -> tuple[str, ...]:
@@ -60,3 +74,14 @@ class Design:
     @property
     def mean_terms(self) -> tuple[str, ...]:
         return (*self.terms, *self.thresholds)
+
+    @property
+    def arm_terms(self) -> tuple[str, ...]:
+        """The coefficients that involve the arm."""
+        return tuple(term for term, used in zip(self.terms, self.sources, strict=False) if self.choices.arm in used)
+
+    def of_interest(self, term: str) -> bool:
+        """Return whether a term compares arms, is a contrast, or is a slope in a model with no arm."""
+        if term in self.terms:
+            return term in self.arm_terms if self.arm_terms else term != "Intercept"
+        return term.startswith(("contrast[", "risk_", "odds_ratio["))

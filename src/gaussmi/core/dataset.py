@@ -31,6 +31,7 @@ class Column:
     levels: tuple[str, ...] = ()
     numbers: tuple[float, ...] = ()  # what each level is worth, if the levels are numbers
     skip: Bools | None = None  # missing cells that must stay missing
+    absorbing: tuple[int, ...] = ()  # levels that hold at every later visit
 
     @property
     def is_numeric(self) -> bool:

@@ -1,7 +1,7 @@
 """One model fitted to one data set: what models return and pooling takes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -34,10 +34,13 @@ class Fit:
     covariance: Floats
     df: float  # of the complete data: subjects - parameters
     failure: str = ""  # why there are no estimates at all
-    separated: tuple[str, ...] = ()
+    separated: tuple[str, ...] = ()  # the terms that would be infinite
     log_likelihood: float | None = None
     events: tuple[Event, ...] = ()
     term_df: Floats | None = None  # replaces `df` where terms rest on different groups of subjects
+    exact_df: bool = False  # whether the degrees of freedom already allow for the sample's size
+    block_df: Mapping[str, float] = field(default_factory=dict)  # Hotelling's, for a joint test of small-sample errors
+    penalized: tuple[str, ...] = ()  # the terms that were taken from a fit with Firth's penalty
 
     @property
     def df_by_term(self) -> Floats:

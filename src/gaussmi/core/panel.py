@@ -1,13 +1,14 @@
 """What imputers see: one row per subject, one column per visit or covariate, and complete predictors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Dataset, Kind
+from gaussmi.core.expression import Expression, for_subjects, value_of
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Variable:
     kind: Kind
     n_levels: int  # 0 if continuous
     is_outcome: bool
+    absorbing: tuple[int, ...] = ()  # levels that hold at every later visit
 
     @property
     def is_ordered(self) -> bool:
@@ -58,14 +60,33 @@ class Panel:
 
 @dataclass(frozen=True)
 class Predictors:
-    """Complete subject-level columns, and the wide table's variables that may predict the others."""
+    """Subject-level columns, and the wide table's variables that are modelled jointly given them.
+
+    An incomplete covariate that stays a predictor is `open`. The last columns are functions of such covariates:
+    `recipes` says which, and `values` holds them at a typical value of each missing cell.
+    """
 
     names: tuple[str, ...]
     values: Floats  # (subjects, predictors)
     variables: tuple[int, ...]
+    open: tuple[int, ...] = ()
+    recipes: tuple[Expression, ...] = ()  # whose inputs are positions in the wide table
+
+    @property
+    def n_closed(self) -> int:
+        return len(self.names) - len(self.recipes)
 
     def take(self, rows: Ints) -> "Predictors":
-        return Predictors(self.names, self.values[rows], self.variables)
+        return replace(self, values=self.values[rows], recipes=tuple(for_subjects(one, rows) for one in self.recipes))
+
+    def given(self, covariates: Mapping[int, Floats]) -> Floats:
+        """Return the predictors at these values of the open covariates, each (..., subjects)."""
+        shape = np.broadcast_shapes(self.values.shape[:1], *(values.shape for values in covariates.values()))
+        full = np.empty((*shape, len(self.names)))
+        full[..., : self.n_closed] = self.values[:, : self.n_closed]
+        for k, recipe in enumerate(self.recipes, self.n_closed):
+            full[..., k] = value_of(recipe, covariates.__getitem__)
+        return full
 
 
 @dataclass(frozen=True)
@@ -74,6 +95,9 @@ class ImputationModel:
 
     predictors: Predictors
     propensity: Predictors | None = None
+    by: str | None = None  # the study's, or the column that was chosen
+    groups: tuple[Group, ...] = ()  # if it was chosen; else the panel's hold
+    logged: tuple[int, ...] = ()  # variables that are modelled as their logarithms
 
 
 @dataclass(frozen=True)
@@ -88,10 +112,26 @@ class Problem:
     # These two describe all groups together, so that every group's model has the same form and scale.
     level_counts: Floats
     incomplete: Bools
+    skip: Bools
 
     def modelled(self) -> list[int]:
-        """Return the variables that are responses of a joint model; complete covariates are predictors."""
-        return sorted({*np.flatnonzero(self.incomplete).tolist(), *self.predictors.variables})
+        """Return the variables that are responses of a joint model; other covariates are predictors."""
+        return sorted({*np.flatnonzero(self.incomplete).tolist(), *self.predictors.variables} - {*self.predictors.open})
+
+    def in_time_order(self) -> list[int]:
+        """Return the modelled variables visit by visit; with no time axis, the best observed first."""
+        lost = np.isnan(self.values).sum(0)
+        visits = [variable.visit for variable in self.variables]
+        if all(visit is None for visit in visits):
+            return sorted(self.modelled(), key=lambda j: lost[j])
+        return sorted(self.modelled(), key=lambda j: -1 if visits[j] is None else visits[j] or 0)
+
+    def take(self, rows: Ints) -> "Problem":
+        propensity = self.propensity.take(rows) if self.propensity else None
+        predictors = self.predictors.take(rows)
+        return replace(
+            self, values=self.values[rows], predictors=predictors, propensity=propensity, skip=self.skip[rows]
+        )
 
 
 def level_counts(variables: tuple[Variable, ...], values: Floats) -> Floats:

@@ -1,12 +1,12 @@
 """The four steps of an imputer, and what passes between them. Each step sees one group."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.events import Event
 from gaussmi.core.panel import Problem
 from gaussmi.imputation.moments import Moments
@@ -29,13 +29,15 @@ class Diagnostics:
     """How long the chains run, and the evidence for it."""
 
     burn_in: int
-    spacing: int  # sweeps from the pilot's end to each imputation
+    spacing: int  # sweeps between an imputation and the state that it sets out from
     rate: float | None = None  # of EM's convergence
     parameters: tuple[str, ...] = ()  # slowest first
     rhat: Floats | None = None
     ess: Floats | None = None
     sweeps: Ints | None = None  # at which `traces` were kept
     traces: Floats | None = None  # (sweeps, chains, the slowest few parameters)
+    deciding: Bools | None = None  # which of `parameters` set the length, if not all
+    group: str | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,17 @@ class Draw:
     events: tuple[Event, ...] = ()
 
 
+def with_open_covariates(draw: Draw, problem: Problem, values: Floats) -> Draw:
+    """Append the open covariates' values, (covariates, subjects), with cuts that give each level back."""
+    if not (places := list(problem.predictors.open)):
+        return draw
+    width = max(draw.cuts.shape[1], *(problem.variables[j].n_levels - 1 for j in places))
+    cuts = np.pad(draw.cuts, ((0, len(places)), (0, width - draw.cuts.shape[1])), constant_values=np.inf)
+    cuts[-len(places) :] = np.arange(width) + 0.5
+    scores = np.column_stack([draw.scores, values.T])
+    return replace(draw, variables=np.concatenate([draw.variables, places]), scores=scores, cuts=cuts)
+
+
 def levels_of(scores: Floats, cuts: Floats) -> Floats:
     """Return the level of each score, given increasing cuts."""
     return np.searchsorted(cuts, scores).astype(float)
@@ -75,9 +88,9 @@ def fill_missing(problem: Problem, draw: Draw, rng: np.random.Generator | None =
 
 @dataclass(frozen=True)
 class Imputer:
-    """A method's steps. `impute` returns as many independent draws as it is asked for."""
+    """A method's steps. `impute` returns a draw for each number in a range, which counts from 0."""
 
     gaussianize: Callable[[Problem, Moments, Floats, np.random.Generator], Gaussianized] | None
     pilot: Callable[[Problem, Any, np.random.Generator], Pilot]
-    impute: Callable[[Problem, Any, Pilot, int, np.random.Generator], list[Draw]]
+    impute: Callable[[Problem, Any, Pilot, range, np.random.Generator], list[Draw]]
     back_convert: Callable[[Problem, Draw, np.random.Generator], Floats] = fill_missing

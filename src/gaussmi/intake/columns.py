@@ -10,6 +10,7 @@ from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.dataset import POINT_NUMBER, Column, Kind, Role, label_key
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.events import Event, note, warning
+from gaussmi.intake.absorbing_levels import with_absorbing
 from gaussmi.intake.cells import Cells, Parsed, numbered
 from gaussmi.intake.covariate_rules import by_visit, constant_within, fill_by_rule
 from gaussmi.intake.layout import Layout
@@ -80,7 +81,12 @@ class Builder:
     def outcome(self, name: str) -> Column:
         parsed = self._cut(name, self.data.cut) if self.data.cut else self._parsed(name)
         values = self.layout.grid(parsed.values)
-        return replace(self._typed(name, "outcome", values, parsed), skip=self._skipped(name, values))
+        column = replace(self._typed(name, "outcome", values, parsed), skip=self._skipped(name, values))
+        unused = {label_key(level) for level in self.data.levels_of(name) or ()} - {*map(label_key, column.levels)}
+        absorbing = [label for label in self.data.absorbing if label_key(label) not in unused]
+        column, events = with_absorbing(column, absorbing, self.layout.ids)
+        self.events += events
+        return column
 
     def carried(self, name: str) -> Column:
         """Copy a column as it is written. An added row gets its subject's value, if all the others agree."""

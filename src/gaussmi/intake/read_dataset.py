@@ -36,7 +36,7 @@ def data_file(data: Data) -> Path:
 
 def _groupings(study: Study) -> dict[str, str]:
     """Return the columns that form groups, each with the key that says so."""
-    keys = {study.imputation.by: "imputation.by"}
+    keys = {study.imputation.by_column: "imputation.by"}
     keys |= {analysis.by: f"analysis '{analysis.name}'" for analysis in study.analyses}
     keys |= {scenario.group: f"sensitivity '{scenario.name}'" for scenario in study.sensitivity}
     return {name: key for name, key in keys.items() if name}

@@ -61,7 +61,7 @@ def _stage(folder: Path, study: Study, prepared: "Prepared") -> dict[str, str]:
     files = {
         "dataset.npz": prepared.dataset,
         "panel.npz": prepared.panel,
-        "arms.npz": arms_of(prepared.dataset, study.shown_by),
+        "arms.npz": arms_of(prepared.dataset, prepared.arm or study.shown_by),
         "events.json": prepared.events,
         **{f"predictors/{name}.npz": model for name, model in prepared.models.items()},
         **{f"designs/{path_name(name)}.npz": design for name, design in prepared.designs.items()},

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from gaussmi import __version__
 from gaussmi.core.atomic import sha256_of
 from gaussmi.core.errors import InputError
 from gaussmi.pipeline.engine import waiting_engine
@@ -101,7 +102,14 @@ def recomputed_differences(
     watch: Callable[[str], None],
 ) -> list[str]:
     """Run the recorded study in a temporary folder, and return a line for each result table that differs."""
-    if manifest["code_digest"] != code_digest():
+    recorded = manifest["versions"]["gaussmi"]
+    if recorded != __version__:
+        say(
+            f"The release differs: gaussmi {recorded} made this folder, and this is {__version__}. Its methods and "
+            f"tables have changed, so differences below are no sign of damage. Install gaussmi {recorded} to "
+            "reproduce the folder exactly."
+        )
+    elif manifest["code_digest"] != code_digest():
         say("The code or its libraries differ from those of the recorded run; the manifest has their versions.")
     with TemporaryDirectory(prefix="gaussmi-verify-") as temporary, waiting_engine() as engine:
         fresh = Path(temporary)

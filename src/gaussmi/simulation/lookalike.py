@@ -12,6 +12,7 @@ import numpy as np
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.panel import Panel
+from gaussmi.imputation.absorbing import carried_forward
 from gaussmi.imputation.samplers.regressions import ordered_mode
 from gaussmi.numerics.logistic import expit
 from gaussmi.numerics.standardize import Standardizer
@@ -60,7 +61,7 @@ class LookAlike:
             parameters = np.array([models[k] for models in self.outcome_models])[self.group[donors]]
             score = (design * parameters[:, n_cuts:]).sum(1) + rng.logistic(size=len(donors))
             values[:, j] = (score[:, None] > parameters[:, :n_cuts]).sum(1)
-        return values
+        return carried_forward(self.panel.variables, np.full(values.shape, np.nan), values)
 
     def _dataset(self, donors: Ints, values: Floats) -> Dataset:
         drawn, columns = self.panel.columns(np.where(self.panel.skip[donors], np.nan, values)), []
@@ -81,6 +82,8 @@ class LookAlike:
             design = _missingness_design(self.predictors[donors], scaled[:, :k], before)
             missing[:, j] = model is not None and rng.random(n) < expit(design @ model[1:] - model[0])
             missing[:, j] |= self.is_monotone & before.any(1)
+            if k and (absorbing := self.panel.variables[j].absorbing):
+                missing[:, j] &= before[:, -1] | ~np.isin(values[:, self.generated[k - 1]], absorbing)
         return self._dataset(donors, values), self._dataset(donors, np.where(missing, np.nan, values))
 
     def population(self, rng: np.random.Generator) -> Dataset:
@@ -106,9 +109,10 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     group = np.zeros(dataset.n_subjects, dtype=int)
     for g, members in enumerate(panel.groups):
         group[members.rows] = g
-    complete = np.column_stack([given.values, np.eye(len(panel.groups))[group]])
+    complete = np.column_stack([given.values[:, : given.n_closed], np.eye(len(panel.groups))[group]])
     n_complete = len(Standardizer.of(complete).kept)
-    everything = np.column_stack([complete, completions[0][:, others]])
+    following = given.given({j: completions[0][:, j] for j in given.open})[:, given.n_closed :]
+    everything = np.column_stack([complete, completions[0][:, others], following])
     predictors = Standardizer.of(everything)(everything)[:, 1:]
     missing = np.isnan(panel.values[:, generated])
     is_monotone = bool((missing[:, :-1] <= missing[:, 1:]).all())

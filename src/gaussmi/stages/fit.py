@@ -1,12 +1,13 @@
 """The fit stage: one analysis on the observed cells, or on each of many completed data sets."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from gaussmi.analysis.models import MODELS
-from gaussmi.analysis.models.derived import with_derived
-from gaussmi.analysis.models.weighted_rows import CHUNK, Table
+from gaussmi.analysis.models.derived import fit_regressions, with_penalized_terms
+from gaussmi.analysis.models.weighted_rows import CHUNK
 from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.arrays import Floats
 from gaussmi.core.dataset import Dataset
@@ -19,8 +20,13 @@ AVAILABLE, COMPLETE = "available", "complete"
 def _fit_together(analysis: Analysis, design: Design, responses: list[Floats]) -> list[Fit]:
     if not responses:
         return []
-    fits = MODELS[analysis.model].load()(Table(design, np.array(responses)), analysis)
-    return [with_derived(fit, design, analysis) for fit in fits]
+    fits = fit_regressions(analysis, design, np.array(responses))
+    if not design.choices.penalized:
+        return fits
+    # The penalty needs working independence, whose model-based errors do not hold for repeated visits.
+    errors = None if analysis.errors == "model" and len(design.visits) > 1 else analysis.errors
+    penalized = fit_regressions(replace(analysis, penalty="firth", errors=errors), design, np.array(responses))
+    return [with_penalized_terms(*pair, design.choices.penalized) for pair in zip(fits, penalized, strict=True)]
 
 
 def fit_observed(analysis: Analysis, design: Design | None, dataset: Dataset) -> Fit:
@@ -28,7 +34,7 @@ def fit_observed(analysis: Analysis, design: Design | None, dataset: Dataset) ->
     if design is None:
         fit: Fit = MODELS[analysis.model].load()(dataset, analysis)
         return fit
-    return _fit_together(analysis, design, [dataset[design.response].values])[0]
+    return fit_regressions(analysis, design, dataset[design.response].values[None])[0]
 
 
 def fit_unimputed(analysis: Analysis, design: Design | None, dataset: Dataset) -> dict[str, list[Fit]]:
@@ -58,7 +64,7 @@ def fit_completed(
             from gaussmi.analysis.formulas.design import build_design  # only imputed covariates need pandas here
 
             try:
-                current, source = build_design(analysis, original, dataset), dataset
+                current, source = replace(build_design(analysis, original, dataset), choices=design.choices), dataset
             except InputError as error:
                 like = fit_observed(analysis, design, original)
                 why = f"with imputed covariates, {str(error).partition(' where ')[0]}; transform it in the data instead"

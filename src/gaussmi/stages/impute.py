@@ -9,7 +9,8 @@ import numpy as np
 
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event, placed
-from gaussmi.core.panel import ImputationModel, Panel, Problem, level_counts
+from gaussmi.core.panel import Group, ImputationModel, Panel, Problem, level_counts
+from gaussmi.imputation.absorbing import carried_forward
 from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Pilot, fill_missing
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
@@ -46,22 +47,21 @@ class Imputing:
     panel: Panel
     model: ImputationModel
 
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        return self.model.groups or self.panel.groups
+
     @cached_property
     def problems(self) -> list[Problem]:
-        panel, model = self.panel, self.model
-        counts, incomplete = level_counts(panel.variables, panel.values), np.asarray(np.isnan(panel.values).any(0))
-        return [
-            Problem(
-                panel.variables,
-                panel.values[group.rows],
-                model.predictors.take(group.rows),
-                model.propensity.take(group.rows) if model.propensity else None,
-                self.options,
-                counts,
-                incomplete,
-            )
-            for group in panel.groups
-        ]
+        panel, model, values = self.panel, self.model, self.panel.values
+        if logged := list(model.logged):
+            values = values.copy()
+            values[:, logged] = np.log(values[:, logged])
+        counts, incomplete = level_counts(panel.variables, values), np.asarray(np.isnan(values).any(0))
+        whole = Problem(
+            panel.variables, values, model.predictors, model.propensity, self.options, counts, incomplete, panel.skip
+        )
+        return [whole.take(group.rows) for group in self.groups]
 
     @cached_property
     def is_idle(self) -> bool:
@@ -72,14 +72,15 @@ class Imputing:
         return stream(self.seed, self.method, stage, *address)
 
     def _placed(self, events: Sequence[Event], group: int) -> tuple[Event, ...]:
-        return placed(events, method=self.method, within=self.panel.groups[group].label)
+        return placed(events, method=self.method, within=self.groups[group].label)
 
     def gaussianize(self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]") -> Gaussians:
         step = METHODS[self.method].load().gaussianize
         if step is None or self.is_idle:
             return (None,) * len(self.problems)
+        # Groups that were chosen for one method share the moments of all subjects, which only start its chains.
         return tuple(
-            step(problem, moments[g], correlations[g].matrix, self._rng("gaussianize", g))
+            step(problem, moments[g % len(moments)], correlations[g % len(moments)].matrix, self._rng("gaussianize", g))
             for g, problem in enumerate(self.problems)
         )
 
@@ -91,6 +92,7 @@ class Imputing:
         for g, problem in enumerate(self.problems):
             gaussian = gaussians[g] if gaussians else None
             pilot = METHODS[self.method].load().pilot(problem, gaussian, self._rng("pilot", g))
+            pilot = replace(pilot, diagnostics=replace(pilot.diagnostics, group=self.groups[g].label))
             pilots.append(
                 replace(pilot, events=self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g))
             )
@@ -105,23 +107,42 @@ class Imputing:
             return
         step, size = (METHODS[self.method].load().impute, BATCH if self.panel.values.size <= BATCHED_CELLS else 1)
         for batch in range((numbers[0] - 1) // size, (numbers[-1] - 1) // size + 1):
+            wanted = range(batch * size, (batch + 1) * size)
             groups = [
-                step(problem, gaussians[g] if gaussians else None, pilots[g], size, self._rng("impute", g, batch))
+                step(problem, gaussians[g] if gaussians else None, pilots[g], wanted, self._rng("impute", g, batch))
                 for g, problem in enumerate(self.problems)
             ]
             for number, draws in enumerate(zip(*groups, strict=True), batch * size + 1):
                 if number in numbers:
                     yield draws
 
-    def back_convert(self, number: int, draws: Draws) -> Completed:
-        """Return imputation `number` on the data's own scale."""
+    def cut(self, number: int, draws: Draws) -> Floats:
+        """Return imputation `number` as a wide table of levels, before the data's own rules are applied."""
         facts, values = METHODS[self.method], np.empty(self.panel.values.shape)
         # A method that takes a shift is cut at its draw's own thresholds, and needs none of its numerics.
         step = fill_missing if facts.shift_unit or self.is_idle else facts.load().back_convert
-        for g, (group, problem, draw) in enumerate(zip(self.panel.groups, self.problems, draws, strict=True)):
+        for g, (group, problem, draw) in enumerate(zip(self.groups, self.problems, draws, strict=True)):
             values[group.rows] = step(problem, draw, self._rng("back_convert", g, number))
-        values[self.panel.skip] = np.nan
-        if (np.isnan(values) & ~self.panel.skip).any():
-            raise ArithmeticError(f"{self.method} left a cell of imputation {number} missing.")
+        return values
+
+    def within_the_rules(self, values: Floats) -> Floats:
+        """Return a cut table in which covariates keep their sign, absorbing levels hold and skipped cells are empty."""
+        panel = self.panel
+        for j, variable in enumerate(panel.variables):
+            if variable.kind == "continuous" and METHODS[self.method].is_general:
+                lost, least = np.isnan(panel.values[:, j]), np.nanmin(panel.values[:, j])
+                own = np.exp(values[:, j]) if j in self.model.logged else values[:, j]
+                keeps_sign = least >= 0 and not variable.is_outcome
+                values[:, j] = np.where(lost, np.maximum(own, least / 2) if keeps_sign else own, panel.values[:, j])
+        values = carried_forward(panel.variables, panel.values, values)
+        values[panel.skip] = np.nan
+        if (np.isnan(values) & ~panel.skip).any():
+            raise ArithmeticError(f"{self.method} left a cell missing.")
+        return values
+
+    def back_convert(self, number: int, draws: Draws) -> Completed:
+        """Return imputation `number` on the data's own scale."""
         events = tuple(event for g, draw in enumerate(draws) for event in self._placed(draw.events, g))
-        return Completed(values, tuple(draw.summaries for draw in draws), events)
+        return Completed(
+            self.within_the_rules(self.cut(number, draws)), tuple(draw.summaries for draw in draws), events
+        )

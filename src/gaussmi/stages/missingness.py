@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.analysis.models import gee
-from gaussmi.analysis.models.weighted_rows import Table
+from gaussmi.analysis.models.derived import fit_regressions
 from gaussmi.analysis.pooling.terms import Pooled, pool_fits
 from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.arrays import Bools, Floats, Ints
@@ -119,7 +118,7 @@ def _predictors_of_missingness(dataset: Dataset, covariates: Sequence[Column], c
     example, profile = distinct_rows(fixed[..., kept].reshape(len(rows), -1))
     terms, visits = tuple(labels[k] for k in kept), ("",) * response.shape[1]
     design = Design("missing", ("no", "yes"), None, visits, (), terms, (), profile, fixed[example][..., kept])
-    return pool_fits(gee.fit(Table(design, response[None]), Analysis("missingness", association="independence")))
+    return pool_fits(fit_regressions(Analysis("missingness", association="independence"), design, response[None]))
 
 
 def missingness(dataset: Dataset, panel: Panel, arms: Arms) -> Missingness:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from gaussmi.analysis.pooling.terms import pool_fits
+from gaussmi.analysis.pooling.terms import Pooled, pool_fits
 from gaussmi.analysis.specification import Design
+from gaussmi.core import limits
 from gaussmi.core.errors import counted
 from gaussmi.core.events import Event, placed, warning
 from gaussmi.core.model_fit import Fit
@@ -51,12 +52,28 @@ def events_before_fits(products: Products) -> list[Event]:
     return events + [event for method in products.methods for event in products.method_events(method)]
 
 
+def _borderline_events(pooled: Pooled, design: Design | None, m: int) -> Iterator[Event]:
+    """Warn of effects whose p-value another seed could well put on the other side of 0.05."""
+    rows = {term: pooled.row(term) for term in pooled.terms if design and design.of_interest(term)}
+    close = {term: row for term, row in rows.items() if abs(row["p_value"] - 0.05) < 2 * row["p_mc_error"]}
+    if close:
+        named = "; ".join(
+            f"{term} (p = {row['p_value']:.3f} +/- {row['p_mc_error']:.3f})" for term, row in close.items()
+        )
+        what = (
+            f"A p-value is within Monte Carlo error of 0.05, so another seed could change the conclusion: {named}. "
+            f"Raise imputation.n_imputations; {min(10 * m, limits.IMPUTATIONS):,} would cut that error to a third."
+        )
+        yield warning("pool", "p_value_borderline", what)
+
+
 def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], design: Design | None) -> Iterator[Entry]:
     """Pool one analysis for each method; `fits` includes the one available-case fit."""
     for method, own in fits.items():
         pooled = pool_fits(own, design.blocks if design else (), fits[AVAILABLE][0].separated)
-        events = () if method == COMPLETE else placed(pooled.events, method=method, within=f"analysis {analysis}")
-        yield Entry(method, analysis, replace(pooled, events=events))
+        found = (*pooled.events, *_borderline_events(pooled, design, len(own)))
+        events = () if method == COMPLETE else placed(found, method=method, within=f"analysis {analysis}")
+        yield Entry(method, analysis, replace(pooled, events=events), design.choices if design else None)
 
 
 def pool_grid(

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gaussmi.analysis.pooling.rubin import imputations_needed
-from gaussmi.analysis.pooling.terms import STATISTICS, Pooled
+from gaussmi.analysis.pooling.terms import STATISTICS, Pooled, with_all_statistics
+from gaussmi.analysis.specification import Choices
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event
 from gaussmi.stages.fit import COMPLETE
@@ -26,6 +27,7 @@ class Entry:
     method: str
     analysis: str
     pooled: Pooled
+    choices: Choices | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Grid:
     rates: tuple[Floats, ...]
     table: Floats
     no_effect: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "table", with_all_statistics(self.table))
 
     def statistic(self, name: str) -> Floats:
         return self.table[..., STATISTICS.index(name)]

@@ -19,11 +19,11 @@ from gaussmi.stages.impute import Completed, Draws, Imputing
 def complete_scenario(departure: Departure, imputing: Imputing, number: int, draws: Draws) -> Completed:
     """Return imputation `number` under a delta or reference-based assumption."""
     if departure.shifts is not None:
-        return Completed(
-            imputing.back_convert(number, shifted(imputing.panel, draws, departure.arm, departure.shifts)).values
-        )
-    at_random = imputing.back_convert(number, draws).values
-    return Completed(follow_reference(departure, imputing.panel, imputing.model.predictors, draws, at_random))
+        values = imputing.cut(number, shifted(imputing.groups, draws, departure.arm, departure.shifts))
+    else:
+        at_random, predictors = imputing.cut(number, draws), imputing.model.predictors
+        values = follow_reference(departure, imputing.panel, imputing.groups, predictors, draws, at_random)
+    return Completed(imputing.within_the_rules(values))
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,8 @@ def fit_grid(
         np.zeros(1),
         np.zeros((1, 1)),
         np.fmax.reduce([fit.df_by_term[k] for fit in fits]),
+        exact_df=any(fit.exact_df for fit in fits),
+        penalized=fits[0].penalized,
     )
     estimates, variances = np.array([(fit.estimates[k], fit.covariance[k, k]) for fit in fits]).T
     return GridFits(like, estimates, variances, tuple(rates))

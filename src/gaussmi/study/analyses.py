@@ -46,8 +46,12 @@ class AnalysisEntry(Section):
     """For `gee` and `mixed`: such as `y ~ arm * week`."""
     association: Association = "exchangeable"
     """For `gee`: the working association between visits."""
-    errors: Literal["sandwich", "model"] = "sandwich"
-    """For `gee`: robust standard errors, or ones that trust the working association."""
+    errors: Literal["sandwich", "small_sample", "model"] | None = None
+    """For `gee`: robust standard errors, those corrected for a small sample, or ones that trust the working
+    association. By default `small_sample` if few subjects carry a term, and else `sandwich`.
+    """
+    penalty: Literal["firth"] | None = None
+    """For `gee`: Firth's penalty, which keeps every coefficient finite. The association is then independence."""
     random: Label = "1"
     """For `mixed`: `1`, or an intercept and one slope, such as `1 + week`."""
     quadrature_points: int | None = Field(default=None, ge=5, le=161)
@@ -61,6 +65,17 @@ class AnalysisEntry(Section):
     contrasts: dict[Name, dict[Name, float]] = {}
     """For `gee` and `mixed`: named sums of coefficients, such as `{at week 4: {arm: 1, 'arm:week': 4}}`."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_that_follow(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if given.get("penalty") and not given.get("association") and given.get("model") in (None, "gee"):
+            given = given | {"association": "independence"}
+        if given.get("errors") == "sandwich" and given.get("model") not in (None, "gee"):
+            given = given | {"errors": None}  # every model's resolved settings of release 0.1.0 have it
+        return given
+
     @field_validator("model")
     @classmethod
     def _is_known(cls, model: str) -> str:
@@ -73,6 +88,8 @@ class AnalysisEntry(Section):
         _refuse_others(self, ("name", "model", *MODELS[self.model].keys), f"model: {self.model}")
         if MODELS[self.model].has_formula and not self.formula:
             raise ValueError(f"model: {self.model} needs a `formula`, such as y ~ arm * week.")
+        if self.penalty and self.association != "independence":
+            raise ValueError("`penalty` needs association: independence. The standard errors still allow for repeats.")
         self.formulas()
         return self
 

@@ -58,6 +58,10 @@ class Data(Section):
     """Outcome codes for cells that must not be imputed."""
     terminal: Labels = []
     """Outcome codes, such as death, from which on no cell is imputed."""
+    absorbing: Labels = []
+    """Levels of the outcome, such as death, that hold at every later visit once they are seen or imputed. Each must be
+    the lowest or the highest.
+    """
     asked_if: dict[Name, dict[Name, Bounds | Labels]] = {}
     """For the outcome or a variable: conditions as in `where`. An empty cell whose row fails them is not imputed."""
     visits: Labels | None = None
@@ -103,7 +107,17 @@ class Data(Section):
         if self.path and self.download:
             raise ValueError("give `path` or `download`, not both.")
         if self.variables is not None:
-            for key in ("time", "outcome", "columns", "visits", "windows", "monotone_only", "cut", "terminal"):
+            for key in (
+                "time",
+                "outcome",
+                "columns",
+                "visits",
+                "windows",
+                "monotone_only",
+                "cut",
+                "terminal",
+                "absorbing",
+            ):
                 if getattr(self, key):
                     raise ValueError(f"`variables` is for data with no time axis, so `{key}` does not apply.")
             if not self.variables:

@@ -75,8 +75,10 @@ class Imputation(Section):
     """The methods to run side by side."""
     n_imputations: int = Field(default=50, ge=2, le=limits.IMPUTATIONS)
     """Completed data sets for each method."""
-    by: Name | None = None
-    """Impute each level of this column on its own."""
+    by: Literal[False] | Name | None = Field(default=None, union_mode="left_to_right")
+    """Impute each level of this column on its own, or with `false` everyone together. By default `latent`, `fcs` and
+    `dual` impute the arms apart if each is large enough.
+    """
     seed: int = Field(default=1, ge=0)
     """Decides every random draw."""
     block_size: int | None = Field(default=None, ge=1)
@@ -100,6 +102,15 @@ class Imputation(Section):
                 raise ValueError(f"there is no method '{method}'. {suggestion(method, METHODS)}")
         refuse_repeats(methods, "the study lists")
         return methods
+
+    @field_validator("by", mode="before")
+    @classmethod
+    def _false_in_any_case(cls, by: Any) -> Any:
+        return False if isinstance(by, str) and by.casefold() == "false" else by
+
+    @property
+    def by_column(self) -> str | None:
+        return self.by or None
 
     def options(self, method: str) -> dict[str, Any]:
         """Return one method's options; a method with no section of its own has the common ones."""

@@ -67,7 +67,7 @@ class Study(Section):
     @property
     def shown_by(self) -> str | None:
         """The column that the study itself treats as its groups, if any."""
-        return next((scenario.group for scenario in self.sensitivity if scenario.group), self.imputation.by)
+        return next((scenario.group for scenario in self.sensitivity if scenario.group), self.imputation.by_column)
 
     def formulas(self) -> list[Formula]:
         return [formula for analysis in self.analyses for formula in analysis.formulas()]

@@ -4,32 +4,71 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gaussmi.imputation.samplers.probit import CUT_PRIOR_SD, Model, Sampler, State
+from gaussmi.core.panel import Variable
+from gaussmi.imputation.absorbing import knowledge
+from gaussmi.imputation.samplers.probit import CUT_PRIOR_SD, Model, Position, Sampler
+from gaussmi.imputation.samplers.probit_parameters import as_moments, as_rows
 from gaussmi.numerics.bivariate import bivariate_cdf
 
 
-def run(values, n_levels, cuts, steps, chains, sweeps, start=0):
+def sampler_of(values, n_levels, position, steps, rng, absorbing=()):
+    """The subjects must be in order of their last observed column."""
     n, width = values.shape
-    model = Model(np.ones((n, 1)), values, np.array(n_levels), np.zeros(width, dtype=int), np.ones(1))
-    state = State(
-        np.zeros((chains, width, n)),
-        np.full((chains, 1, width), float(start)),
-        np.tile(np.eye(width), (chains, 1, 1)),
-        np.tile(cuts, (chains, 1, 1)),
-    )
-    sampler = Sampler(model, state, steps, np.random.default_rng(1))
+    variables = [Variable("", "", j, "ordinal", k, True, absorbing) for j, k in enumerate(n_levels)]
+    model = Model(values, knowledge(variables, values), np.array(n_levels), np.zeros(width, int), np.eye(1 + width))
+    return Sampler(model, np.ones((1, n, 1)), position, steps, rng)
+
+
+def run(values, n_levels, cuts, steps, chains, sweeps, start=0, absorbing=()):
+    n, width = values.shape
+    rows = as_rows(np.full((chains, 1, width), float(start)), np.tile(np.eye(width), (chains, 1, 1)))
+    position = Position(np.zeros((chains, width, n)), rows, np.tile(cuts, (chains, 1, 1)), np.empty(0))
+    sampler = sampler_of(values, n_levels, position, steps, np.random.default_rng(1), absorbing)
     for _ in range(sweeps):
         sampler.sweep()
+    sampler.coefficients, sampler.covariance = as_moments(sampler.rows)
     return sampler
 
 
-def test_with_no_data_the_chains_reproduce_the_prior():
-    cuts = np.array([[0, np.inf], [0, 1.0], [np.inf, np.inf]])
-    end = run(np.full((4, 3), np.nan), [2, 3, 0], cuts, {1: 0.8 * np.eye(2)}, chains=2000, sweeps=150)
-    assert stats.kstest(end.covariance[:, 0, 1], stats.uniform(-1, 2).cdf).pvalue > 0.001
-    assert stats.kstest(end.coefficients[:, 0, 1], stats.norm.cdf).pvalue > 0.001
-    assert stats.kstest(end.cuts[:, 1, 1], stats.halfnorm(scale=CUT_PRIOR_SD).cdf).pvalue > 0.001
-    assert stats.kstest(end.covariance[:, 2, 2], stats.invgamma(1, scale=0.5).cdf).pvalue > 0.001
+def test_sweeps_alternated_with_fresh_data_keep_the_prior():
+    """Geweke's (2004) test, over binary, ordinal and continuous columns, gaps, dropout and the Metropolis step."""
+    rng, n_levels = np.random.default_rng(2), [0, 2, 3, 0]
+    missing = np.array([[0, 0, 0, 0], [0, 1, 1, 0], [1, 0, 0, 1], [0, 0, 1, 1]], dtype=bool)
+    kept = []
+    for _ in range(700):
+        covariance = stats.invwishart(5, np.eye(4)).rvs(random_state=rng)
+        scale = np.where(n_levels, np.sqrt(covariance.diagonal()), 1)
+        covariance /= np.outer(scale, scale)
+        root = np.linalg.cholesky(covariance)
+        mean, gap = root @ rng.standard_normal(4), abs(rng.normal(0, CUT_PRIOR_SD))
+        scores = mean + rng.standard_normal((4, 4)) @ root.T
+        cuts = np.array([[np.inf, np.inf], [0, np.inf], [0, gap], [np.inf, np.inf]])
+        values = np.where(missing, np.nan, np.where(n_levels, (scores[..., None] > cuts).sum(2), scores))
+        position = Position(scores.T[None], as_rows(mean[None, None], covariance[None]), cuts[None], np.empty(0))
+        sampler = sampler_of(values, n_levels, position, {2: 0.8 * np.eye(2)}, rng)
+        for _ in range(4):
+            sampler.sweep()
+        (mean,), (covariance,) = as_moments(sampler.rows)
+        last = (sampler.completed_scores()[0, 3, 3] - mean[0, 3]) / np.sqrt(covariance[3, 3])
+        kept.append((covariance[1, 2], mean[0, 2], sampler.cuts[0, 2, 1], covariance[0, 0], covariance[3, 3], last))
+    variance = stats.invgamma(1, scale=0.5)
+    laws = (stats.uniform(-1, 2), stats.norm, stats.halfnorm(scale=CUT_PRIOR_SD), variance, variance, stats.norm)
+    for draws, law in zip(np.transpose(kept), laws, strict=True):
+        assert stats.kstest(draws, law.cdf).pvalue > 0.001
+
+
+def test_a_death_first_seen_after_a_gap_may_have_come_at_either_visit():
+    rows = {(0, 0): 8, (0, 1): 3, (np.nan, 1): 6, (1, 1): 3}
+    values = np.repeat(np.array(list(rows), dtype=float), list(rows.values()), axis=0)
+    end = run(values, [2, 2], np.zeros((2, 1)), {}, chains=2000, sweeps=80, absorbing=(1,))
+
+    a, b, rho = np.meshgrid(np.linspace(-2.5, 2, 50), np.linspace(-2.5, 2, 50), np.linspace(-0.99, 0.99, 100))
+    alive, first = bivariate_cdf(-a, -b, rho), stats.norm.cdf(a)
+    weight = alive**8 * (1 - first - alive) ** 3 * (1 - alive) ** 6 * first**3
+    weight *= np.exp(-(a * a - 2 * rho * a * b + b * b) / (2 * (1 - rho**2))) / np.sqrt(1 - rho**2)
+    assert (end.scores[:, 0, 11:17] > 0).mean() == pytest.approx(
+        np.average(first / (1 - alive), weights=weight), abs=0.02
+    )
 
 
 def test_posterior_of_a_two_by_two_table_matches_numerical_integration():
@@ -50,6 +89,6 @@ def test_posterior_of_a_two_by_two_table_matches_numerical_integration():
 def test_a_difference_in_the_last_digit_does_not_grow_into_another_chain():
     rng = np.random.default_rng(1)
     values = 1.0 * (rng.standard_normal((300, 1)) + rng.standard_normal((300, 3)) > 0)
-    values[::2, 2] = np.nan
+    values[150:, 2] = np.nan
     first, second = (run(values, [2] * 3, np.zeros((3, 1)), {}, 2, 400, start) for start in (0, 1e-14))
-    assert first.state.scores == pytest.approx(second.state.scores, abs=1e-10)
+    assert first.scores == pytest.approx(second.scores, abs=1e-10)

@@ -1,39 +1,53 @@
 """The design of one analysis, for the original data or a completed version of them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gaussmi.analysis.formulas.counterfactual import Rule, everyone_in, group_rules
 from gaussmi.analysis.formulas.evaluation import evaluate, profiles
 from gaussmi.analysis.formulas.syntax import Formula, parse
 from gaussmi.analysis.specification import Analysis, Design, Margins
 from gaussmi.core.arrays import Ints
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError
+from gaussmi.numerics.rows import distinct_rows
 
 
-def everyone_in(dataset: Dataset, group: str, level: int) -> Dataset:
-    """Return the data as if every subject had this level of the grouping column."""
-    return dataset.with_values({group: np.full((dataset.n_subjects, 1), float(level))})
+def _rules(analysis: Analysis, formula: Formula, original: Dataset) -> list[Rule]:
+    """Check the marginal group, and return the formula's columns that change with it."""
+    if not analysis.marginal:
+        return []
+    name = analysis.marginal["group"] or ""
+    group = original.named.get(name)
+    if group and (not group.levels or group.values.shape[1] > 1 or group.role == "time"):
+        raise InputError(f"marginal.group: '{name}' needs a few distinct values, one for each subject.")
+    rules = list(group_rules(original, name, formula.columns, strict=True)) if group else []
+    if name not in formula.columns and not rules:
+        raise InputError(f"marginal.group: '{name}' is not in the formula, so the groups cannot differ.")
+    return rules
 
 
 def _margins(
-    analysis: Analysis, formula: Formula, original: Dataset, dataset: Dataset, subjects: Ints, first: int
+    analysis: Analysis,
+    formula: Formula,
+    original: Dataset,
+    dataset: Dataset,
+    subjects: Ints,
+    first: int,
+    rules: Sequence[Rule],
 ) -> Margins | None:
     if not analysis.marginal:
         return None
     name, reference, visit = (analysis.marginal[key] for key in ("group", "reference", "visit"))
-    if name not in formula.columns:
-        raise InputError(f"marginal.group: '{name}' is not in the formula, so the groups cannot differ.")
-    group = dataset[name]
-    if not group.levels or group.values.shape[1] > 1 or group.role == "time":
-        raise InputError(f"marginal.group: '{name}' needs a few distinct values, one for each subject.")
+    group = dataset[name or ""]
     fixed = [
-        evaluate(formula, original, everyone_in(dataset, name, level), subjects).values[..., first:]
+        evaluate(formula, original, everyone_in(dataset, group.name, level, rules), subjects).values[..., first:]
         for level in range(len(group.levels))
     ]
     return Margins(
-        name,
+        group.name,
         group.levels,
         0 if reference is None else group.level(reference, "marginal.reference"),
         dataset.time.level(visit, "marginal.visit") if dataset.time and visit else dataset.n_visits - 1,
@@ -50,7 +64,13 @@ def build_design(analysis: Analysis, original: Dataset, dataset: Dataset) -> Des
         formula = replace(formula, code=f"{formula.code} + 1")
     random = parse(analysis.random, two_sided=False) if analysis.model == "mixed" else None
     columns = tuple(dict.fromkeys((*formula.columns, *(random.columns if random else ()))))
+    rules = _rules(analysis, formula, original)
+    columns = tuple(dict.fromkeys((*columns, *(rule.partner for rule in rules if rule.partner))))
     subjects, profile = profiles(dataset, columns)
+    applies = None
+    if response.skip is not None and response.skip.any():
+        subjects, profile = distinct_rows(response.skip.astype(float), profile)
+        applies = ~response.skip[subjects]
     fixed = evaluate(formula, original, dataset, subjects)
     effects = evaluate(random, original, dataset, subjects) if random else None
     return Design(
@@ -65,5 +85,7 @@ def build_design(analysis: Analysis, original: Dataset, dataset: Dataset) -> Des
         fixed=fixed.values[..., first:],
         random_terms=effects.terms if effects else (),
         random=effects.values if effects else None,
-        margins=_margins(analysis, formula, original, dataset, subjects, first),
+        margins=_margins(analysis, formula, original, dataset, subjects, first, rules),
+        sources=tuple(tuple(sorted(used)) for used in fixed.sources[first:]),
+        applies=applies,
     )

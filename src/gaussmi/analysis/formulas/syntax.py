@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import prod
@@ -9,6 +10,7 @@ from typing import NoReturn
 
 from gaussmi.core import limits
 from gaussmi.core.errors import InputError
+from gaussmi.core.expression import Expression
 
 TOKEN = re.compile(
     r"""\s*(?: `(?P<quoted>[^`]+)`
@@ -56,6 +58,20 @@ class Formula:
 def bare_column(name: str) -> Formula:
     """Return the formula of one column, whatever characters its name has."""
     return Formula(name, None, "gmi0_", (name,), (), ())
+
+
+def as_expression(node: ast.expr, leaf: Callable[[str], Expression]) -> Expression:
+    """Return checked arithmetic as a tree; `leaf` says what a column's placeholder becomes."""
+    match node:
+        case ast.BinOp(left, operator, right):
+            return (type(operator).__name__, as_expression(left, leaf), as_expression(right, leaf))
+        case ast.UnaryOp(sign, operand):
+            return (type(sign).__name__, as_expression(operand, leaf))
+        case ast.Call(ast.Name(name), [argument]):
+            return (name, as_expression(argument, leaf))
+        case ast.Name(name):
+            return leaf(name)
+    return ("constant", float(ast.literal_eval(node)))
 
 
 @dataclass

@@ -7,7 +7,10 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Model:
-    """A model with a formula is `fit(table, analysis)`; one without is `fit(dataset, analysis)`."""
+    """A model with a formula is `fit(table, analysis)`, and yields a Solved for each data set.
+
+    One without is `fit(dataset, analysis)`, and returns a Fit.
+    """
 
     source: str  # module:function within this package
     has_formula: bool
@@ -20,7 +23,7 @@ class Model:
 
 REGRESSION_KEYS = ("formula", "marginal", "contrasts")
 MODELS = {
-    "gee": Model("gee:fit", True, (*REGRESSION_KEYS, "association", "errors")),
+    "gee": Model("gee:fit", True, (*REGRESSION_KEYS, "association", "errors", "penalty")),
     "mixed": Model("mixed:fit", True, (*REGRESSION_KEYS, "random", "quadrature_points")),
     "proportions": Model("descriptive:proportions", False, ("variables", "by")),
     "correlations": Model("descriptive:correlations", False, ("variables", "by")),

@@ -1,7 +1,9 @@
 """Working associations between visits. Each is indexed by visit, never by a row's position."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -57,6 +59,16 @@ class Independence:
         # Each visit's block depends on the thresholds alone, so one inverse serves every group.
         return np.linalg.inv(self._within(fitted))[:, None] @ right
 
+    def correlation(self, fitted: Fitted) -> Floats:
+        """Return the working correlation, which broadcasts to (data sets, groups, Q, Q)."""
+        return self._within(fitted)[:, None]
+
+    def only(self, data_set: int) -> Self:
+        """Return this association as one data set has it."""
+        one = copy(self)
+        one.alpha, one.shrunk = self.alpha[data_set, None], self.shrunk[data_set, None]
+        return one
+
     def _within(self, fitted: Fitted) -> Floats:
         """Return the correlation under independence, (data sets, Q, Q): exp(-|threshold gap| / 2)."""
         visit = int(fitted.chunk.seen[0].argmax()) // self.table.n_cuts
@@ -94,6 +106,7 @@ class Paired(Independence):
         self.order = np.argsort(self.parameter, kind="stable")
         self.starts = np.flatnonzero(np.diff(self.parameter[self.order], prepend=-1))
         self.alpha = np.zeros((table.n_sets, len(self.starts)))
+        self.information = np.zeros_like(self.alpha)
 
     def by_parameter(self, values: Floats) -> Floats:
         """Sum the last axis, which runs over pairs of indicators, within each parameter."""
@@ -127,10 +140,17 @@ class Correlation(Paired):
     def _correlations(self) -> Floats:
         return self.alpha[:, self.parameter]
 
+    def _by_mask(self, masks: Bools) -> Floats:
+        between = self.symmetric(self._correlations()[:, None] * self.both_seen(masks))
+        return self._usable(np.eye(len(self.visit)), between)
+
+    def correlation(self, fitted: Fitted) -> Floats:
+        masks, index = fitted.chunk.masks
+        return self._by_mask(masks)[:, index]
+
     def solve(self, fitted: Fitted, right: Floats) -> Floats:
         masks, index = fitted.chunk.masks
-        between = self.symmetric(self._correlations()[:, None] * self.both_seen(masks))
-        return np.asarray(np.linalg.inv(self._usable(np.eye(len(self.visit)), between))[:, index] @ right)
+        return np.asarray(np.linalg.inv(self._by_mask(masks))[:, index] @ right)
 
 
 class Autoregressive(Correlation):
@@ -192,11 +212,14 @@ class OddsRatios(Paired):
         step = np.clip(score / np.maximum(self.information, 1e-300), -1.5, 1.5)
         return self._move(np.clip(self.alpha + step, -LARGEST_LOG_OR, LARGEST_LOG_OR), active)
 
-    def solve(self, fitted: Fitted, right: Floats) -> Floats:
+    def correlation(self, fitted: Fitted) -> Floats:
         a, b, both = self._joint(fitted)
         spread = fitted.sd[..., self.first] * fitted.sd[..., self.second]
         between = self.symmetric((both - a * b) / spread * self.both_seen(fitted.chunk.seen))
-        return np.linalg.solve(self._usable(self._within(fitted)[:, None], between), right)
+        return self._usable(self._within(fitted)[:, None], between)
+
+    def solve(self, fitted: Fitted, right: Floats) -> Floats:
+        return np.linalg.solve(self.correlation(fitted), right)
 
     def bread(self, fitted: Fitted) -> Floats:
         """Return the equations' derivatives, (data sets, parameters, coefficients and then itself).
@@ -244,5 +267,5 @@ def working_association(name: str, table: Table) -> Independence:
         return Independence(table)
     if name == "ar1":
         return Autoregressive(table, shared=True)
-    as_odds_ratios = name.startswith("log_or") or table.n_cuts > 1
+    as_odds_ratios = name.startswith("log_or") or bool(table.design.thresholds)
     return (OddsRatios if as_odds_ratios else Correlation)(table, shared=name.endswith("exchangeable"))

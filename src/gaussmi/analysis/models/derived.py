@@ -1,87 +1,99 @@
-"""Quantities derived from a regression by the delta method: contrasts and marginal probabilities."""
+"""From a solved regression to its Fit: derived quantities by the delta method, and blanks for what is not finite."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from gaussmi.analysis.models.weighted_rows import with_thresholds
-from gaussmi.analysis.specification import Analysis, Design, Margins
+from gaussmi.analysis.models.marginal import Derived, marginal
+from gaussmi.analysis.models.separation import solve
+from gaussmi.analysis.models.solved import Solved
+from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.arrays import Floats
-from gaussmi.core.model_fit import Fit, TermKind
-from gaussmi.numerics.logistic import expit
-
-Derived = tuple[str, TermKind, float, Floats]  # term, kind, estimate, gradient
-
-GRID = np.linspace(-7, 7, 281)  # the trapezoid rule is near exact for a smooth function times a normal
-DENSITY = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
+from gaussmi.core.model_fit import Fit, failed_fit
 
 
-def _standardized(design: Design, fixed: Floats, visit: int, estimates: Floats) -> tuple[Floats, Floats]:
-    """Return P(Y > c) averaged over the subjects' covariates and any random effects, with its gradient."""
-    usable = ~np.isnan(fixed).any(1)
-    weights = np.bincount(design.profile, minlength=len(fixed))[usable].astype(float)
-    weights /= max(weights.sum(), 1)
-    x = with_thresholds(fixed[usable], len(design.levels) - 1)
-    p = x.shape[2]
-    predictor = x @ estimates[:p]
-    gradient = np.zeros((x.shape[1], len(estimates)))
-    if design.random is None:
-        mean = expit(predictor)
-        slope = mean * (1 - mean)
-    else:
-        z = np.nan_to_num(design.random[usable, visit])
-        rows, columns = np.tril_indices(z.shape[1])
-        loadings = z[:, rows] * z[:, columns] * np.where(rows == columns, 1, 2)
-        sd = np.sqrt(np.maximum(loadings @ estimates[p:], 0))[:, None]
-        mean, slope, bend = np.zeros((3, *predictor.shape))
-        for node, density in zip(GRID, DENSITY, strict=True):
-            at = expit(predictor + sd * node)
-            mean += density * at
-            slope += density * at * (1 - at)
-            bend += density * at * (1 - at) * (1 - 2 * at)
-        gradient[:, p:] = (bend.T * weights) @ loadings / 2
-    gradient[:, :p] = np.einsum("g,gc,gcp->cp", weights, slope, x)
-    return weights @ mean, gradient
-
-
-def _marginal(design: Design, margins: Margins, estimates: Floats) -> Iterator[Derived]:
-    visits = [f",{design.time}={visit}" if design.time else "" for visit in design.visits]
-    events = [f",{design.response}>{level}" for level in design.levels[:-1]] if design.thresholds else [""]
-    table = [[_standardized(design, fixed[:, j], j, estimates) for j in range(len(visits))] for fixed in margins.fixed]
-    for label, cells in zip(margins.labels, table, strict=True):
-        for visit, (means, gradients) in zip(visits, cells, strict=True):
-            for event, mean, gradient in zip(events, means, gradients, strict=True):
-                yield f"probability[{margins.group}={label}{visit}{event}]", "proportion", mean, gradient
-    for group, label in enumerate(margins.labels):
-        if group == margins.reference:
-            continue
-        compared = (*table[group][margins.visit], *table[margins.reference][margins.visit])
-        for event, a, da, b, db in zip(events, *compared, strict=True):
-            where = f"[{margins.group}={label} vs {margins.labels[margins.reference]}{visits[margins.visit]}{event}]"
-            odds_ratio = a * (1 - b) / (b * (1 - a))
-            yield f"risk_difference{where}", "difference", a - b, da - db
-            yield f"risk_ratio{where}", "ratio", a / b, a / b * (da / a - db / b)
-            yield (f"odds_ratio{where}", "ratio", odds_ratio, odds_ratio * (da / (a * (1 - a)) - db / (b * (1 - b))))
-
-
-def with_derived(fit: Fit, design: Design, analysis: Analysis) -> Fit:
-    """Append the analysis's contrasts and marginal quantities to a fit, so that they are pooled with it."""
-    estimates, derived = np.nan_to_num(fit.estimates), list[Derived]()
+def _derived(solved: Solved, design: Design, analysis: Analysis) -> list[Derived]:
+    fit, derived = solved.fit, []
     for name, weights in analysis.contrasts.items():
         gradient = np.array([weights.get(term, 0.0) for term in fit.terms])
-        derived.append((f"contrast[{name}]", "coefficient", gradient @ estimates, gradient))
+        padded = np.pad(gradient, (0, len(design.fixed) if design.margins else 0))
+        derived.append(Derived(f"contrast[{name}]", "coefficient", gradient @ np.nan_to_num(fit.estimates), padded))
     if design.margins:
         with np.errstate(divide="ignore", invalid="ignore"):
-            derived += _marginal(design, design.margins, estimates)
-    if not derived:
+            derived += marginal(design, design.margins, solved)
+    return derived
+
+
+def _covariate_variance(solved: Solved, design: Design, jacobian: Floats, spread: Floats) -> Floats:
+    """Return what averaging over a sample's covariates adds to the covariance (Ye, Shao, Yi and Zhao 2023)."""
+    added = (spread * np.bincount(design.profile, minlength=spread.shape[1])) @ spread.T
+    if solved.influence is not None:
+        cross = spread @ solved.influence @ jacobian[:, : solved.influence.shape[1]].T
+        added += cross + cross.T
+    return np.asarray(added)
+
+
+def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Floats) -> Fit:
+    assert solved.leverages is not None
+    df = solved.leverages.degrees_of_freedom
+    is_blank = np.isnan(fit.estimates)
+    term_df = [
+        fit.df if blank else min(df(row[None]), fit.df + len(design.mean_terms))
+        for row, blank in zip(jacobian, is_blank, strict=True)
+    ]
+    places = {name: [fit.terms.index(term) for term in members] for name, members in design.blocks}
+    block_df = {name: df(jacobian[rows]) for name, rows in places.items() if not is_blank[rows].any()}
+    return replace(fit, term_df=np.array(term_df), block_df=block_df, exact_df=True)
+
+
+def finish(solved: Solved, design: Design, analysis: Analysis) -> Fit:
+    """Append the analysis's contrasts and marginal quantities, so that they are pooled with the coefficients."""
+    fit, derived = solved.fit, _derived(solved, design, analysis)
+    terms, kinds = fit.terms + tuple(one.term for one in derived), fit.kinds + tuple(one.kind for one in derived)
+    if fit.failure:
+        unbounded = [one.term for one in derived if one.kind in ("coefficient", "ratio")] if fit.separated else []
+        return failed_fit(terms, kinds, fit.failure, (*fit.separated, *unbounded))
+
+    width, linear = len(fit.terms), len(fit.terms) + len(analysis.contrasts)
+    estimates = np.concatenate([fit.estimates, [one.value for one in derived]])
+    gradients = np.array([one.gradient if np.isfinite(one.value) else np.zeros_like(one.gradient) for one in derived])
+    jacobian = np.vstack([np.eye(width), gradients[:, :width]]) if derived else np.eye(width)
+    covariance = jacobian @ fit.covariance @ jacobian.T
+    if design.margins:
+        covariance[width:, width:] += _covariate_variance(solved, design, jacobian[width:], gradients[:, width:])
+    estimates[:linear][solved.is_open(jacobian[:linear])] = np.inf if solved.limits else np.nan
+    separated = tuple(term for term, value in zip(terms, estimates, strict=True) if np.isinf(value))
+    blank = ~np.isfinite(estimates)
+    estimates[blank], covariance[blank], covariance[:, blank] = np.nan, np.nan, np.nan
+    fit = replace(fit, terms=terms, kinds=kinds, estimates=estimates, covariance=covariance, separated=separated)
+    return _with_small_sample_df(fit, solved, design, jacobian) if solved.leverages else fit
+
+
+def fit_regressions(analysis: Analysis, design: Design, responses: Floats) -> list[Fit]:
+    """Fit one design to each of several responses, (data sets, subjects, visits), with the same missing cells."""
+    fits = {index: finish(solved, design, analysis) for index, solved in solve(analysis, design, responses)}
+    return [fits[index] for index in range(len(responses))]
+
+
+def with_penalized_terms(fit: Fit, penalized: Fit, terms: tuple[str, ...]) -> Fit:
+    """Return `fit` with these terms taken from the penalized fit of the same data."""
+    if penalized.failure:
         return fit
-    terms, kinds, values, gradients = zip(*derived, strict=True)
-    jacobian = np.vstack([np.eye(len(estimates)), *gradients])
+    taken = [term for term in penalized.terms if term in terms or fit.failure]
+    here, there = ([one.terms.index(term) for term in taken] for one in (fit, penalized))
+    estimates, covariance = fit.estimates.copy(), fit.covariance.copy()
+    df = np.full(len(estimates), penalized.df) if fit.failure else fit.df_by_term.copy()
+    covariance[here], covariance[:, here] = 0, 0
+    estimates[here], df[here] = penalized.estimates[there], penalized.df_by_term[there]
+    covariance[np.ix_(here, here)] = penalized.covariance[np.ix_(there, there)]
     return replace(
-        fit,
-        terms=fit.terms + terms,
-        kinds=fit.kinds + kinds,
-        estimates=np.concatenate([fit.estimates, np.full(len(values), np.nan) if fit.failure else values]),
-        covariance=jacobian @ fit.covariance @ jacobian.T,
+        penalized if fit.failure else fit,
+        terms=fit.terms,
+        kinds=fit.kinds,
+        estimates=estimates,
+        covariance=covariance,
+        term_df=df,
+        block_df={**penalized.block_df, **fit.block_df},
+        separated=tuple(term for term in fit.separated if term not in taken),
+        penalized=tuple(taken),
     )

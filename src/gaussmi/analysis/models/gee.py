@@ -1,78 +1,78 @@
 """Generalized estimating equations with a logit link (Liang and Zeger 1986), binary or proportional odds."""
 
+from collections.abc import Iterator
+from copy import deepcopy
+
 import numpy as np
 
 from gaussmi.analysis.models.association import Independence, OddsRatios, working_association
-from gaussmi.analysis.models.scoring import equations, fitted_means, iterate, solve_independent
+from gaussmi.analysis.models.firth import solve_penalized
+from gaussmi.analysis.models.sandwich import Sandwich
+from gaussmi.analysis.models.scoring import Solution, iterate, solve_independent
+from gaussmi.analysis.models.solved import Solved
 from gaussmi.analysis.models.weighted_rows import Table
 from gaussmi.analysis.specification import Analysis
-from gaussmi.core.arrays import Floats
+from gaussmi.core.arrays import Bools
 from gaussmi.core.errors import listing
-from gaussmi.core.events import note, warning
-from gaussmi.core.model_fit import Fit, TermKind, failed_fit
+from gaussmi.core.events import Event, note, warning
+from gaussmi.core.model_fit import Fit, TermKind
 
 
-def _covariance(table: Table, association: Independence, coefficients: Floats, errors: str) -> Floats:
-    """Return the covariance of the coefficients and the reported association parameters."""
-    p = coefficients.shape[1]
-    width = p + len(association.terms)
-    information, meat = np.zeros((table.n_sets, p, p)), np.zeros((table.n_sets, width, width))
-    lower = np.zeros((table.n_sets, width - p, p + 1))
-    for chunk in table.chunks():
-        fitted = fitted_means(chunk, coefficients)
-        part, _, weights = equations(fitted, association)
-        information += part
-        mean, sd, weights = (
-            array.reshape(-1, *array.shape[2:])[chunk.row_cell] for array in (fitted.mean, fitted.sd, weights)
+def _associate(table: Table, association: Independence, weighting: Independence, solution: Solution) -> Bools:
+    """Refit with the association. Return the data sets for which that failed, which keep their first fit."""
+    trial = deepcopy(solution)
+    iterate(table, association, weighting, trial)
+    solution.coefficients[trial.sound] = trial.coefficients[trial.sound]
+    association.alpha[~trial.sound] = 0
+    return solution.sound & ~trial.sound
+
+
+def _association_events(association: Independence, index: int, *, fell_back: bool) -> Iterator[Event]:
+    if fell_back:
+        what = (
+            "The fit did not converge with its working association, so independence was used. Robust standard "
+            "errors are as valid as before."
         )
-        scores = np.einsum("rq,rqp->rp", (chunk.row_indicators - mean) / sd, weights)
-        if isinstance(association, OddsRatios):
-            scores = np.column_stack([scores, association.scores(fitted)])
-            lower += association.bread(fitted)
-        scores *= np.sqrt(chunk.row_weight)[:, None]
-        owner = chunk.row_cell // len(chunk.sizes)
-        by_set = np.split(scores[np.argsort(owner, kind="stable")], np.cumsum(np.bincount(owner))[:-1])
-        meat += [rows.T @ rows for rows in by_set]
-    if errors == "model":
-        meat[:, :p], meat[:, :, :p] = 0, 0
-        meat[:, :p, :p] = information
-    inverse, own = np.linalg.inv(information + 1e-12 * np.eye(p)), np.maximum(lower[..., p:], 1e-100)
-    bread = np.zeros_like(meat)
-    bread[:, :p, :p] = table.unwhiten @ inverse
-    bread[:, p:, :p], bread[:, p:, p:] = -lower[..., :p] @ inverse / own, np.eye(width - p) / own
-    return np.asarray(bread @ meat @ bread.mT)
+        yield note("fit", "association_dropped", what)
+    elif isinstance(association, OddsRatios) and (blank := association.undetermined[index]).any():
+        what = (
+            f"There is no estimate of {listing(np.array(association.terms)[blank])}: those visits "
+            "were never seen together, or their table has an empty cell. The coefficients are valid."
+        )
+        yield warning("fit", "association_undetermined", what)
+    elif association.shrunk[index]:
+        what = "The working correlation was nearly singular, and was shrunk towards independence."
+        yield note("fit", "association_shrunk", what)
 
 
-def fit(table: Table, analysis: Analysis) -> list[Fit]:
+def fit(table: Table, analysis: Analysis) -> Iterator[Solved]:
     """Fit each of the table's data sets."""
-    association = working_association(analysis.association, table)
+    choices, penalized = table.design.choices, analysis.penalty == "firth"
+    association = working_association("independence" if penalized else analysis.association, table)
+    weighting = Independence(table) if choices.independent else association
     terms = (*table.design.mean_terms, *association.terms)
     association_kinds: list[TermKind] = ["association"] * len(association.terms)
     kinds = (*table.kinds, *association_kinds)
-    solution = solve_independent(table)
-    if association.alpha.size:
-        iterate(table, association, solution)
+    solution = solve_penalized(table) if penalized else solve_independent(table)
+    fell_back = np.zeros(table.n_sets, dtype=bool)
+    if association.alpha.size and (association.terms or weighting is association):
+        fell_back = _associate(table, association, weighting, solution)
     if solution.sound.any():
-        covariances = _covariance(table, association, solution.coefficients, analysis.errors)
+        sound = np.where(solution.sound[:, None], solution.coefficients, solution.coefficients[solution.sound][0])
+        sandwich = Sandwich(table, association, weighting, sound)
 
-    fits = []
     for index, failure in enumerate(solution.failures):
         if failure:
-            fits.append(failed_fit(terms, kinds, failure, solution.separated[index]))
+            yield solution.failed(table, index, terms, kinds)
             continue
-        estimates, events = table.unwhiten @ solution.coefficients[index], []
+        estimates = table.unwhiten @ solution.coefficients[index]
         if isinstance(association, OddsRatios):
-            blank = association.undetermined[index]
+            blank = association.undetermined[index] | fell_back[index]
             estimates = np.concatenate([estimates, np.where(blank, np.nan, association.alpha[index])])
-            if blank.any():
-                what = (
-                    f"There is no estimate of {listing(np.array(association.terms)[blank])}: those visits "
-                    "were never seen together, or their table has an empty cell. The coefficients are valid."
-                )
-                events.append(warning("fit", "association_undetermined", what))
-        if association.shrunk[index]:
-            what = "The working correlation was nearly singular, and was shrunk towards independence."
-            events.append(note("fit", "association_shrunk", what))
-        df = table.n_subjects - len(table.design.mean_terms)
-        fits.append(Fit(terms, kinds, estimates, covariances[index], df, events=tuple(events)))
-    return fits
+        kind = analysis.errors or choices.errors
+        if kind == "model" and fell_back[index]:
+            kind = "sandwich"
+        errors = sandwich.errors(index, kind, penalized=penalized)
+        events = tuple(_association_events(association, index, fell_back=fell_back[index]))
+        found = Fit(terms, kinds, estimates, errors.covariance, table.n_subjects - len(table.kept), events=events)
+        yield Solved(found, influence=errors.influence, leverages=errors.leverages)

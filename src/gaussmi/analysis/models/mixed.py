@@ -1,9 +1,12 @@
 """Binary and proportional-odds logit models with a random intercept, or an intercept and a slope."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gaussmi.analysis.models.quadrature import Evaluation, Likelihood
 from gaussmi.analysis.models.scoring import solve_independent
+from gaussmi.analysis.models.solved import Solved
 from gaussmi.analysis.models.weighted_rows import Table
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Floats
@@ -66,15 +69,29 @@ def _maximize(
     return *_climb(likelihood, parameters, order, here, CONVERGED), events
 
 
+def _never_changes(table: Table, index: int) -> bool:
+    rows = table.row_set == index
+    levels = np.where(table.seen[table.row_group[rows]], table.row_levels[rows], np.nan)
+    return bool((np.nanmax(levels, axis=1) == np.nanmin(levels, axis=1)).all())
+
+
 def _fit_one(table: Table, index: int, marginal: Floats, points: int | None, blank: Fit) -> Fit:
+    if _never_changes(table, index):
+        why = (
+            "the outcome is constant within every subject, so the variance between subjects would be infinite; "
+            "use model: gee, which fits such data"
+        )
+        return failed_fit(blank.terms, blank.kinds, why)
     likelihood = Likelihood(table, index)
     p, (rows, columns) = likelihood.p, likelihood.lower
     # Subject-specific coefficients exceed marginal ones by about this factor when the SD is 1.5.
     start = np.concatenate([1.35 * marginal, np.where(rows == columns, 1.5 / (1 + rows), 0)])
     parameters, end, converged, events = _maximize(likelihood, start, points)
     if not converged:
-        why = "the likelihood has no finite maximum, or it was not found; try a simpler `random`"
-        return failed_fit(blank.terms, blank.kinds, why)
+        remedy = "try a simpler `random`" if likelihood.q > 1 else "try model: gee"
+        return failed_fit(
+            blank.terms, blank.kinds, f"the likelihood has no finite maximum, or it was not found; {remedy}"
+        )
 
     factor = likelihood.factor(parameters)
     if (np.abs(factor.diagonal()) < ZERO_SD).any():
@@ -85,19 +102,20 @@ def _fit_one(table: Table, index: int, marginal: Floats, points: int | None, bla
         )
         events.append(warning("fit", "variance_at_zero", what))
     factor /= likelihood.z_scale[:, None]
-    jacobian = np.zeros((len(parameters), len(parameters)))
-    jacobian[:p, :p] = table.unwhiten
+    terms = len(table.unwhiten)
+    jacobian = np.zeros((len(blank.terms), len(parameters)))
+    jacobian[:terms, :p] = table.unwhiten
     for k, (row, column) in enumerate(zip(rows, columns, strict=True)):
         change = np.zeros_like(factor)
         change[row] = factor[:, column] / likelihood.z_scale[row]
-        jacobian[p:, p + k] = (change + change.T)[rows, columns]
+        jacobian[terms:, p + k] = (change + change.T)[rows, columns]
     estimates = np.concatenate([table.unwhiten @ parameters[:p], (factor @ factor.T)[rows, columns]])
     covariance = jacobian @ _inverse(end.information) @ jacobian.T
     df = max(table.n_subjects - len(parameters), 1)
     return Fit(blank.terms, blank.kinds, estimates, covariance, df, log_likelihood=end.value, events=tuple(events))
 
 
-def fit(table: Table, analysis: Analysis) -> list[Fit]:
+def fit(table: Table, analysis: Analysis) -> Iterator[Solved]:
     """Fit each of the table's data sets by maximum likelihood. Standard errors come from the Hessian."""
     effects = table.design.random_terms
     terms, kinds = list(table.design.mean_terms), table.kinds
@@ -106,9 +124,9 @@ def fit(table: Table, analysis: Analysis) -> list[Fit]:
         terms.append(f"var[{effects[row]}]" if row == column else f"cov[{effects[column]},{effects[row]}]")
         kinds.append(kind)
     solution = solve_independent(table)
-    fits = []
+    blank = failed_fit(terms, kinds, "")
     for index, failure in enumerate(solution.failures):
-        blank = failed_fit(terms, kinds, failure, solution.separated[index])
-        start = solution.coefficients[index]
-        fits.append(blank if failure else _fit_one(table, index, start, analysis.quadrature_points, blank))
-    return fits
+        if failure:
+            yield solution.failed(table, index, terms, kinds)
+        else:
+            yield Solved(_fit_one(table, index, solution.coefficients[index], analysis.quadrature_points, blank))

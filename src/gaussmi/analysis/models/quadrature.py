@@ -55,7 +55,7 @@ class Likelihood:
         self.z, self.offset = z / self.z_scale, CERTAIN * (sign == 0)
         self.p, self.q = self.x.shape[2], z.shape[2]
         self.lower: tuple[Ints, ...] = np.tril_indices(self.q)
-        self.gaps = np.diff(table.unwhiten[len(table.design.terms) :], axis=0)
+        self.gaps = np.diff(table.unwhiten[table.threshold_rows], axis=0)
         self.inner = table.level_counts[data_set, 1:-1]
         self.modes = np.zeros((len(rows), self.q))
 

@@ -1,13 +1,16 @@
 """Fisher scoring of the estimating equations, for all of a table's data sets at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gaussmi.analysis.models.association import Fitted, Independence
+from gaussmi.analysis.models.solved import Solved
 from gaussmi.analysis.models.weighted_rows import Chunk, Table
 from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.errors import listing
+from gaussmi.core.model_fit import TermKind, failed_fit
 from gaussmi.numerics.logistic import expit, logit
 
 ITERATIONS = 100
@@ -22,6 +25,11 @@ class Solution:
     coefficients: Floats
     failures: list[str]
     separated: list[tuple[str, ...]]
+
+    def failed(self, table: Table, index: int, terms: Sequence[str], kinds: Sequence[TermKind]) -> Solved:
+        """Return the result of a data set that has no estimates."""
+        fit = failed_fit(terms, kinds, self.failures[index], self.separated[index])
+        return Solved(fit, diverged=table.unwhiten @ self.coefficients[index] if fit.separated else None)
 
     @property
     def sound(self) -> Bools:
@@ -55,10 +63,11 @@ def _separated_terms(table: Table, information: Floats) -> tuple[str, ...]:
     return tuple(np.array(table.design.mean_terms)[loadings > 1e-3 * loadings.max()].tolist())
 
 
-def iterate(table: Table, association: Independence, solution: Solution) -> None:
+def iterate(table: Table, association: Independence, weighting: Independence, solution: Solution) -> None:
     """Alternate between the association and the coefficients, improving `solution` in place.
 
-    A data set stops when it has converged, so its result does not depend on its companions.
+    `weighting` is the association that the equations for the coefficients use. A data set stops when it has converged,
+    so its result does not depend on its companions.
     """
     active, width = solution.sound, solution.coefficients.shape[1]
     for iteration in range(ITERATIONS):
@@ -71,7 +80,7 @@ def iterate(table: Table, association: Independence, solution: Solution) -> None
             moved = association.update(np.sum([association.evidence(part) for part in means], 0), active)
         information, score = np.zeros((len(active), width, width)), np.zeros((len(active), width))
         for part in first or (fitted_means(chunk, solution.coefficients) for chunk in table.chunks()):
-            own_information, own_score, _ = equations(part, association)
+            own_information, own_score, _ = equations(part, weighting)
             information, score = information + own_information, score + own_score
         if iteration >= 8:
             for index in np.flatnonzero(active & (np.linalg.eigvalsh(information)[:, 0] < NO_INFORMATION)):
@@ -83,28 +92,29 @@ def iterate(table: Table, association: Independence, solution: Solution) -> None
         ridge = 1e-12 * np.eye(width)
         step = np.linalg.solve(information[active] + ridge, score[active, :, None])[..., 0]
         length = np.linalg.norm(step, axis=1)
-        limit = 3 * np.sqrt(table.n_visits * table.n_cuts)
+        limit = 3 * np.sqrt(table.n_visits * table.n_cuts) * max(1, iteration / 5) ** 2
         solution.coefficients[active] += step * (limit / np.maximum(length, limit))[:, None]
         active[active] = np.maximum(length, moved[active]) > TOLERANCE
     for index in np.flatnonzero(active):
         solution.failures[index] = f"the fit did not converge in {ITERATIONS} iterations"
 
 
+def first_guess(table: Table) -> Solution:
+    """Return the point that scoring starts from, having failed the data sets that no model can be fitted to."""
+    start, failure = np.zeros((table.n_sets, len(table.root))), ""
+    if table.n_subjects <= len(table.kept):
+        failure = f"there are only {table.n_subjects:g} usable subjects"
+    elif table.design.thresholds:
+        cumulative = np.cumsum(table.level_counts + 0.5, axis=1)
+        start[:, table.threshold_rows] = logit(cumulative[:, :-1] / cumulative[:, -1:])
+        if not table.level_counts.all():
+            failure = f"everyone has the level '{table.design.levels[table.level_counts[0].argmax()]}'"
+    whitened = (start[:, None, table.kept] @ table.whiten.T)[:, 0]
+    return Solution(whitened, [failure] * table.n_sets, [()] * table.n_sets)
+
+
 def solve_independent(table: Table) -> Solution:
-    """Fit the logistic or proportional-odds model, and find the data sets that no model can be fitted to."""
-    design, n_terms = table.design, len(table.design.terms)
-    start = np.zeros((table.n_sets, len(design.mean_terms)))
-    solution = Solution(start, [""] * table.n_sets, [()] * table.n_sets)
-    if table.n_subjects <= len(design.mean_terms):
-        solution.failures = [f"there are only {table.n_subjects:g} usable subjects"] * table.n_sets
-    elif aliased := table.aliased():
-        solution.failures = [f"the observed cells carry no information on {listing(aliased)}"] * table.n_sets
-    else:
-        if design.thresholds:
-            cumulative = np.cumsum(table.level_counts + 0.5, axis=1)
-            start[:, n_terms:] = logit(cumulative[:, :-1] / cumulative[:, -1:])
-            solution.coefficients = (start[:, None] @ table.root.T)[:, 0]
-            for index, level in zip(*np.nonzero(table.level_counts == 0), strict=True):
-                solution.failures[index] = f"nobody has the level '{design.levels[level]}'"
-        iterate(table, Independence(table), solution)
+    """Fit the logistic or proportional-odds model."""
+    solution, independence = first_guess(table), Independence(table)
+    iterate(table, independence, independence, solution)
     return solution

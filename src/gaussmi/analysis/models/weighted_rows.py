@@ -23,6 +23,8 @@ KEPT_CHUNKS = 20
 class Chunk:
     """Some of a table's groups. G is groups, Q visits x indicators, P terms and B data sets."""
 
+    groups: slice
+    rows: slice
     x: Floats  # (G, Q, P) whitened, zero where unobserved
     seen: Bools  # (G, Q)
     sizes: Floats  # (G,)
@@ -43,13 +45,13 @@ class Table:
     """Several completed versions of one data set, which share a design and their unobserved cells.
 
     A group is the subjects with one covariate profile and one set of observed visits. Coefficients are
-    fitted in whitened coordinates, so that no covariate's units can upset the arithmetic.
+    fitted in whitened coordinates, so that no covariate's units can upset the arithmetic. There is one for
+    each direction that the observed cells determine, and a level that nobody has is passed over.
     """
 
     def __init__(self, design: Design, responses: Floats):
         """`responses` is (data sets, subjects, visits)."""
-        self.design, self.n_sets = design, len(responses)
-        self.n_visits, self.n_cuts = responses.shape[2], len(design.levels) - 1
+        self.design, self.n_sets, self.n_visits = design, len(responses), responses.shape[2]
         usable = np.asarray(~np.isnan(design.fixed).any(2))
         if design.random is not None:
             usable &= ~np.isnan(design.random).any(2)
@@ -65,7 +67,11 @@ class Table:
         cell = (group * self.n_sets + np.arange(self.n_sets)[:, None]).ravel()
         example, index = distinct_rows(levels, cell)
         self.row_group, self.row_set = np.divmod(cell[example], self.n_sets)
-        self.row_levels = levels[example].astype(np.int8)
+        levels = levels[example].astype(int)
+        present = np.flatnonzero(np.bincount(levels[self.seen[self.row_group]]))
+        self.present = present if len(present) > 1 else np.arange(len(design.levels))
+        self.n_cuts = len(self.present) - 1
+        self.row_levels = np.searchsorted(self.present, levels).astype(np.int8)
         self.row_weight = np.bincount(index).astype(float)
 
         width = self.n_visits * self.n_cuts
@@ -81,7 +87,8 @@ class Table:
 
     def expanded(self, groups: slice | Ints) -> Floats:
         """Return the indicators' design, (groups, visits, indicators, terms), zero where unobserved."""
-        x = with_thresholds(self.design.fixed[self.profile[groups]], self.n_cuts)
+        x = with_thresholds(self.design.fixed[self.profile[groups]], len(self.design.levels) - 1)
+        x = x[:, :, self.present[:-1]]
         return np.where(self.seen[groups][:, :, None, None], x, 0)
 
     @cached_property
@@ -95,16 +102,54 @@ class Table:
         return factor
 
     @cached_property
+    def kept(self) -> Ints:
+        """The terms that the observed cells tell from those before them; thresholds come first."""
+        order = np.roll(np.arange(len(self.design.mean_terms)), len(self.design.thresholds))
+        return np.sort(order[independent_columns(self.root[:, order])])
+
+    @cached_property
+    def whiten(self) -> Floats:
+        """The matrix that turns the kept coefficients into whitened ones."""
+        return np.asarray(np.linalg.qr(self.root[:, self.kept], mode="r"))
+
+    @cached_property
+    def _tied(self) -> dict[int, int]:
+        """For the threshold above an absent inner level, the one below it, with which it coincides."""
+        first, cuts = len(self.design.terms), self.present[:-1]
+        absent = (cut for cut in range(cuts[0], self.present[-1]) if cut not in cuts)
+        return {first + cut: first + int(cuts[cuts < cut][-1]) for cut in absent}
+
+    def _embedded(self, kept_rows: Floats) -> Floats:
+        full = np.zeros((len(self.root), kept_rows.shape[1]))
+        full[self.kept] = kept_rows
+        full[list(self._tied)] = full[list(self._tied.values())]
+        return full
+
+    @cached_property
     def unwhiten(self) -> Floats:
-        """The matrix that turns whitened coefficients into the user's."""
-        return np.linalg.inv(self.root)
+        """The matrix that turns whitened coefficients into the user's, (terms, kept terms)."""
+        return self._embedded(np.linalg.inv(self.whiten))
+
+    @cached_property
+    def _aliased(self) -> list[int]:
+        return [k for k in range(len(self.root)) if k not in self.kept and k not in self._tied]
+
+    @cached_property
+    def null(self) -> Floats:
+        """The changes to the user's coefficients that no observed cell would notice, (terms, directions)."""
+        lengths, kept = np.linalg.norm(self.root, axis=0), self.kept
+        shares = np.linalg.lstsq(self.root[:, kept] / lengths[kept], self.root[:, self._aliased], rcond=None)[0]
+        shares[np.abs(shares) <= 1e-7 * lengths[self._aliased]] = 0
+        return np.eye(len(lengths))[:, self._aliased] - self._embedded(shares / lengths[kept, None])
 
     def aliased(self) -> list[str]:
         """Return the terms that the observed cells cannot tell from other terms."""
-        terms = self.design.mean_terms
-        order = np.roll(np.arange(len(terms)), len(self.design.thresholds))
-        kept = order[independent_columns(self.root[:, order])]
-        return [term for index, term in enumerate(terms) if index not in kept]
+        return [self.design.mean_terms[k] for k in self._aliased]
+
+    @property
+    def threshold_rows(self) -> Ints:
+        """The places of the fitted thresholds among the user's terms."""
+        return len(self.design.terms) + self.present[: self.n_cuts if self.design.thresholds else 0]
 
     @cached_property
     def level_counts(self) -> Floats:
@@ -135,7 +180,9 @@ class Table:
             products[cell[starts], q] = np.add.reduceat(weighted * indicators[:, q, None], starts)
         products = products.reshape(self.n_sets, n_groups, width, width)
         return Chunk(
-            x.reshape(n_groups, width, -1),
+            span,
+            rows,
+            x.reshape(n_groups, width, len(self.kept)),
             np.repeat(self.seen[span], self.n_cuts, axis=1),
             self.sizes[span],
             products.diagonal(0, 2, 3).copy(),

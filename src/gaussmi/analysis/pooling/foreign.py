@@ -21,6 +21,15 @@ def _failure(result: Any) -> str:
     return ""
 
 
+def _clusters(result: Any) -> int | None:
+    """Return the number of clusters behind a cluster-robust covariance; of two clusterings, the coarser."""
+    groups = (getattr(result, "cov_kwds", None) or {}).get("groups")
+    if groups is None:
+        return None
+    codes = np.asarray(groups)
+    return min(len(set(column.tolist())) for column in codes.reshape(len(codes), -1).T)
+
+
 def as_fit(result: Any, complete_df: float | None) -> Fit:
     """Read `params` and `cov_params()`. For clustered models the default df is subjects - parameters."""
     if not hasattr(result, "params") or not hasattr(result, "cov_params"):
@@ -40,6 +49,6 @@ def as_fit(result: Any, complete_df: float | None) -> Fit:
     if failure := _failure(result) or ("" if np.isfinite(estimates).all() else "an estimate is not finite"):
         return failed_fit(terms, kinds, failure)
     if complete_df is None:
-        subjects = getattr(model, "num_group", None) or getattr(model, "n_groups", None)
-        complete_df = subjects - len(terms) if subjects else getattr(result, "df_resid", np.inf)
+        subjects = getattr(model, "num_group", None) or getattr(model, "n_groups", None) or _clusters(result)
+        complete_df = max(subjects - len(terms), 1) if subjects else getattr(result, "df_resid", np.inf)
     return Fit(terms, kinds, estimates, covariance, float(complete_df))

@@ -48,7 +48,7 @@ def reiter_df(k: int, m: int, riv: float, complete_df: float) -> float | None:
     return 4 + 1 / (1 / c2 + a**2 * series / (t - 4))
 
 
-def d1(estimates: Floats, covariances: Floats, complete_df: float) -> JointTest:
+def d1(estimates: Floats, covariances: Floats, complete_df: float, *, exact: bool = False) -> JointTest:
     """Test estimates (imputations, k) with covariances (imputations, k, k)."""
     from scipy.special import chdtrc, fdtrc  # the report reads JointTest, and is spared SciPy
 
@@ -57,8 +57,8 @@ def d1(estimates: Floats, covariances: Floats, complete_df: float) -> JointTest:
     deviations = estimates - mean
     riv = float((1 + 1 / m) * (deviations @ precision * deviations).sum() / (k * max(m - 1, 1)))
     statistic = float(mean @ precision @ mean / (k * (1 + riv)))
-    if k == 1 or m == 1:
-        df = float(combine(estimates, covariances.diagonal(0, 1, 2), complete_df).df[0])
+    if k == 1 or m == 1 or (exact and riv < 1e-12):
+        df = float(combine(estimates, covariances.diagonal(0, 1, 2), complete_df, exact=exact).df[0])
     else:
         df = reiter_df(k, m, riv, complete_df) or min(li_df(k, m, riv), complete_df)
     p_value = chdtrc(k, k * statistic) if np.isinf(df) else fdtrc(k, df, statistic)

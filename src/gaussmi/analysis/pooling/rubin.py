@@ -23,8 +23,11 @@ class Combined:
     mc_error: Floats
 
 
-def combine(estimates: Floats, variances: Floats, complete_df: float | Floats) -> Combined:
-    """Pool estimates and their variances, both (imputations, terms). One imputation has no between part."""
+def combine(estimates: Floats, variances: Floats, complete_df: float | Floats, *, exact: bool = False) -> Combined:
+    """Pool estimates and their variances, both (imputations, terms). One imputation has no between part.
+
+    `exact` degrees of freedom are those of the complete-data test itself, which stays as it is if nothing is missing.
+    """
     m = len(estimates)
     deviations = estimates - estimates[0]  # so that equal estimates give B = 0 exactly
     between = deviations.var(0, ddof=1) if m > 1 else deviations[0]
@@ -32,10 +35,26 @@ def combine(estimates: Floats, variances: Floats, complete_df: float | Floats) -
     total = within + inflated
     with np.errstate(divide="ignore", invalid="ignore"):
         riv, share = (np.where(between == 0, 0, inflated / base) for base in (within, total))
-        observed_df = (1 - share) * complete_df * (1 - 2 / (complete_df + 3))
+        observed_df = (1 - share) * complete_df * (1 if exact else 1 - 2 / (complete_df + 3))
         df = 1 / (share**2 / max(m - 1, 1) + 1 / observed_df)
     fmi = share + (1 - share) * 2 / (df + 3)
     return Combined(estimates[0] + deviations.mean(0), total, df, riv, share, fmi, np.sqrt(between / m))
+
+
+def p_value_error(estimates: Floats, variances: Floats, df: Floats) -> Floats:
+    """Return the Monte Carlo error of each pooled p-value, by the jackknife (Royston, Carlin and White 2009)."""
+    from scipy.special import stdtr  # the report reads this module, and is spared SciPy
+
+    m = len(estimates)
+    if m < 3:
+        return np.full(estimates.shape[1], np.nan)
+    deviations = estimates - estimates[0]
+    deviations -= deviations.mean(0)
+    between = np.maximum((deviations**2).sum(0) - m / (m - 1) * deviations**2, 0) / (m - 2)
+    total = (variances.sum(0) - variances) / (m - 1) + m / (m - 1) * between
+    with np.errstate(divide="ignore", invalid="ignore"):
+        p_values = 2 * stdtr(df, -np.abs(estimates.mean(0) - deviations / (m - 1)) / np.sqrt(total))
+    return np.asarray(np.sqrt((m - 1) * (p_values - p_values[0]).var(0)))
 
 
 def imputations_needed(missing_share: float) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaussmi.analysis.pooling.joint import JointTest, d1
-from gaussmi.analysis.pooling.rubin import combine
+from gaussmi.analysis.pooling.rubin import combine, p_value_error
 from gaussmi.core.arrays import Floats
 from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, warning
@@ -16,7 +16,25 @@ from gaussmi.numerics.logistic import expit, logit
 
 LEAST_SOUND = 0.9  # pooling fewer of the fits would select on the outcome
 NO_NULL = ("proportion", "variance")
-STATISTICS = ("estimate", "std_error", "df", "conf_low", "conf_high", "p_value", "riv", "lambda", "fmi", "mc_error")
+STATISTICS = (
+    "estimate",
+    "std_error",
+    "df",
+    "conf_low",
+    "conf_high",
+    "p_value",
+    "riv",
+    "lambda",
+    "fmi",
+    "mc_error",
+    "p_mc_error",
+)
+
+
+def with_all_statistics(table: Floats) -> Floats:
+    """Return a table whose last axis is STATISTICS, with NaN for those that an earlier release did not store."""
+    lacking = np.full((*table.shape[:-1], len(STATISTICS) - table.shape[-1]), np.nan)
+    return np.concatenate([table, lacking], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -46,6 +64,9 @@ class Pooled:
     tests: tuple[tuple[str, JointTest], ...] = ()
     events: tuple[Event, ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "table", with_all_statistics(self.table))
+
     def row(self, term: str) -> dict[str, float]:
         return dict(zip(STATISTICS, self.table[self.terms.index(term)].tolist(), strict=True))
 
@@ -74,12 +95,14 @@ def _table(fits: Sequence[Fit]) -> tuple[Floats, list[str]]:
                 estimates[:, k], transformed[k] = scale.forward(estimates[:, k]), scale
             else:
                 on_edge.append(k)
-    pooled = combine(estimates, variances, np.min([fit.df_by_term for fit in fits], axis=0))
+    exact, df = fits[0].exact_df, [fit.df_by_term for fit in fits]
+    pooled = combine(estimates, variances, np.mean(df, axis=0) if exact else np.min(df, axis=0), exact=exact)
     error = np.where(pooled.total_variance > 0, np.sqrt(pooled.total_variance), np.nan)
     reach = stdtrit(pooled.df, 0.975) * error
     p_value = np.where(np.isin(kinds, NO_NULL), np.nan, 2 * stdtr(pooled.df, -np.abs(pooled.estimate) / error))
     interval = (pooled.estimate - reach, pooled.estimate + reach)
-    information = (pooled.riv, pooled.missing_share, pooled.fmi, pooled.mc_error)
+    p_error = np.where(np.isnan(p_value), np.nan, p_value_error(estimates, variances, pooled.df))
+    information = (pooled.riv, pooled.missing_share, pooled.fmi, pooled.mc_error, p_error)
     table = np.column_stack([pooled.estimate, error, pooled.df, *interval, p_value, *information])
     for k, scale in transformed.items():
         with np.errstate(over="ignore"):
@@ -91,13 +114,24 @@ def _table(fits: Sequence[Fit]) -> tuple[Floats, list[str]]:
     return table, [fits[0].terms[k] for k in on_edge]
 
 
+def _joint_test(fits: Sequence[Fit], name: str, places: list[int]) -> JointTest | None:
+    estimates = np.array([fit.estimates[places] for fit in fits])
+    covariances = np.array([fit.covariance[np.ix_(places, places)] for fit in fits])
+    if name not in fits[0].block_df:
+        return d1(estimates, covariances, fits[0].df, exact=fits[0].exact_df)
+    # A Wald statistic with a Wishart covariance is Hotelling's T squared, which is a multiple of an F.
+    wishart_df = float(np.mean([fit.block_df[name] for fit in fits]))
+    df = wishart_df - len(places) + 1
+    return d1(estimates, covariances * wishart_df / df, df, exact=True) if df > 0 else None
+
+
 def pool_fits(
     fits: Sequence[Fit], blocks: Sequence[tuple[str, Sequence[str]]] = (), unbounded: Collection[str] = ()
 ) -> Pooled:
     """Pool fits of one model, and test each block of terms jointly. A single fit is passed through.
 
     `unbounded` names terms that the observed data separate. Imputed cells alone would decide them, so they
-    get no estimate; nor does a term that any one fit separates.
+    get no estimate unless they were penalized; nor does a term that any one fit separates.
     """
     terms, kinds = fits[0].terms, fits[0].kinds
     for number, fit in enumerate(fits, 1):
@@ -123,8 +157,8 @@ def pool_fits(
     if on_edge:
         what = "An estimate lies at the edge of its range, so the term stays on its natural scale."
         events.append(note("pool", "pooled_untransformed", what, listing(on_edge)))
-    if blank := [term for term in terms if term in unbounded or any(term in fit.separated for fit in fits)]:
-        blank += [t for t, kind in zip(terms, kinds, strict=True) if kind == "ratio" or t.startswith("contrast[")]
+    infinite = {*unbounded} - {*sound[0].penalized} | {term for fit in fits for term in fit.separated}
+    if blank := [term for term in terms if term in infinite]:
         table[np.isin(terms, blank)] = np.nan
         what = f"No estimate is given for {listing(blank)}: the data put no finite bound on it (separation)."
         events.append(warning("pool", "term_separated", what))
@@ -135,8 +169,14 @@ def pool_fits(
     tests = []
     for name, members in blocks:
         places = [terms.index(member) for member in members]
-        if not np.isnan(table[places, 0]).any():
-            estimates = np.array([fit.estimates[places] for fit in sound])
-            covariances = np.array([fit.covariance[np.ix_(places, places)] for fit in sound])
-            tests.append((name, d1(estimates, covariances, sound[0].df)))
+        if np.isnan(table[places, 0]).any():
+            continue
+        if test := _joint_test(sound, name, places):
+            tests.append((name, test))
+        else:
+            what = (
+                f"There is no joint test of {name}: too few subjects lie behind its {len(places)} terms for a robust "
+                "one. Merge its small levels, or use model: mixed."
+            )
+            events.append(note("pool", "joint_test_untestable", what))
     return Pooled(terms, kinds, table, tuple(tests), tuple(events))

@@ -43,6 +43,11 @@ class Method:
     shift_unit: str | None = None  # the unit of a sensitivity delta, if it takes one
     caution: str = ""
 
+    @property
+    def is_general(self) -> bool:
+        """Whether it is meant for any study. The others stay as their papers define them."""
+        return self.shift_unit is not None
+
     def load(self) -> "Imputer":
         module, name = self.source.split(":")
         return cast("Imputer", getattr(import_module(f"{__name__}.{module}"), name))
@@ -53,7 +58,7 @@ METHODS = {
         "latent:LATENT",
         "a multivariate probit model fitted by data augmentation",
         "Albert and Chib 1993",
-        NUMERIC,
+        ANY,
         uses_correlations=True,
         shift_unit="latent SD",
     ),

@@ -73,8 +73,10 @@ def _distances(values: Floats, scores: Floats, quantiles: Floats, observed: Floa
     return np.asarray(np.nan_to_num(np.abs(products / (spread[:, :, None] * spread[:, None]) - observed)))
 
 
-def impute(problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator) -> list[Draw]:
-    """Propose completed data sets until `size` of them have every phi within its tolerance.
+def impute(
+    problem: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
+) -> list[Draw]:
+    """Propose completed data sets until enough of them have every phi within its tolerance.
 
     A matched sample may itself lie too far off, so one that has failed repeatedly is replaced.
     """
@@ -97,7 +99,7 @@ def impute(problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rn
                 extras, summaries = {"quantiles": quantiles}, {"attempts": np.array([attempts])}
                 draws.append(Draw(gaussian.variables, candidate, gaussian.cuts, extras, summaries, events))
                 attempts, best = 0, np.full_like(tolerances, np.inf)
-                if len(draws) == size:
+                if len(draws) == len(numbers):
                     return draws
             elif attempts >= problem.options["max_attempts"]:
                 raise _unreachable(problem, gaussian.variables, best, tolerances)

@@ -22,11 +22,11 @@ def gaussianize(problem: Problem, moments: Moments, matrix: Floats, rng: np.rand
 
 
 def impute_adaptive(
-    problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator
+    problem: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
 ) -> list[Draw]:
     """Cut at p - z(p) sqrt(pq), with p the mean of the unrounded completed column (Bernaards and others)."""
     draws = []
-    for draw in normal.impute(problem, gaussian, pilot, size, rng):
+    for draw in normal.impute(problem, gaussian, pilot, numbers, rng):
         least = 0.5 / len(draw.scores)
         p = np.clip(draw.scores.mean(0), least, 1 - least)
         cuts = draw.cuts.copy()
@@ -36,12 +36,12 @@ def impute_adaptive(
 
 
 def impute_calibrated(
-    problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator
+    problem: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
 ) -> list[Draw]:
     """Impute each variable's observed cells as if missing, and cut where they regain their proportions."""
     model = normal.NormalModel(problem.predictors.values, gaussian.scores)
-    parameters, completed = model.augment(pilot.state, size, pilot.diagnostics.spacing, rng)
-    cuts = np.repeat(gaussian.cuts[None], size, axis=0)
+    parameters, completed = model.augment(pilot.state, len(numbers), pilot.diagnostics.spacing, rng)
+    cuts = np.repeat(gaussian.cuts[None], len(numbers), axis=0)
     for k, j in enumerate(gaussian.variables):
         seen = ~model.missing[:, k]
         if seen.all() or not seen.any() or not problem.variables[j].is_ordered:

@@ -1,4 +1,4 @@
-"""Measuring how long chains must run, from the slowest parameter of a pilot."""
+"""Measuring how long chains must run, from the slowest of what a pilot monitors."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,9 +14,7 @@ from gaussmi.numerics.convergence import autocorrelation_time, split_rhat
 CHAINS = 4
 LEAST_ESS = 100
 GREATEST_RHAT = 1.1
-# With geometric decay, 1.2 autocorrelation times leave a correlation of 0.09 between an imputation
-# and the pilot's end, and so under 0.01 between two imputations.
-SPACING_IN_TIMES = 1.2
+SPACING_IN_TIMES = 1.5  # with geometric decay, this many autocorrelation times leave a correlation of 0.05
 TRACES_KEPT = 4
 TRACE_POINTS = 300
 MOST_STORED = 2_000_000  # sweeps x parameters, beyond which the traces are thinned
@@ -29,50 +27,55 @@ class Budget:
     first: int
     most: int
     least_spacing: int
+    stride: int = 1  # the sweeps in one step of the pilot
 
 
-def measure(sweep: Callable[[], Floats], names: Sequence[str], budget: Budget) -> tuple[Diagnostics, tuple[Event, ...]]:
-    """Run chains until the slowest parameter has enough effective draws, or the budget is spent.
+def measure(
+    step: Callable[[], Floats], names: Sequence[str], budget: Budget, n_deciding: int | None = None
+) -> tuple[Diagnostics, tuple[Event, ...]]:
+    """Run chains until the slowest deciding value has enough effective draws, or the budget is spent.
 
-    `sweep` advances every chain once and returns the monitored values, (chains, parameters). The first
-    fifth of the run is burn-in, which at the required effective size is over six autocorrelation times.
+    `step` advances every chain and returns the monitored values, (chains, names). The first `n_deciding`, or
+    all, set the length. The first fifth of the run is burn-in: at the required size, over six autocorrelation times.
     """
-    if not names:
+    deciding = np.arange(len(names)) < (len(names) if n_deciding is None else n_deciding)
+    if not deciding.any():
         return Diagnostics(burn_in=0, spacing=budget.least_spacing), ()
-    thin = ceil(budget.most * len(names) / MOST_STORED)
-    history: list[Floats] = []
+    steps = ceil(budget.most / budget.stride * len(names) / MOST_STORED)
+    history, thin = list[Floats](), steps * budget.stride
     length = min(budget.first, budget.most)
     while True:
         while len(history) < max(length // thin, 10):
-            for _ in range(thin - 1):
-                sweep()
-            history.append(sweep())
+            for _ in range(steps - 1):
+                step()
+            history.append(step())
         traces = np.array(history)
         kept = traces[len(traces) // 5 :]
-        times, rhat = autocorrelation_time(kept), split_rhat(kept)
-        ess = kept.shape[0] * kept.shape[1] / times
-        settled = ess.min() >= LEAST_ESS and rhat.max() <= GREATEST_RHAT
+        slowest, worst = autocorrelation_time(kept[..., deciding]).max(), split_rhat(kept[..., deciding]).max()
+        least_ess = kept.shape[0] * kept.shape[1] / slowest
+        settled = least_ess >= LEAST_ESS and worst <= GREATEST_RHAT
         if settled or length >= budget.most:
             break
-        length = min(budget.most, ceil(length * np.clip(LEAST_ESS / ess.min(), 1.2, 2)))
+        length = min(budget.most, ceil(length * np.clip(LEAST_ESS / least_ess, 1.2, 2)))
 
-    order = np.argsort(-times, kind="stable")
+    times = autocorrelation_time(kept)
+    order = np.lexsort((-times, ~deciding))
     shown = np.arange(0, len(traces), ceil(len(traces) / TRACE_POINTS))
-    spacing = ceil(SPACING_IN_TIMES * thin * times.max())
     diagnostics = Diagnostics(
         burn_in=len(traces) // 5 * thin,
-        spacing=max(budget.least_spacing, min(spacing, length // 4)),
+        spacing=max(budget.least_spacing, min(ceil(SPACING_IN_TIMES * thin * slowest), length // 4)),
         parameters=tuple(names[k] for k in order),
-        rhat=rhat[order],
-        ess=ess[order],
+        rhat=split_rhat(kept)[order],
+        ess=kept.shape[0] * kept.shape[1] / times[order],
         sweeps=(shown + 1) * thin,
         traces=traces[shown][:, :, order[:TRACES_KEPT]],
+        deciding=deciding[order],
     )
     if settled:
         return diagnostics, ()
     what = (
-        f"The chains did not settle in {length:,} sweeps (R-hat {rhat.max():.2f}, effective sample size "
-        f"{ess.min():.0f}), so intervals may be too narrow. The data say little about this parameter: "
+        f"The chains did not settle in {length:,} sweeps (R-hat {worst:.2f}, effective sample size "
+        f"{least_ess:.0f}), so intervals may be too narrow. The data say little about this quantity: "
         "drop or merge a sparse visit, or raise this method's max_sweeps."
     )
     return diagnostics, (warning("pilot", "chain_not_settled", what, diagnostics.parameters[0]),)

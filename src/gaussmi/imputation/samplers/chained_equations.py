@@ -5,17 +5,13 @@ from math import prod
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.events import Event, warning
 from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Draw
 from gaussmi.imputation.samplers import regressions
+from gaussmi.imputation.samplers.propensity import Propensities
 from gaussmi.imputation.scales import location_and_scale
-from gaussmi.numerics.logistic import expit
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.numerics.standardize import Standardizer
-
-SUBJECTS_PER_COLUMN = 10
-PROPENSITY_BINS = 20
 
 
 class Chains:
@@ -38,22 +34,26 @@ class Chains:
         self.targets = [j for j, rows in enumerate(self.unseen) if len(rows)]
         by_loss = sorted(self.targets, key=lambda j: len(self.unseen[j]))
         missing = np.isnan(self.observed[by_loss])
-        self.is_monotone = bool((missing[:-1] <= missing[1:]).all())
-        self.targets = by_loss if self.is_monotone else self.targets
+        self.is_exact = bool((missing[:-1] <= missing[1:]).all())
+        self.targets = by_loss if self.is_exact else self.targets
         self.sets = [problem.predictors, *filter(None, [problem.propensity])]
         self.active = sorted({*self.targets, *(j for chosen in self.sets for j in chosen.variables)})
-        self.fixed = [Standardizer.of(chosen.values)(chosen.values)[:, 1:] for chosen in self.sets]
-        self.as_scores = uses_scores(problem)
-        self.codings = {j: self._coding(j) for j in self.active if n_levels[j]}
+        self.fixed = [Standardizer.whitening(chosen.values)(chosen.values)[:, 1:] for chosen in self.sets]
+        self.as_scores = regressions.uses_scores(problem)
+        self.codings = {
+            j: regressions.level_coding(problem.variables[j], self.observed[j], as_score=self.as_scores)
+            for j in self.active
+            if n_levels[j]
+        }
 
         self.values = np.repeat(self.observed[:, None], size, axis=1)  # (variables, chains, subjects)
         for j in self.targets:
             donors = self.observed[j, self.seen[j]] if len(self.seen[j]) else np.zeros(1)
             self.values[j][:, self.unseen[j]] = rng.choice(donors, (size, len(self.unseen[j])))
-        self.modes: dict[tuple[str, int], Floats] = {}
+        self.modes: dict[int, Floats] = {}
         self.scores: dict[int, Floats] = {}
         self.cuts = np.full((size, len(n_levels), max(n_levels.max() - 1, 1)), np.inf)
-        self.propensities: dict[int, tuple[Floats, Ints]] = {}
+        self.propensities = Propensities(problem, rng)
 
         self.examples, profile = distinct_rows(np.column_stack(self.fixed))
         self.shape = (len(self.examples), *(int(n_levels[j]) for j in self.active))
@@ -63,29 +63,15 @@ class Chains:
             self.cells: Ints = np.asarray(np.ravel_multi_index(tuple(codes), self.shape))
             self.tables = {j: self._table(j) for j in self.targets}
 
-    def _coding(self, j: int) -> Floats:
-        """Return what each level of variable j is as a predictor: centred dummies, or one score."""
-        variable = self.problem.variables[j]
-        levels = np.arange(variable.n_levels)
-        counts = np.bincount(self.observed[j, self.seen[j]].astype(int), minlength=len(levels)) + 0.5
-        coding: Floats
-        if variable.kind == "nominal":
-            coding = 2.0 * np.eye(len(levels))[:, 1:]
-        elif self.as_scores:
-            coding = 2.0 * levels[:, None] / np.sqrt(levels[-1])
-        else:
-            coding = 2.0 * (levels[:, None] > levels[:-1])
-        return np.asarray(coding - counts @ coding / counts.sum())
-
     def _designs(self, j: int, rows: Ints | slice, values: dict[int, Floats], chains: int) -> list[Floats]:
         """Return variable j's design under each set of predictors."""
-        designs, unused = [], self.targets[self.targets.index(j) :] if self.is_monotone else [j]
+        designs, unused = [], self.targets[self.targets.index(j) :] if self.is_exact else [j]
         for chosen, fixed in zip(self.sets, self.fixed, strict=True):
             parts = [np.broadcast_to(fixed[rows], (chains, *fixed[rows].shape))]
-            for k in chosen.variables:
-                if k not in unused:
-                    coded = self.codings[k][values[k].astype(int)] if k in self.codings else values[k][..., None]
-                    parts.append(coded)
+            used = [k for k in chosen.variables if k not in unused]
+            parts += [self.codings[k][values[k].astype(int)] for k in used if k in self.codings]
+            if continuous := [values[k] for k in used if k not in self.codings]:
+                parts.append(_innovations(fixed, np.stack(continuous, axis=2)))
             designs.append(np.concatenate(parts, axis=2))
         return designs
 
@@ -118,18 +104,21 @@ class Chains:
             seen, unseen = (np.tile(rows[j], (self.size, 1)) for rows in (self.seen, self.unseen))
         design = designs[0]
         if len(designs) > 1:
-            design = self._with_inverse_propensity(j, design, designs[1], seen, unseen)
+            fates = self._counts(unseen, 0, design.shape[1], 2) + self._counts(seen, 1, design.shape[1], 2)
+            design = self.propensities.with_inverse(j, design, designs[1], fates)
 
         if variable.kind == "continuous":
-            mean, sd = regressions.draw_linear(design, self.observed[j], rng)
+            coefficients, sd = regressions.draw_linear(design, self.values[j], ~np.isnan(self.observed[j]), rng)
+            mean = coefficients[:, :1] + (design @ coefficients[:, 1:, None])[..., 0]
             drawn = np.take_along_axis(mean, unseen, 1) + sd * rng.standard_normal(unseen.shape)
             self.scores[j] = drawn * self.scale[j] + self.centre[j]
         else:
             levels = self.observed[j, self.seen[j]].astype(int)
             counts = self._counts(seen, levels, design.shape[1], variable.n_levels)
-            start = self.modes.get(("outcome", j))
+            start = self.modes.get(j)
             if variable.kind == "nominal":
-                log_odds, mode = regressions.draw_nominal(design, counts, start, rng)
+                coefficients, mode = regressions.draw_nominal(design, counts, start, rng)
+                log_odds = regressions.nominal_log_probabilities(design, coefficients)
                 utilities = np.take_along_axis(log_odds, unseen[..., None], 1)
                 drawn = self.scores[j] = (utilities + rng.gumbel(size=utilities.shape)).argmax(2)
             else:
@@ -139,58 +128,31 @@ class Chains:
                 self.scores[j] = predictor + rng.logistic(size=unseen.shape)
                 self.cuts[:, j, : cuts.shape[1]] = cuts
                 drawn = (self.scores[j] > cuts.T[..., None]).sum(0)
-            self.modes["outcome", j] = mode
+            self.modes[j] = mode
         if self.compressed:
             self.cells[:, self.unseen[j]] += stride * (drawn - self.values[j].take(self.unseen[j], axis=1)).astype(int)
         self.values[j][:, self.unseen[j]] = drawn
 
-    def _with_inverse_propensity(self, j: int, design: Floats, own: Floats, seen: Ints, unseen: Ints) -> Floats:
-        """Draw the model of being observed, and append the bounded inverse of its probability."""
-        n_rows = own.shape[1]
-        counts = self._counts(unseen, 0, n_rows, 2) + self._counts(seen, 1, n_rows, 2)
-        cut, slopes, self.modes["seen", j] = regressions.draw_ordered(
-            own, counts, self.modes.get(("seen", j)), self.rng
-        )
-        propensity, totals = expit((own @ slopes[..., None])[..., 0] - cut), counts.sum(2)
-        self.propensities[j] = propensity, totals
-        inverse = 1 / np.maximum(propensity, self.problem.options["min_propensity"])
-        shares = totals / totals.sum(1, keepdims=True)
-        inverse -= (shares * inverse).sum(1, keepdims=True)
-        inverse /= np.sqrt((shares * inverse**2).sum(1, keepdims=True)) + 1e-6
-        return np.concatenate([np.broadcast_to(design, (self.size, *design.shape[1:])), inverse[..., None]], 2)
+    def labels(self) -> list[str]:
+        return [f"mean imputed {self.problem.variables[j].label}" for j in self.targets]
+
+    def means(self) -> list[Floats]:
+        """Return each chain's mean imputed value of each variable, for monitoring."""
+        return [self.values[j][:, self.unseen[j]].mean(1) for j in self.targets]
 
     def draw(self, chain: int) -> Draw:
         """Return one chain's present imputation."""
         scores = np.full(self.problem.values.shape, np.nan)
         for j in self.targets:
             scores[self.unseen[j], j] = self.scores[j][chain]
-        summaries, events = self._propensity_summaries(chain) if self.propensities else ({}, ())
+        summaries, events = self.propensities.summaries(chain)
         targets = np.array(self.targets, dtype=int)
         return Draw(targets, scores[:, targets], self.cuts[chain, targets], summaries=summaries, events=events)
 
-    def _propensity_summaries(self, chain: int) -> tuple[dict[str, Floats], tuple[Event, ...]]:
-        histograms = np.zeros((len(self.observed), PROPENSITY_BINS))
-        least, greatest = np.full((2, len(self.observed)), np.nan)
-        bound, events = self.problem.options["min_propensity"], []
-        for j, (propensity, totals) in self.propensities.items():
-            present = totals[chain] > 0
-            values = propensity[chain, present]
-            histograms[j] = np.histogram(values, PROPENSITY_BINS, (0, 1), weights=totals[chain, present])[0]
-            least[j], greatest[j] = values.min(), values.max()
-            if least[j] < bound:
-                what = (
-                    f"Some subjects' chance of being observed is below {bound:g} and was raised to that. "
-                    "Few subjects like them were seen, so their imputations are an extrapolation."
-                )
-                events.append(warning("impute", "propensity_bounded", what, self.problem.variables[j].label))
-        summaries = {"propensity_counts": histograms, "propensity_min": least, "propensity_max": greatest}
-        return summaries, tuple(events)
 
-
-def uses_scores(problem: Problem) -> bool:
-    """Return whether the subjects are too few for ordinal predictors to have a coefficient per level."""
-    chosen = problem.predictors
-    variables = [problem.variables[j] for j in chosen.variables]
-    width = len(chosen.names) + sum(max(variable.n_levels - 1, 1) for variable in variables)
-    is_ordinal = any(variable.kind == "ordinal" for variable in variables)
-    return is_ordinal and len(variables) > 1 and width * SUBJECTS_PER_COLUMN > len(problem.values)
+def _innovations(fixed: Floats, continuous: Floats) -> Floats:
+    """Return continuous predictors, (chains, rows, columns), as uncorrelated with each other and the fixed ones."""
+    rest = continuous - continuous.mean(1, keepdims=True)
+    rest -= fixed @ (fixed.T @ rest) / len(fixed)
+    root = np.linalg.cholesky(rest.mT @ rest / len(fixed) + 1e-8 * np.eye(rest.shape[2]))
+    return np.asarray(rest @ np.linalg.inv(root).mT)

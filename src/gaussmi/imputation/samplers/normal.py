@@ -168,8 +168,10 @@ def pilot(problem: Problem, gaussian: Gaussianized, rng: np.random.Generator) ->
     return NormalModel(problem.predictors.values, gaussian.scores).tune(problem.options["max_sweeps"])
 
 
-def impute(problem: Problem, gaussian: Gaussianized, pilot: Pilot, size: int, rng: np.random.Generator) -> list[Draw]:
+def impute(
+    problem: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
+) -> list[Draw]:
     """Run one chain of data augmentation per imputation, from the EM estimate."""
     model = NormalModel(problem.predictors.values, gaussian.scores)
-    _, completed = model.augment(pilot.state, size, pilot.diagnostics.spacing, rng)
+    _, completed = model.augment(pilot.state, len(numbers), pilot.diagnostics.spacing, rng)
     return [Draw(gaussian.variables, scores, gaussian.cuts, gaussian.extras) for scores in completed]

@@ -1,238 +1,254 @@
 """The Gibbs sampler of the multivariate probit model, several chains at a time.
 
 Scores are Z_i ~ N(B'x_i, R). A binary or ordinal column has unit variance and one cut fixed at zero;
-a continuous column is standardized and keeps a free variance.
+a continuous column is standardized and keeps a free variance. Cells after a subject's last observed one are
+integrated out, and drawn only when a completed data set is wanted.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv, ndtr, ndtri
 
 from gaussmi.core.arrays import Floats, Ints
+from gaussmi.imputation.absorbing import Knowledge
+from gaussmi.imputation.samplers.probit_parameters import Conjugate, on_grid
 from gaussmi.numerics.truncated import draw_below, draw_between, log_mass
 
 CUT_PRIOR_SD = 2.5
-# Parameters are drawn on the far side of their conditional mean (Adler 1981). The posterior is
-# unchanged, and the slow random walk of data augmentation covers it in about half the sweeps.
-OVERRELAXATION = -0.9
-GRID = 4096
-
-
-def _on_grid(values: Floats) -> Floats:
-    """Round far below the noise of a draw, and far above that of the arithmetic.
-
-    A chain amplifies any difference in the last digit until it is another chain. Rounding what passes from
-    sweep to sweep absorbs such differences, so that another processor draws the same imputations.
-    """
-    return np.asarray(np.rint(values * GRID) / GRID)
 
 
 @dataclass(frozen=True)
-class State:
-    """The chains' positions; the first axis of each array is the chain."""
+class Position:
+    """Where some chains are; the first axis of each array is the chain."""
 
     scores: Floats  # (chains, columns, subjects)
-    coefficients: Floats  # (chains, predictors, columns)
-    covariance: Floats
+    rows: Floats  # (chains, columns, predictors + columns), as in probit_parameters
     cuts: Floats  # (chains, columns, most levels - 1), padded with infinity
+    covariates: Floats  # (chains, open covariates, subjects)
 
-    def chains(self, which: Ints) -> "State":
+    def chains(self, which: Ints) -> "Position":
         """Return a copy holding the chosen chains."""
-        return State(self.scores[which], self.coefficients[which], self.covariance[which], self.cuts[which])
+        return Position(self.scores[which], self.rows[which], self.cuts[which], self.covariates[which])
 
 
 @dataclass(frozen=True)
 class Model:
-    """The data and priors of one group."""
+    """The data and priors of one group, whose subjects are sorted with the longest seen first."""
 
-    design: Floats  # (subjects, predictors)
     values: Floats  # (subjects, columns): levels, or standardized numbers; NaN where missing
+    known: Knowledge
     n_levels: Ints  # 0 if continuous
     anchors: Ints  # which of each column's cuts is fixed at zero
-    prior_precision: Floats  # of each predictor's coefficient, in units of the residual variance
+    prior: Floats  # cross-products of (predictors, scores) that stand for the prior
 
 
 class Sampler:
-    """Advances a State. `steps` holds, by column, the root covariance of the Metropolis proposal."""
+    """Advances some chains. `steps` holds, by column, the root covariance of the Metropolis proposal."""
 
-    def __init__(self, model: Model, state: State, steps: dict[int, Floats], rng: np.random.Generator):
+    def __init__(
+        self, model: Model, design: Floats, start: Position, steps: dict[int, Floats], rng: np.random.Generator
+    ):
         self.model, self.steps, self.rng = model, steps, rng
-        n_chains, self.width, self.n = state.scores.shape
-        self.p = model.design.shape[1]
-        # Predictors and scores share one array, so one product gives a conditional mean or all cross-products.
-        self.stack = np.empty((n_chains, self.p + self.width, self.n))
-        self.stack[:, : self.p] = model.design.T
-        self.stack[:, self.p :] = state.scores
-        self.coefficients, self.cuts = state.coefficients.copy(), state.cuts.copy()
-        self.covariance = state.covariance.copy()
-        self.precision = np.linalg.inv(self.covariance)
-
-        values = np.ascontiguousarray(model.values.T)
-        self.seen = [np.flatnonzero(~np.isnan(column)) for column in values]
-        self.unseen = [np.flatnonzero(np.isnan(column)) for column in values]
-        self.levels = [values[j, rows].astype(int) for j, rows in enumerate(self.seen)]
-        self.sides = np.tile(np.nan_to_num(2 * values - 1), n_chains)
+        self.n_chains, self.width, n = start.scores.shape
+        self.p, known = design.shape[2], model.known
         self.discrete = model.n_levels > 0
+        self.within = np.arange(self.width)[:, None] < known.reach
+        self.sizes = self.within.sum(1)
+        # Predictors and scores share one array, so one product gives all residuals or all cross-products.
+        self.stack = np.empty((self.n_chains, self.p + self.width, n))
+        self.stack[:, : self.p] = design.mT
+        fixed = known.informative.T & ~self.discrete[:, None]
+        self.stack[:, self.p :] = np.where(fixed, model.values.T, start.scores * self.within)
+        self.rows, self.cuts = start.rows.copy(), start.cuts.copy()
+        self.conjugate = Conjugate(model.prior, self.sizes)
         self.free_cuts = np.isfinite(self.cuts[0])
         self.free_cuts[np.arange(self.width), model.anchors] = False
-        gram = model.design.T @ model.design + np.diag(model.prior_precision)
-        self.gram_root = np.linalg.cholesky(gram).T
-        self.gram_root_inverse = np.linalg.inv(self.gram_root)
-        self.identity, self.below = np.eye(self.width), np.tri(self.width, k=-1)
-        self.half_df = (self.n + self.width + 1 - np.arange(self.width)) / 2
+
+        self.gaps = self.within & ~fixed & ~self.discrete[:, None]
+        self.drifting = np.flatnonzero(self.gaps.sum(0) > 1)
+        self.last = known.reach[: self.sizes[0]] - 1
+        self.levels = [
+            (known.lowest[:size, j].astype(int), known.highest[:size, j] + 1) for j, size in enumerate(self.sizes)
+        ]
+        self.sides = [1.0 * (low + high - 2) for low, high in self.levels]
+        self.runs = [np.flatnonzero(column) for column in known.run.T]
 
     @property
-    def state(self) -> State:
-        return State(self.stack[:, self.p :], self.coefficients, self.covariance, self.cuts)
+    def scores(self) -> Floats:
+        return self.stack[:, self.p :]
 
     def sweep(self) -> None:
         """Draw every score, then the coefficients and the covariance."""
         self.draw_scores()
         self._draw_parameters()
 
+    def completed_scores(self) -> Floats:
+        """Return the scores with the cells after each subject's last observed one drawn too."""
+        stack = self.stack.copy()
+        for j, size in enumerate(self.sizes):
+            row, rest = self.rows[:, j, None], stack[:, : self.p + j, size:]
+            noise = self.rng.standard_normal((self.n_chains, rest.shape[2]))
+            stack[:, self.p + j, size:] = (noise - (row[..., : self.p + j] @ rest)[:, 0]) / row[..., self.p + j]
+        return stack[:, self.p :]
+
+    def log_likelihood(self, subjects: Ints, designs: Floats) -> Floats:
+        """Return that of some subjects' scores under candidate designs, (candidates, chains, subjects, predictors)."""
+        residuals = self.rows[..., : self.p] @ designs.mT + self.rows[..., self.p :] @ self.scores[..., subjects]
+        return np.asarray(-(residuals**2 * self.within[:, subjects]).sum(2) / 2)
+
+    def _conditional(self, j: int, residuals: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and SD of column j given the others, for the subjects who were seen that far."""
+        size, weights = self.sizes[j], self.rows[:, :, self.p + j]
+        variance = 1 / np.cumsum(weights[:, j:] ** 2, axis=1)
+        pull = (weights[:, None, j:] @ residuals[:, j:, :size])[:, 0]
+        pull *= variance.take(self.last[:size] - j, axis=1)
+        return self.scores[:, j, :size] - pull, np.sqrt(variance).take(self.last[:size] - j, axis=1)
+
+    def _residuals(self) -> Floats:
+        residuals = self.rows @ self.stack
+        residuals *= self.within
+        return np.asarray(residuals)
+
     def draw_scores(self) -> None:
         """Draw each column in turn from its conditional distribution given the others."""
-        weights = None
-        for j, n_levels in enumerate(self.model.n_levels):
-            if weights is None:
-                weights, spreads = self._conditionals()
-            mean, sd = (weights[:, j, None] @ self.stack)[:, 0], spreads[:, j, None]
-            if j in self.steps:
-                mean = self._metropolis(j, mean, sd)
-                weights = None
+        residuals = self._residuals()
+        if len(self.drifting):
+            self._shift_gaps_together(residuals)
+        for j, (n_levels, size) in enumerate(zip(self.model.n_levels, self.sizes, strict=True)):
+            if not size or not (n_levels or self.gaps[j].any()):
+                continue
+            mean, sd = self._conditional(j, residuals)
+            before, shift = self.scores[:, j, :size], np.zeros(1)
             if n_levels == 0:
-                rows = self.unseen[j]
-                noise = self.rng.standard_normal((len(mean), len(rows)))
-                self.stack[:, self.p + j, rows] = mean[:, rows] + sd * noise
+                drawn = np.where(self.gaps[j, :size], mean + sd * self.rng.standard_normal(mean.shape), before)
+            elif j in self.steps:
+                shift, lower, upper = self._metropolis(j, mean, sd)
+                drawn = mean + shift + sd * self._within_intervals(lower, upper)
+            elif n_levels == 2 and not len(self.runs[j]):
+                drawn = sd * self._on_sides(mean / sd, self.sides[j])
             else:
-                draw = self._binary if n_levels == 2 else self._ordinal
-                draw(j, mean, sd)
+                drawn = mean + sd * self._within_intervals(*self._intervals(self._levels(j), self.cuts[:, j], mean, sd))
+            if j + 1 < self.width:  # only the later residuals are read again
+                reach = self.sizes[j + 1]
+                change = (drawn - before - shift)[:, None, :reach] * self.rows[:, j + 1 :, self.p + j, None]
+                change *= self.within[j + 1 :, :reach]
+                residuals[:, j + 1 :, :reach] += change
+            self.scores[:, j, :size] = drawn
 
-    def _conditionals(self) -> tuple[Floats, Floats]:
-        """Return each column's regression on the stack, and its residual SD."""
-        diagonal = self.precision.diagonal(axis1=1, axis2=2)
-        scaled = self.precision / diagonal[:, :, None]
-        return np.concatenate([scaled @ self.coefficients.mT, self.identity - scaled], axis=2), diagonal**-0.5
+    def _shift_gaps_together(self, residuals: Floats) -> None:
+        """Move all of a subject's missing continuous cells by one amount: if alike, each alone can barely move."""
+        subjects = self.drifting
+        direction = self.rows[..., self.p :] @ self.gaps[:, subjects] * self.within[:, subjects]
+        precision = (direction**2).sum(1, keepdims=True)
+        amount = self.rng.standard_normal(precision.shape) / np.sqrt(precision)
+        amount -= (direction * residuals[..., subjects]).sum(1, keepdims=True) / precision
+        self.scores[..., subjects] += amount * self.gaps[:, subjects]
+        residuals[..., subjects] += amount * direction
 
     # Both kinds try one free draw, which is exact if it lands in the observed interval and is all that a
     # missing cell needs; only the misses pay for the inverse CDF.
-    def _binary(self, j: int, mean: Floats, sd: Floats) -> None:
-        mean /= sd
+    def _on_sides(self, mean: Floats, sides: Floats) -> Floats:
         scores = self.rng.standard_normal(mean.shape)
         scores += mean
-        flat, sides = scores.ravel(), self.sides[j]
-        missed = (flat * sides < 0).nonzero()[0]
-        centre, side = mean.ravel()[missed], sides[missed]
-        flat[missed] = centre - side * draw_below(side * centre, self.rng)
-        np.multiply(scores, sd, out=self.stack[:, self.p + j])
+        missed = np.flatnonzero(scores * sides < 0)
+        centre, side = mean.ravel()[missed], sides[missed % len(sides)]
+        np.put(scores, missed, centre - side * draw_below(side * centre, self.rng))
+        return scores
 
-    def _ordinal(self, j: int, mean: Floats, sd: Floats) -> None:
-        rows = self.seen[j]
-        noise = self.rng.standard_normal(mean.shape)
-        lower, upper = self._intervals(j, self.cuts[:, j], mean[:, rows], sd)
-        tried = noise[:, rows]
-        missed = (tried < lower) | (tried > upper)
-        tried[missed] = draw_between(lower[missed], upper[missed], self.rng)
-        noise[:, rows] = tried
-        self.stack[:, self.p + j] = mean + sd * noise
+    def _within_intervals(self, lower: Floats, upper: Floats) -> Floats:
+        noise = self.rng.standard_normal(lower.shape)
+        missed = np.flatnonzero((noise < lower) | (noise > upper))
+        np.put(noise, missed, draw_between(lower.ravel()[missed], upper.ravel()[missed], self.rng))
+        return noise
 
-    def _intervals(self, j: int, cuts: Floats, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
-        """Return the observed cells' intervals, standardized by their conditional mean and SD."""
+    def _levels(self, j: int) -> tuple[Ints, Ints]:
+        """Return the edges that enclose column j's cells. A run's cell must absorb if no other in the run does."""
+        (low, high), subjects, known = self.levels[j], self.runs[j], self.model.known
+        if not len(subjects):
+            return low, high
+        level, scores = known.run_level[subjects], self.scores[..., subjects]
+        top = self.cuts[:, :, self.model.n_levels[j] - 2, None]
+        absorbed = np.where(level > 0, scores > top, scores < self.cuts[:, :, :1]) & known.run[subjects].T
+        forced = ~np.delete(absorbed, j, axis=1).any(1)
+        low, high = np.tile(low, (self.n_chains, 1)), np.tile(high, (self.n_chains, 1))
+        low[:, subjects] = np.where(forced, level, low[:, subjects])
+        high[:, subjects] = np.where(forced, level + 1, high[:, subjects])
+        return low, high
+
+    @staticmethod
+    def _intervals(levels: tuple[Ints, Ints], cuts: Floats, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """Return the cells' intervals, standardized by their conditional mean and SD."""
         edges = np.full((len(cuts), cuts.shape[1] + 2), np.inf)
         edges[:, 0], edges[:, 1:-1] = -np.inf, cuts
-        levels = self.levels[j]
-        return (edges[:, levels] - mean) / sd, (edges[:, levels + 1] - mean) / sd
+        low, high = (edges.take(k, axis=1) if k.ndim == 1 else np.take_along_axis(edges, k, 1) for k in levels)
+        return (low - mean) / sd, (high - mean) / sd
 
-    def _moved(self, j: int, step: Floats) -> tuple[Floats, Floats]:
-        """Return column j's cuts and coefficients after a step in its log gaps and then its coefficients."""
+    def _moved(self, j: int, step: Floats) -> tuple[Floats, Floats, Floats | float]:
+        """Step in column j's log gaps and coefficients. Return its cuts, the regressions and its mean's shift."""
         n_cuts, anchor = self.model.n_levels[j] - 1, self.model.anchors[j]
-        cuts, coefficients = self.cuts[:, j].copy(), self.coefficients.copy()
-        gaps = np.diff(cuts[:, :n_cuts]) * np.exp(step[:, : n_cuts - 1])
+        cuts = self.cuts[:, j].copy()
+        gaps = (cuts[:, 1:n_cuts] - cuts[:, : n_cuts - 1]) * np.exp(step[:, : n_cuts - 1])
         cuts[:, 0], cuts[:, 1:n_cuts] = 0, np.cumsum(gaps, axis=1)
-        coefficients[:, : step.shape[1] - n_cuts + 1, j] += step[:, n_cuts - 1 :]
-        return cuts - cuts[:, anchor, None], coefficients
+        cuts -= cuts[:, anchor, None]
+        if not (width := step.shape[1] - n_cuts + 1):
+            return cuts, self.rows, 0.0
+        rows, moves = self.rows.copy(), step[:, None, n_cuts - 1 :]
+        rows[..., :width] -= rows[:, :, self.p + j, None] * moves
+        return cuts, rows, (moves @ self.stack[:, :width, : self.sizes[j]])[:, 0]
 
-    def _log_masses(self, j: int, cuts: Floats, coefficients: Floats, mean: Floats, sd: Floats) -> Floats:
-        shift = (coefficients - self.coefficients)[:, :, j]
-        if shift.any():
-            mean = mean + shift @ self.model.design.T
-        return log_mass(*self._intervals(j, cuts, mean[:, self.seen[j]], sd))
-
-    def _log_posterior(self, j: int, cuts: Floats, coefficients: Floats, mean: Floats, sd: Floats) -> Floats:
-        """Return the log density of column j's log gaps and coefficients, its scores integrated out."""
+    def _log_prior(self, j: int, cuts: Floats, rows: Floats) -> Floats:
         own = cuts[:, : self.model.n_levels[j] - 1]
-        quadratic = (coefficients @ self.precision * coefficients).sum(2) @ self.model.prior_precision
-        prior = np.log(np.diff(own)).sum(1) - (own**2).sum(1) / (2 * CUT_PRIOR_SD**2) - quadratic / 2
-        return np.asarray(prior + self._log_masses(j, cuts, coefficients, mean, sd).sum(1))
+        on_cuts = np.log(own[:, 1:] - own[:, :-1]).sum(1) - (own**2).sum(1) / (2 * CUT_PRIOR_SD**2)
+        return np.asarray(on_cuts - (rows @ self.model.prior * rows).sum((1, 2)) / 2)
 
-    def _metropolis(self, j: int, mean: Floats, sd: Floats) -> Floats:
-        """Move column j's cuts as Cowles (1996) does, and return its conditional mean after the move."""
-        root = self.steps[j]
-        cuts, coefficients = self._moved(j, self.rng.standard_normal((len(mean), len(root))) @ root.T)
-        gain = self._log_posterior(j, cuts, coefficients, mean, sd)
-        gain -= self._log_posterior(j, self.cuts[:, j], self.coefficients, mean, sd)
+    def _metropolis(self, j: int, mean: Floats, sd: Floats) -> tuple[Floats, Floats, Floats]:
+        """Move column j's cuts, its scores integrated out (Cowles 1996). Return the mean's shift and the intervals."""
+        root, levels = self.steps[j], self._levels(j)
+        cuts, rows, shift = self._moved(j, self.rng.standard_normal((len(mean), len(root))) @ root.T)
+        here, there = (
+            self._intervals(levels, self.cuts[:, j], mean, sd),
+            self._intervals(levels, cuts, mean + shift, sd),
+        )
+        gain = (log_mass(*there) - log_mass(*here)).sum(1)
+        gain += self._log_prior(j, cuts, rows) - self._log_prior(j, self.cuts[:, j], self.rows)
         accepted = gain > -self.rng.standard_exponential(len(gain))
-        shift = (coefficients - self.coefficients)[:, :, j] * accepted[:, None]
-        self.cuts[accepted, j], self.coefficients[accepted] = cuts[accepted], coefficients[accepted]
-        return mean + shift @ self.model.design.T if shift.any() else mean
+        self.cuts[accepted, j], self.rows[accepted] = cuts[accepted], rows[accepted]
+        here[0][accepted], here[1][accepted] = there[0][accepted], there[1][accepted]
+        return shift * accepted[:, None], *here
 
     def proposal(self, j: int, *, with_coefficients: bool) -> Floats:
         """Return a root covariance for column j's Metropolis step, from the information at this state."""
-        weights, spreads = self._conditionals()
-        mean, sd = (weights[:, j, None] @ self.stack)[:, 0], spreads[:, j, None]
+        (mean, sd), levels = self._conditional(j, self._residuals()), self._levels(j)
         prior = np.ones(self.model.n_levels[j] - 2)
         if with_coefficients:
-            prior = np.concatenate([prior, self.model.prior_precision / (sd**2).mean()])
-        here = self._log_masses(j, self.cuts[:, j], self.coefficients, mean, sd)
-        nudges = np.repeat(1e-5 * np.eye(len(prior))[:, None], len(mean), axis=1)
-        slopes = np.array([self._log_masses(j, *self._moved(j, d), mean, sd) - here for d in nudges]) / 1e-5
-        flat = slopes.reshape(len(prior), -1)
-        information = flat @ flat.T / len(mean) + np.diag(prior)
-        root = 2.38 / np.sqrt(len(prior)) * np.linalg.cholesky(np.linalg.inv(information))
-        return np.asarray(_on_grid(100 * root) / 100)
-
-    def _relaxed(self, standard: Floats) -> Floats:
-        """Overrelax standard normal variables. Far from equilibrium, a clip prevents a wild overshoot."""
-        noise = np.sqrt(1 - OVERRELAXATION**2) * self.rng.standard_normal(standard.shape)
-        return np.asarray(OVERRELAXATION * _on_grid(np.minimum(np.maximum(standard, -6), 6)) + noise)
+            precision = (self.rows[:, :, self.p + j] ** 2).sum(1).mean()
+            prior = np.concatenate([prior, self.model.prior.diagonal()[: self.p] * precision])
+        here, slopes = log_mass(*self._intervals(levels, self.cuts[:, j], mean, sd)), []
+        for nudge in 1e-5 * np.eye(len(prior)):
+            cuts, _, shift = self._moved(j, np.tile(nudge, (len(mean), 1)))
+            slopes.append((log_mass(*self._intervals(levels, cuts, mean + shift, sd)) - here).ravel() / 1e-5)
+        information = np.array(slopes) @ np.transpose(slopes) / len(mean) + np.diag(prior)
+        return on_grid(2.38 / np.sqrt(len(prior)) * np.linalg.cholesky(np.linalg.inv(information)))
 
     def _draw_parameters(self) -> None:
         """Draw B and R by parameter expansion (Talhouk, Doucet and Murphy 2012).
 
-        Scaled by working SDs from their prior, the scores follow a conjugate regression whose covariance
-        is inverse Wishart on columns + 1 degrees of freedom, which makes each correlation uniform a priori.
+        Scaled by working SDs from their prior, the scores follow conjugate regressions.
         """
-        p, identity = self.p, self.identity
-        chi_square = self.rng.chisquare(self.width + 1, self.precision.shape[:2])
-        working = np.where(self.discrete, np.sqrt(self.precision.diagonal(0, 1, 2) / chi_square), 1)[:, None]
-        products = self.stack @ self.stack[:, p:].mT * working
-        explained = self.gram_root_inverse.T @ products[:, :p]
-        root = np.linalg.cholesky(_on_grid(identity + products[:, p:] * working.mT - explained.mT @ explained))
-        root_inverse = np.linalg.inv(root)
-
-        # The present parameters as the independent variables of Bartlett's decomposition, then overrelaxed.
-        bartlett = np.linalg.cholesky(root.mT @ (self.precision / (working * working.mT)) @ root)
-        standard = (self.gram_root @ self.coefficients * working - explained) @ root_inverse.mT @ bartlett
-        diagonal = ndtri(gammainc(self.half_df, bartlett.diagonal(0, 1, 2) ** 2 / 2))
-        relaxed = self._relaxed(np.concatenate([diagonal[:, None], bartlett, standard], axis=1))
-        diagonal = np.sqrt(2 * gammaincinv(self.half_df, ndtr(np.minimum(relaxed[:, :1], 8))))
-        bartlett = relaxed[:, 1:-p] * self.below + diagonal * identity
-
-        factor = np.linalg.solve(bartlett, root.mT)
-        covariance = factor.mT @ factor
-        scale = np.where(self.discrete, np.sqrt(covariance.diagonal(0, 1, 2)), 1)[:, None]
-        coefficients = self.gram_root_inverse @ (_on_grid(explained) + relaxed[:, -p:] @ factor) / scale
-        covariance /= scale * scale.mT
-        ratio = (working / scale).mT
+        p, units = self.p, np.ones(self.stack.shape[:2])
+        chi_square = self.rng.chisquare(self.width + 1, (self.n_chains, self.width))
+        units[:, p:] = np.where(self.discrete, np.sqrt((self.rows[..., p:] ** 2).sum(1) / chi_square), 1)
+        rows = self.conjugate.draw(self.stack, self.rows, units, self.rng)
+        scale = np.where(self.discrete, np.sqrt((np.linalg.inv(rows[..., p:]) ** 2).sum(2)), 1)
+        rows[..., p:] *= scale[:, None]
+        ratio = (units[:, p:] / scale)[..., None]
         if self.free_cuts.any():
             # Rescaling moves the free cuts, whose prior and Jacobian the conjugate draw knows nothing of.
             squares = np.where(self.free_cuts, self.cuts, 0) ** 2 / (2 * CUT_PRIOR_SD**2)
             gain = (self.free_cuts * np.log(ratio) - squares * (ratio**2 - 1)).sum((1, 2))
             stay = gain < -self.rng.standard_exponential(len(gain))
-            coefficients[stay], covariance[stay] = self.coefficients[stay], self.covariance[stay]
-            ratio[stay] = 1
-            self.cuts *= ratio
+            rows[stay], ratio[stay] = self.rows[stay], 1
+        ratio = on_grid(16 * ratio) / 16
+        self.cuts *= ratio
         self.stack[:, p:] *= ratio
-        self.coefficients, self.covariance = coefficients, covariance
-        self.precision = np.linalg.inv(covariance)
+        self.rows = on_grid(rows)

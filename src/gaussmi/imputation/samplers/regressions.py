@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats
+from gaussmi.core.arrays import Bools, Floats
+from gaussmi.core.panel import Problem, Variable
 from gaussmi.numerics.logistic import expit, logit
 
 SLOPE_PRECISION = 2.5**-2
@@ -16,6 +17,7 @@ INTERCEPT_PRECISION = 5.0**-2
 GAP_PSEUDO_COUNT = 0.5  # keeps the thresholds around an empty level apart
 SKEWED_ABOVE = 0.7  # the posterior SD past which a normal approximation needs correcting
 CANDIDATES = 32
+SUBJECTS_PER_COLUMN = 10
 
 Derivatives = Callable[[Floats], tuple[Floats, Floats]]
 LogDensity = Callable[[Floats], Floats]
@@ -23,7 +25,7 @@ LogDensity = Callable[[Floats], Floats]
 
 def _mode(derivatives: Derivatives, start: Floats, n_ordered: int = 0) -> tuple[Floats, Floats]:
     """Return the posterior mode and its covariance by damped Newton steps."""
-    point = start
+    point, last, climb = start, np.zeros_like(start), np.zeros(len(start))
     for _ in range(100):
         gradient, information = derivatives(point)
         covariance = np.linalg.inv(information)
@@ -32,9 +34,13 @@ def _mode(derivatives: Derivatives, start: Floats, n_ordered: int = 0) -> tuple[
         if n_ordered > 1:
             closing = -np.diff(step[:, :n_ordered]) / np.diff(point[:, :n_ordered])
             damping = np.maximum(damping, 2 * closing.max(1))
-        point = point + step / damping[:, None]
+        # On a logistic tail a step can leap past the mode and back for ever. Such a step is half undone.
+        overshot = (last * gradient).sum(1) < -np.maximum(climb / 2, 0.1)
+        taken = np.where(overshot[:, None], -last / 2, step / damping[:, None])
+        point, last = point + taken, np.where(overshot[:, None], last / 2, taken)
+        climb = np.where(overshot, climb / 2, (taken * gradient).sum(1))
         # Within a third of an SD of the mode, the step just taken leaves a negligible error.
-        if (step * gradient).sum(1).max() < 0.1 and damping.max() == 1:
+        if (step * gradient).sum(1).max() < 0.1 and damping.max() == 1 and not overshot.any():
             break
     return point, covariance
 
@@ -46,7 +52,7 @@ def _draw(mode: Floats, covariance: Floats, log_density: LogDensity, rng: np.ran
         return np.asarray(mode + (root @ rng.standard_normal((*mode.shape, 1)))[..., 0])
     noise = rng.standard_normal((CANDIDATES, *mode.shape))
     candidates = mode + (root @ noise[..., None])[..., 0]
-    parts = np.array_split(candidates, 4)  # bounds the memory of many rows
+    parts = np.array_split(candidates, 2)  # bounds the memory of many rows
     log_weights = np.concatenate([log_density(part) for part in parts]) + (noise**2).sum(2) / 2
     chosen = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(0)
     return np.asarray(candidates[chosen, np.arange(len(mode))])
@@ -94,8 +100,11 @@ def draw_ordered(
 
     def log_density(free: Floats) -> Floats:
         point, log_gaps = natural(free), free[..., 1:n_cuts]
-        eta = predictor(point)
-        likelihood = (below * eta - near * np.logaddexp(0, eta)).sum((-2, -1))
+        # Each row counts at two thresholds at most, so only those cells are evaluated.
+        chain, row, at = np.nonzero(near)
+        eta = point[:, chain, at] - (point[..., n_cuts:].transpose(1, 0, 2) @ design.mT)[chain, :, row].T
+        cells = below[chain, row, at] * eta - near[chain, row, at] * np.log(1 + np.exp(np.minimum(eta, 500)))
+        likelihood = cells @ (chain[:, None] == np.arange(len(near)))
         gaps = (inner * np.log(-np.expm1(-np.exp(log_gaps))) + log_gaps).sum(-1)
         return np.asarray(likelihood + gaps - point**2 @ precision / 2)
 
@@ -119,19 +128,25 @@ def ordered_mode(design: Floats, levels: Floats, n_levels: int) -> Floats:
     return np.asarray(draw_ordered(design[None], counts, None, np.random.default_rng(0))[2][0])
 
 
+def nominal_log_probabilities(design: Floats, coefficients: Floats) -> Floats:
+    """Return each row's log probability of every level; `coefficients` is (..., levels - 1, 1 + predictors)."""
+    eta = coefficients[..., None, :, 0] + design @ coefficients[..., 1:].mT
+    eta = np.concatenate([np.zeros_like(eta[..., :1]), eta], axis=-1)
+    eta -= eta.max(-1, keepdims=True)
+    return np.asarray(eta - np.log(np.exp(eta).sum(-1, keepdims=True)))
+
+
 def draw_nominal(
-    design: Floats, counts: Floats, start: Floats | None, rng: np.random.Generator
+    predictors: Floats, counts: Floats, start: Floats | None, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Return each row's log odds of every level against the first, (chains, rows, levels), and the mode."""
+    """Return the coefficients of every level against the first, and the mode."""
     chains, _, n_levels = counts.shape
-    design = np.pad(design, ((0, 0), (0, 0), (1, 0)), constant_values=1)
+    design = np.pad(predictors, ((0, 0), (0, 0), (1, 0)), constant_values=1)
     p, totals = design.shape[2], counts.sum(2, keepdims=True)
     precision = np.tile([INTERCEPT_PRECISION] + [SLOPE_PRECISION] * (p - 1), n_levels - 1)
 
     def log_probabilities(point: Floats) -> Floats:
-        eta = design @ point.reshape(*point.shape[:-1], n_levels - 1, p).mT
-        eta = np.concatenate([np.zeros_like(eta[..., :1]), eta], axis=-1)
-        return np.asarray(eta - np.logaddexp.reduce(eta, axis=-1, keepdims=True))
+        return nominal_log_probabilities(predictors, point.reshape(*point.shape[:-1], n_levels - 1, p))
 
     def derivatives(point: Floats) -> tuple[Floats, Floats]:
         probability = np.exp(log_probabilities(point))[..., 1:]
@@ -147,18 +162,45 @@ def draw_nominal(
         return np.asarray((counts * log_probabilities(point)).sum((-2, -1)) - point**2 @ precision / 2)
 
     mode, covariance = _mode(derivatives, np.zeros((chains, len(precision))) if start is None else start)
-    return log_probabilities(_draw(mode, covariance, log_density, rng)), mode
+    return _draw(mode, covariance, log_density, rng).reshape(chains, n_levels - 1, p), mode
 
 
-def draw_linear(design: Floats, response: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Return each row's mean and the residual SD, (chains, 1), for a standardized response with NaN."""
-    design = np.pad(design, ((0, 0), (0, 0), (1, 0)), constant_values=1)
-    seen = ~np.isnan(response)
-    x, y = design[:, seen], response[seen]
-    inverse = np.linalg.inv(x.mT @ x + SLOPE_PRECISION * np.eye(x.shape[2]))
-    products = y @ x
-    estimate = (inverse @ products[..., None])[..., 0]
-    residual = y @ y - (estimate * products).sum(1) + 0.01
-    sd = np.sqrt(residual / rng.chisquare(max(len(y) - x.shape[2], 3), len(x)))[:, None]
-    noise = (np.linalg.cholesky(inverse) @ rng.standard_normal((*estimate.shape, 1)))[..., 0]
-    return (design @ (estimate + sd * noise)[..., None])[..., 0], sd
+def draw_linear(
+    design: Floats, response: Floats, used: Bools | None, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return an intercept and slopes, and the residual SD, (chains, 1), from the `used` rows."""
+    x = np.pad(design, ((0, 0), (0, 0), (1, 0)), constant_values=1)
+    x, y = (x, response) if used is None else (x[:, used], response[:, used])
+    (n, p), y = x.shape[1:], y[..., None]
+    inverse = np.linalg.inv(x.mT @ x + SLOPE_PRECISION * np.eye(p))
+    estimate = inverse @ (x.mT @ y)
+    residual = ((y - x @ estimate) ** 2).sum((1, 2)) + 1e-10
+    # The slopes' prior speaks to the variance only if the rows cannot: it would swamp a close fit.
+    if n < p + 5:
+        residual += SLOPE_PRECISION * (estimate**2).sum((1, 2)) + 0.01
+    sd = np.sqrt(residual / rng.chisquare(max(n - p, 3), len(estimate)))[:, None]
+    noise = (np.linalg.cholesky(inverse) @ rng.standard_normal(estimate.shape))[..., 0]
+    return estimate[..., 0] + sd * noise, sd
+
+
+def level_coding(variable: Variable, observed: Floats, *, as_score: bool) -> Floats:
+    """Return what each level of a variable is as a predictor: centred dummies, or one score."""
+    levels = np.arange(variable.n_levels)
+    counts = np.bincount(observed[~np.isnan(observed)].astype(int), minlength=len(levels)) + 0.5
+    coding: Floats
+    if variable.kind == "nominal":
+        coding = 2.0 * np.eye(len(levels))[:, 1:]
+    elif as_score:
+        coding = 2.0 * levels[:, None] / np.sqrt(levels[-1])
+    else:
+        coding = 2.0 * (levels[:, None] > levels[:-1])
+    return np.asarray(coding - counts @ coding / counts.sum())
+
+
+def uses_scores(problem: Problem) -> bool:
+    """Return whether the subjects are too few for ordinal predictors to have a coefficient per level."""
+    chosen = problem.predictors
+    variables = [problem.variables[j] for j in chosen.variables]
+    width = len(chosen.names) + sum(max(variable.n_levels - 1, 1) for variable in variables)
+    is_ordinal = any(variable.kind == "ordinal" for variable in variables)
+    return is_ordinal and len(variables) > 1 and width * SUBJECTS_PER_COLUMN > len(problem.values)

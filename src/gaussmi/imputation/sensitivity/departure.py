@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.expression import Expression
 from gaussmi.core.panel import Panel
 
 
@@ -25,6 +26,7 @@ class Departure:
     grid: tuple[Floats, ...] = ()
     analysis: str = ""
     term: str = ""
+    reference_recipes: tuple[Expression, ...] = ()  # of those of `reference_predictors` that follow open covariates
 
 
 def after_dropout(panel: Panel) -> Bools:

@@ -1,11 +1,12 @@
 """Reference-based imputation on the latent scale (Carpenter, Roger and Kenward 2013)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gaussmi.core.arrays import Floats
-from gaussmi.core.panel import Panel, Predictors
+from gaussmi.core.panel import Group, Panel, Predictors
 from gaussmi.imputation.imputer import Draw, levels_of
 from gaussmi.imputation.sensitivity.departure import Departure, after_dropout
 
@@ -21,14 +22,13 @@ def redrawn_scores(
     means: tuple[Floats, Floats],
     covariances: tuple[Floats, Floats],
     first: int,
-    *,
-    has_visit: bool,
+    latest: Sequence[int | None],
 ) -> Floats:
     """Return the scores from column `first` on, for subjects who dropped out there.
 
     `means` and `covariances` are the subject's own and the reference arm's. The innovations of the
-    missing-at-random draw are reused, so no new random number is needed. `has_visit` says whether the
-    column before `first` is a visit, from which increments can start.
+    missing-at-random draw are reused, so no new random number is needed. `latest` gives, for each
+    column that is redrawn, the column of the same measure at the last visit, from which increments start.
     """
     own, reference = means
     own_root, root = (np.linalg.cholesky(covariance) for covariance in covariances)
@@ -36,32 +36,50 @@ def redrawn_scores(
     before = reference if assumption == "copy_reference" else own
     innovations[:first] = np.linalg.solve(root[:first, :first], (scores - before)[:, :first].T)
     after = reference[:, first:]
-    if assumption == "copy_increments" and has_visit:
-        after = after + (own - reference)[:, first - 1, None]
+    if assumption == "copy_increments":
+        gains = own - reference
+        after = after + np.column_stack([np.zeros(len(own)) if k is None else gains[:, k] for k in latest])
     return np.asarray(after + (root[first:] @ innovations).T)
 
 
 def follow_reference(
-    departure: Departure, panel: Panel, predictors: Predictors, draws: Sequence[Draw], completed: Floats
+    departure: Departure,
+    panel: Panel,
+    groups: Sequence[Group],
+    predictors: Predictors,
+    draws: Sequence[Draw],
+    completed: Floats,
 ) -> Floats:
-    """Replace the post-dropout cells of `completed`, outside the reference arm, under the departure's assumption."""
+    """Replace the missing cells after dropout, outside the reference arm, under the departure's assumption.
+
+    Covariates that vary in time are redrawn with the outcome, or the subject's own arm would act through them.
+    """
     assert departure.reference_group is not None and departure.reference_predictors is not None
-    completed = completed.copy()
+    covariates = {j: completed[:, j] for j in predictors.open}
+    in_reference = replace(predictors, values=departure.reference_predictors, recipes=departure.reference_recipes)
+    own_values, reference_values = predictors.given(covariates), in_reference.given(covariates)
+    completed, visits = completed.copy(), np.array([variable.visit or 0 for variable in panel.variables])
     dropped = after_dropout(panel) & (departure.arm != departure.reference)[:, None]
-    for group, draw in zip(panel.groups, draws, strict=True):
-        cells = dropped[group.rows][:, draw.variables]
-        starts = np.where(cells.any(1), cells.argmax(1), -1) if cells.size else np.array([-1])
-        other = draws[departure.reference_group[group.rows[0]]]
-        for first in np.unique(starts[starts >= 0]).tolist():
-            rows = group.rows[starts == first]
+    left_at = np.where(dropped.any(1), visits[dropped.argmax(1)], -1)
+    for group, draw in zip(groups, draws, strict=True):
+        if not draw.extras:
+            continue
+        places = draw.variables[: len(draw.extras["covariance"])]
+        columns, other = [panel.variables[j] for j in places], draws[departure.reference_group[group.rows[0]]]
+        for visit in sorted(set(left_at[group.rows].tolist()) - {-1}):
+            members = left_at[group.rows] == visit
+            rows, first = group.rows[members], sum(c.visit is None or c.visit < visit for c in columns)
+            before = {column.column: k for k, column in enumerate(columns[:first])}
             scores = redrawn_scores(
                 departure.assumption,
-                draw.scores[starts == first],
-                (_means(draw, predictors.values[rows]), _means(other, departure.reference_predictors[rows])),
+                draw.scores[members, : len(places)],
+                (_means(draw, own_values[rows]), _means(other, reference_values[rows])),
                 (draw.extras["covariance"], other.extras["covariance"]),
                 first,
-                has_visit=panel.variables[draw.variables[first]].visit != 0,
+                [before.get(column.column) for column in columns[first:]],
             )
             for k, column in enumerate(scores.T, first):
-                completed[rows, draw.variables[k]] = levels_of(column, other.cuts[k])
-    return np.where(panel.skip, np.nan, completed)
+                lost = np.isnan(panel.values[rows, places[k]])
+                redrawn = levels_of(column, other.cuts[k]) if columns[k].is_ordered else column
+                completed[rows[lost], places[k]] = redrawn[lost]
+    return completed

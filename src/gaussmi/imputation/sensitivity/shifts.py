@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.panel import Panel
+from gaussmi.core.panel import Group
 from gaussmi.imputation.imputer import Draw
 
 
-def shifted(panel: Panel, draws: Sequence[Draw], arm: Ints, shifts: Floats) -> tuple[Draw, ...]:
+def shifted(groups: Sequence[Group], draws: Sequence[Draw], arm: Ints, shifts: Floats) -> tuple[Draw, ...]:
     """Add each subject's row of `shifts`, which is (arms, variables), to every group's draw."""
     return tuple(
         replace(draw, scores=draw.scores + shifts[:, draw.variables][arm[group.rows]])
-        for group, draw in zip(panel.groups, draws, strict=True)
+        for group, draw in zip(groups, draws, strict=True)
     )

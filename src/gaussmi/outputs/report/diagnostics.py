@@ -17,6 +17,7 @@ REMOVALS = (
     "rows_in_one_window",
     "outcome_cut",
     "rows_added",
+    "absorbing_carried",
     "cells_not_applicable",
 )
 MOST_PAIRS = 15
@@ -124,36 +125,40 @@ def imputation_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]
 def chains_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]:
     rows, traced = [], []
     for method in inputs.methods:
-        for group, one in zip(inputs.missingness.groups, inputs.summaries[method].diagnostics, strict=True):
-            name = ", ".join(filter(None, (method, group)))
+        for g, one in enumerate(inputs.summaries[method].diagnostics):
+            name = ", ".join(filter(None, (method, inputs.missingness.groups[g] if one.group is None else one.group)))
             if one.rhat is not None and one.ess is not None:
+                deciding = slice(None) if one.deciding is None else one.deciding
                 rows.append(
                     (
                         name,
                         one.parameters[0],
                         str(one.burn_in),
                         str(one.spacing),
+                        number(one.rhat[deciding].max()),
+                        number(one.ess[deciding].min(), 0),
                         number(one.rhat.max()),
-                        number(one.ess.min(), 0),
                     )
                 )
                 traced.append((name, one))
             elif one.spacing:
                 basis = "monotone missingness: one pass is exact" if one.spacing == 1 else "no parameter to monitor"
                 basis = basis if one.rate is None else f"EM converges at the rate {one.rate:.2f}"
-                rows.append((name, basis, DASH, str(one.spacing), DASH, DASH))
+                rows.append((name, basis, DASH, str(one.spacing), DASH, DASH, DASH))
     if rows:
         header = (
             "Method",
-            "Slowest parameter, or other basis",
+            "Slowest statistic, or other basis",
             "Pilot burn-in",
             "Sweeps for each imputation",
             "Largest R-hat",
             "Least effective size",
+            "Largest R-hat, parameters included",
         )
         yield Grid(header, rows, labels=2)
         yield Text(
-            "Four pilot chains run until split R-hat is at most 1.1 and every effective sample size is at least 100.",
+            "Four pilot chains run until every statistic of the completed data has a split R-hat of at most 1.1 and "
+            "an effective sample size of at least 100. A parameter may mix more slowly without affecting them.",
             "aside",
         )
     if traced:

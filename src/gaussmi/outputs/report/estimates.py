@@ -179,7 +179,7 @@ def sensitivity_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part
         yield Text(name, "heading")
         text = f"This is {ASSUMPTIONS[scenario['assumption']]}, on the draws of {method}."
         if name in grids:
-            yield Text(f"{text} {tipping_sentence(grids[name])}")
+            yield Text(f"{text} {tipping_sentence(grids[name], inputs.results)}")
             yield plots.tipping_map(gallery, grids[name], unit, rate_name)
             continue
         if scenario["assumption"] == "delta":

@@ -10,7 +10,7 @@ from gaussmi.core.errors import counted, listing
 from gaussmi.outputs.report.page import Bullets, percent, with_interval
 from gaussmi.outputs.report.report_inputs import LOG_ODDS, ReportInputs, kind_of, label, main_terms, shown
 from gaussmi.stages.fit import AVAILABLE
-from gaussmi.stages.results import Grid, needed_for
+from gaussmi.stages.results import Grid, Results, needed_for
 
 MOST_TERMS = 4
 MOST_WARNINGS = 5
@@ -45,14 +45,20 @@ def _term_sentence(pooled: Pooled, term: str) -> str:
     return f"{term}{where}: {words[1 + _direction(pooled, term)]}, {name}{with_interval(*values)}."
 
 
-def tipping_sentence(grid: Grid) -> str:
+def tipping_sentence(grid: Grid, results: Results) -> str:
     """Say how far from missing at random the conclusion first changes."""
-    verdict, distance = grid.conclusions(), np.abs(grid.deltas[0])[:, None] + np.abs(grid.deltas[1])
-    changed = (verdict != verdict.flat[distance.argmin()]) & ~np.isnan(grid.statistic("p_value"))
+    distance = np.abs(grid.deltas[0])[:, None] + np.abs(grid.deltas[1])
+    at_random = _direction(results.get(grid.method, grid.analysis), grid.term)
+    known = ~np.isnan(grid.statistic("p_value"))
+    changed = (grid.conclusions() != at_random) & known
+    if not known.any():
+        return f"No point of the grid gives an estimate of {grid.term}; see the warnings."
     if not changed.any():
-        return f"The conclusion about {grid.term} is the same over the whole grid of shifts."
+        return f"The conclusion about {grid.term} is the same over the whole grid of shifts as under missing at random."
     point = np.unravel_index(np.where(changed, distance, np.inf).argmin(), distance.shape)
     shifts = " and ".join(f"{grid.deltas[k][at]:g} ({grid.arms[k]})" for k, at in enumerate(point))
+    if distance[point] == distance.min() > 0:
+        return f"The conclusion about {grid.term} has already changed at the smallest shifts, {shifts}."
     return f"The conclusion about {grid.term} first changes at the shifts {shifts}."
 
 
@@ -92,7 +98,7 @@ def _findings(inputs: ReportInputs) -> Iterator[str]:
     more = f"{counted(len(terms) - MOST_TERMS, 'further term')} below. " if len(terms) > MOST_TERMS else ""
     if closing := more + _agreement(inputs, analysis["name"], terms):
         yield closing.strip()
-    yield from map(tipping_sentence, inputs.results.grids)
+    yield from (tipping_sentence(grid, inputs.results) for grid in inputs.results.grids)
 
 
 def imputation_advice(inputs: ReportInputs) -> tuple[bool, str]:

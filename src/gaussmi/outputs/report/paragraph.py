@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gaussmi.analysis.specification import Choices
 from gaussmi.core.errors import listing
 from gaussmi.imputation.methods import METHODS
 from gaussmi.outputs.report.page import percent
@@ -14,6 +15,8 @@ REFERENCES = {
     "Carey, Zeger and Diggle 1993": "Carey V, Zeger SL, Diggle P. Modelling multivariate binary data with alternating logistic regressions. Biometrika 1993; 80: 517-526.",
     "Carpenter, Roger and Kenward 2013": "Carpenter JR, Roger JH, Kenward MG. Analysis of longitudinal trials with protocol deviation. Journal of Biopharmaceutical Statistics 2013; 23: 1352-1371.",
     "Demirtas and Hedeker 2007": "Demirtas H, Hedeker D. Statistics in Medicine 2007; 26: 782-799.",
+    "Firth 1993": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993; 80: 27-38.",
+    "Pustejovsky and Tipton 2018": "Pustejovsky JE, Tipton E. Small-sample methods for cluster-robust variance estimation and hypothesis testing in fixed effects models. Journal of Business and Economic Statistics 2018; 36: 672-683.",
     "Hedeker and Gibbons 1994": "Hedeker D, Gibbons RD. A random-effects ordinal regression model for multilevel analysis. Biometrics 1994; 50: 933-944.",
     "Helenowski and others 2012": "Helenowski IB, Demirtas H, Doganay Erdogan B. On imputing binary data via pairwise associations and corresponding conditional probabilities. Turkiye Klinikleri Journal of Biostatistics 2012; 4: 1-9.",
     "Jolani and van Buuren 2014": "Jolani S, van Buuren S. Doubly robust imputation of incomplete binary longitudinal data. Journal of Biometrics and Biostatistics 2014; 5: 194.",
@@ -23,6 +26,11 @@ REFERENCES = {
     "van Buuren and others 2006": "van Buuren S, Brand JPL, Groothuis-Oudshoorn CGM, Rubin DB. Fully conditional specification in multivariate imputation. Journal of Statistical Computation and Simulation 2006; 76: 1049-1064.",
     "Yucel and Zaslavsky": "Yucel RM, Zaslavsky AM. Practical suggestions on rounding in multiple imputation.",
 }  # fmt: skip
+ERRORS = {
+    "sandwich": "sandwich",
+    "model": "model-based",
+    "small_sample": "bias-reduced sandwich (Pustejovsky and Tipton 2018)",
+}
 ASSUMPTIONS = {
     "delta": "a delta adjustment of the imputed values",
     "tipping_point": "a tipping-point analysis over a grid of delta adjustments",
@@ -44,10 +52,14 @@ def model_description(inputs: ReportInputs, analysis: Mapping[str, Any]) -> str:
     if analysis["model"] == "mixed":
         effects = "a random intercept" if analysis["random"].strip() == "1" else f"random effects {analysis['random']}"
         return f"a mixed-effects {family} regression with {effects}, by adaptive quadrature (Hedeker and Gibbons 1994)"
-    errors = "sandwich" if analysis["errors"] == "sandwich" else "model-based"
+    choices = next(e.choices for e in inputs.results.entries if e.analysis == analysis["name"]) or Choices()
+    errors = ERRORS[analysis["errors"] or choices.errors]
+    if analysis.get("penalty"):
+        family = f"penalized (Firth 1993) {family}"
     if not inputs.missingness.visits:
         return f"a {family} regression with {errors} standard errors"
-    structure = analysis["association"].removeprefix("log_or_").replace("ar1", "first-order autoregressive")
+    association = "independence" if choices.independent else analysis["association"]
+    structure = association.removeprefix("log_or_").replace("ar1", "first-order autoregressive")
     working = f"an {structure} working correlation".replace("an first", "a first")
     if structure != "independence" and (is_ordinal or analysis["association"].startswith("log_or")):
         working = f"{structure} odds ratios between visits (Carey, Zeger and Diggle 1993)"
@@ -64,7 +76,9 @@ def methods_paragraph(inputs: ReportInputs) -> tuple[str, list[str]]:
     included = [*outcomes, *(given["covariates"] if predictors is None else predictors)]
     if predictors is None and any(analysis["formula"] for analysis in study["analyses"]):
         included.append("the terms of the analysis model")
-    apart = f", separately for each level of {settings['by']}" if settings["by"] else ""
+    chosen = (event.where for event in inputs.results.events if (event.code, event.method) == ("by_chosen", method))
+    by = next(chosen, settings["by"])
+    apart = f", separately for each level of {by}" if by else ""
     sentences = [
         f"Of {cells:,} planned outcome values in {data.n_subjects:,} subjects, {data.n_missing:,} ({percent(data.n_missing / cells)}) were missing.",
         f"Assuming that data were missing at random, we created {settings['n_imputations']} completed data sets with "

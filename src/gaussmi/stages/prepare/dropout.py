@@ -14,6 +14,8 @@ STRONG = 1.0  # a log odds ratio; the estimate must exceed it by two standard er
 def _odds_ratio(outcome: Column, subjects: Bools) -> float | None:
     """Return the odds ratio of missing a visit after a high rather than a low outcome, if it is clearly strong."""
     last, misses = outcome.values[subjects, :-1], outcome.to_impute[subjects, 1:]
+    at_risk = (misses | ~np.isnan(outcome.values[subjects, 1:])) & ~np.isin(last, outcome.absorbing)
+    last = np.where(at_risk, last, np.nan)
     seen = last[~np.isnan(last)]
     if not len(seen):
         return None
@@ -24,20 +26,20 @@ def _odds_ratio(outcome: Column, subjects: Bools) -> float | None:
     return float(np.exp(log_ratio)) if abs(log_ratio) - 2 * np.sqrt((1 / counts).sum()) > STRONG else None
 
 
-def dropout_events(dataset: Dataset, by: str | None) -> Iterator[Event]:
+def dropout_events(dataset: Dataset, arm: str | None, *, is_apart: bool) -> Iterator[Event]:
     """Yield one warning if, overall or in some arm, the last outcome strongly predicts a missed visit."""
     if dataset.n_visits < 2:
         return
     arms = [
         column
         for column in dataset.covariates
-        if column.values.shape == (dataset.n_subjects, 1) and (column.name == by or column.kind == "binary")
+        if column.values.shape == (dataset.n_subjects, 1) and (column.name == arm or column.kind == "binary")
     ]
     strata = [np.ones(dataset.n_subjects, dtype=bool)]
     strata += [column.values[:, 0] == level for column in arms for level in range(len(column.levels))]
     if ratio := next(filter(None, (_odds_ratio(dataset.outcomes[0], stratum) for stratum in strata)), None):
         remedy = "Expect intervals a little too narrow, and add a sensitivity analysis."
-        if arms and not by:
+        if arms and not is_apart:
             remedy = (
                 "One imputation model for all arms was clearly biased in simulations like this: set imputation.by "
                 "to the arm, and add a sensitivity analysis."

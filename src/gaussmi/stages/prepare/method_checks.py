@@ -15,6 +15,8 @@ from gaussmi.study.schema import Study
 def check_method(study: Study, panel: Panel, method: str) -> None:
     """Raise InputError unless the method can fill every incomplete variable and feed every analysis."""
     facts = METHODS[method]
+    if study.data.absorbing and not facts.is_general:
+        raise InputError(f"imputation.methods: `{method}` cannot honour data.absorbing. Use latent, fcs or dual.")
     for variable, values in zip(panel.variables, panel.values.T, strict=True):
         is_repeated = variable.is_outcome and variable.visit is not None
         if variable.kind not in facts.imputes and (is_repeated or np.isnan(values).any()):

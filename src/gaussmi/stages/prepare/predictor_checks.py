@@ -1,28 +1,26 @@
 """Warnings that a method's imputation model cannot do justice to the data or the analyses."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gaussmi.analysis.formulas.evaluation import evaluate
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import listing
 from gaussmi.core.events import Event, warning
-from gaussmi.core.panel import Panel, Predictors
+from gaussmi.core.panel import Group, ImputationModel, Panel, Predictors
 from gaussmi.imputation.methods import METHODS
 from gaussmi.numerics.rows import distinct_rows, independent_columns
+from gaussmi.stages.prepare.model_roles import beyond_linear
 from gaussmi.study.schema import Study
 
 SUBJECTS_PER_PREDICTOR = 10
-CURVED = re.compile(r"\^|\*\*|\b(poly|bs|log|sqrt|exp)\(")
 
 
-def _unseen_combinations(panel: Panel, predictors: Predictors) -> Iterator[str]:
+def _unseen_combinations(panel: Panel, groups: Sequence[Group], predictors: Predictors) -> Iterator[str]:
     """Yield the variables that have no observed cell to estimate some predictor's coefficient from."""
     example, profile = distinct_rows(predictors.values)
     design = np.column_stack([np.ones(len(example)), predictors.values[example]])
-    for group in panel.groups:
+    for group in groups:
         for j, variable in enumerate(panel.variables):
             missing, own = np.isnan(panel.values[group.rows, j]), profile[group.rows]
             seen, wanted = (
@@ -35,43 +33,40 @@ def _unseen_combinations(panel: Panel, predictors: Predictors) -> Iterator[str]:
                     yield f"{names} at {variable.label}{within}"
 
 
-def _terms_left_out(study: Study, dataset: Dataset) -> Iterator[str]:
-    """Yield the analyses' products and curves of an incomplete column, which no imputation model holds."""
-    incomplete = {column.name for column in dataset.columns if column.to_impute.any()}
-    for formula in study.formulas():
-        if incomplete & set(formula.columns):
-            found = evaluate(formula, dataset, dataset, np.arange(1))
-            for term, sources in zip(found.terms, found.sources, strict=True):
-                factors = [factor for factor in term.split(":") if any(name in factor for name in sources & incomplete)]
-                is_product = len(sources - {study.imputation.by, study.data.time}) > 1
-                if sources & incomplete and (is_product or any(map(CURVED.search, factors))):
-                    yield term
+def _not_held(study: Study, dataset: Dataset, panel: Panel, model: ImputationModel) -> list[str]:
+    """Return the incomplete columns that are modelled jointly, and that an analysis has in a product or a curve."""
+    joined = {panel.variables[j].column for j in model.predictors.variables if np.isnan(panel.values[:, j]).any()}
+    formulas = [formula for formula in study.formulas() if joined & set(formula.columns)]
+    logged = {panel.variables[j].column for j in model.logged}
+    return sorted(joined & beyond_linear(formulas, dataset, {model.by, study.data.time}, logged))
 
 
 def predictor_events(
-    study: Study, dataset: Dataset, panel: Panel, method: str, predictors: Predictors
+    study: Study, dataset: Dataset, panel: Panel, method: str, model: ImputationModel
 ) -> Iterator[Event]:
-    smallest = min(len(group.rows) for group in panel.groups)
+    predictors, groups = model.predictors, model.groups or panel.groups
+    smallest = min(len(group.rows) for group in groups)
     if len(predictors.names) * SUBJECTS_PER_PREDICTOR > smallest:
         what = (
             f"The imputation model has {len(predictors.names)} predictors for {smallest:,} subjects, so it leans "
             f"on its priors. Name fewer in imputation.{method}.predictors."
         )
         yield warning("prepare", "many_predictors", what)
-    if predictors.names and (unseen := listing(_unseen_combinations(panel, predictors), 4)):
+    if predictors.names and (unseen := listing(_unseen_combinations(panel, groups, predictors), 4)):
         what = (
             f"No observed value shows the effect of {unseen}, so the values imputed for those subjects are guesses "
             "and their intervals cannot be trusted. Leave out that visit, or merge that level with another."
         )
         yield warning("prepare", "effect_unseen", what, unseen)
-    if left_out := listing(dict.fromkeys(_terms_left_out(study, dataset))):
+    if left_out := listing(_not_held(study, dataset, panel, model)):
         what = (
-            f"The imputation model cannot hold {left_out}, which involves a column with missing values, so that effect "
-            "shrinks towards zero. For a product with the arm, set imputation.by; else compute the term in the data."
+            f"The imputation model cannot hold a product or a curve of {left_out}, which has missing values, so such "
+            "an effect shrinks towards zero. For a product with the arm, set imputation.by; else compute the "
+            "term in the data."
         )
         yield warning("prepare", "term_not_in_imputation", what, left_out)
     linked = {panel.variables[j].column for j in predictors.variables if panel.variables[j].is_ordered}
-    asked = {name for formula in study.formulas() for name in formula.columns} - {study.imputation.by}
+    asked = {name for formula in study.formulas() for name in formula.columns} - {model.by}
     lost = sorted(name for name in asked - linked if len(dataset[name].values) > 1)
     if METHODS[method].is_synthetic and lost:
         what = (

@@ -17,6 +17,8 @@ from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.stages.fit import fit_observed
 from gaussmi.stages.impute import Imputing
 from gaussmi.stages.prepare.analysis_checks import check_description, check_regression
+from gaussmi.stages.prepare.analysis_choices import with_choices
+from gaussmi.stages.prepare.arms import arm_of
 from gaussmi.stages.prepare.dropout import dropout_events
 from gaussmi.stages.prepare.escaped_text import escaping_events
 from gaussmi.stages.prepare.method_checks import check_method, method_options
@@ -39,6 +41,7 @@ class Prepared:
     departures: dict[str, Departure]
     blocks: tuple[range, ...]  # of imputation numbers
     events: tuple[Event, ...]
+    arm: str | None
 
     def imputing(self, method: str, seed: int) -> Imputing:
         return Imputing(method, seed, self.options[method], self.panel, self.models[method])
@@ -52,39 +55,43 @@ def _within(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def prepare_analysis(analysis: Analysis, dataset: Dataset) -> tuple[Design | None, tuple[Event, ...]]:
+def prepare_analysis(
+    analysis: Analysis, dataset: Dataset, arm: str | None = None
+) -> tuple[Design | None, tuple[Event, ...]]:
     """Check one analysis, and evaluate its formula if it has one."""
     with _within(f"analysis '{analysis.name}'"):
         if not MODELS[analysis.model].has_formula:
             check_description(analysis, dataset)
             return None, ()
         design = build_design(analysis, dataset, dataset)
-        return design, placed(check_regression(analysis, dataset, design), within=f"analysis {analysis.name}")
+        events = check_regression(analysis, dataset, design)
+        design, chosen = with_choices(analysis, dataset, design, arm)
+        return design, placed([*events, *chosen], within=f"analysis {analysis.name}")
 
 
 def prepare(study: Study, dataset: Dataset) -> Prepared:
     """Build the wide table, each method's predictors, each analysis's design and each scenario's departure."""
     settings = study.imputation
-    panel = build_panel(dataset, settings.by)
+    panel, arm = build_panel(dataset, settings.by_column), arm_of(study, dataset)
     events = [
         *dataset.events,
         *panel_events(dataset, panel),
-        *dropout_events(dataset, settings.by),
         *escaping_events(dataset),
     ]
     designs = {}
     for entry in study.analyses:
-        designs[entry.name], found = prepare_analysis(entry.plain(), dataset)
+        designs[entry.name], found = prepare_analysis(entry.plain(), dataset, arm)
         events += found
     models, options = {}, {}
     for method in settings.methods:
         check_method(study, panel, method)
         with _within(f"imputation.{method}"):
-            models[method], found = imputation_model(study, dataset, panel, method)
+            models[method], found = imputation_model(study, dataset, panel, method, arm)
         options[method] = method_options(study, panel, models[method], method)
         if caution := METHODS[method].caution:
             found = (warning("prepare", "method_caution", caution), *found)
         events += placed(found, method=method)
+    events += dropout_events(dataset, arm, is_apart=all(model.by for model in models.values()))
     departures = {}
     for scenario in study.sensitivity:
         with _within(f"sensitivity '{scenario.name}'"):
@@ -101,4 +108,4 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
                     )
     size, last = (settings.block_size or (LARGE_BLOCK if panel.values.size > LARGE else BLOCK), settings.n_imputations)
     blocks = tuple(range(first, min(first + size, last + 1)) for first in range(1, last + 1, size))
-    return Prepared(dataset, panel, models, options, designs, departures, blocks, tuple(events))
+    return Prepared(dataset, panel, models, options, designs, departures, blocks, tuple(events), arm)

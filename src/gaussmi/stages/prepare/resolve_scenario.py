@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaussmi.analysis.formulas.design import everyone_in
+from gaussmi.analysis.formulas.counterfactual import everyone_in, group_rules
 from gaussmi.core.arrays import Floats
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, listing
@@ -40,16 +40,24 @@ def _reference_based(
     if not dataset.time:
         raise InputError(f"{scenario.assumption} is about dropout, so it needs a time axis. Use delta.")
     reference = dataset[scenario.group].level(scenario.reference, "reference")
-    changed = everyone_in(dataset, scenario.group, reference)
-    predictors = counterfactual_predictors(study, dataset, changed, model.predictors.names)
+    if varying := {v.column for j in model.predictors.open if (v := panel.variables[j]).visit is not None}:
+        raise InputError(
+            f"{listing(sorted(varying))} is nominal, incomplete and varies in time, so it cannot follow the reference "
+            "arm. Give its levels an order in data.levels, leave it out, or use delta."
+        )
+    complete = [column.name for column in dataset.covariates if not np.isnan(column.values).any()]
+    rules = list(group_rules(dataset, scenario.group, complete, strict=False))
+    changed = everyone_in(dataset, scenario.group, reference, rules)
+    in_reference = counterfactual_predictors(study, dataset, changed, panel, model.predictors)
+    predictors = in_reference.values
     group = np.full(dataset.n_subjects, reference)
-    if study.imputation.by != scenario.group:
+    if model.by != scenario.group:
         if np.array_equal(predictors, model.predictors.values):
             raise InputError(
                 f"the imputation model does not tell the arms apart. Add '{scenario.group}' to data.covariates, "
                 "or set imputation.by to it."
             )
-        for k, members in enumerate(panel.groups):
+        for k, members in enumerate(model.groups or panel.groups):
             group[members.rows] = k
             own = np.column_stack([np.ones(len(members.rows)), predictors[members.rows]])
             known = independent_columns(own[departure.arm[members.rows] == reference])
@@ -59,7 +67,13 @@ def _reference_based(
                     f"there is unknown. If that follows from the arm, list '{scenario.group}' first in "
                     "data.covariates; or set imputation.by to it."
                 )
-    return replace(departure, reference=reference, reference_group=group, reference_predictors=predictors)
+    return replace(
+        departure,
+        reference=reference,
+        reference_group=group,
+        reference_predictors=predictors,
+        reference_recipes=in_reference.recipes,
+    )
 
 
 def resolve(scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, model: ImputationModel) -> Departure:
@@ -75,6 +89,11 @@ def resolve(scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, mo
     if scenario.assumption in REFERENCE_BASED:
         return _reference_based(departure, scenario, study, dataset, panel, model)
     cells = np.tile(_cells(dataset, panel, scenario.visits), (len(departure.arms), 1))
+    if fixed := [panel.variables[j].column for j in model.predictors.open if cells[0, j]]:
+        raise InputError(
+            f"{listing(fixed)} is imputed as a predictor, since an analysis has it in a product, and cannot be "
+            "shifted. Name the variables to shift under `visits`."
+        )
     if scenario.deltas:
         grid = scenario.grid()
         places = tuple(column.level(label, "deltas") for label in grid)

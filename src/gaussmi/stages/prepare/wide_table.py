@@ -6,6 +6,7 @@ from gaussmi.core import limits
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.panel import Group, Panel, Variable
+from gaussmi.stages.prepare.arms import groups_by
 
 LEAST_GROUP = 5
 
@@ -17,7 +18,8 @@ def _variables(dataset: Dataset, column: Column) -> list[Variable]:
     prefix = "" if is_outcome else f"{column.name} at "
     labels = (f"{dataset.time.name} {visit}" if dataset.time.numbers else visit for visit in dataset.time.levels)
     return [
-        Variable(prefix + label, column.name, j, column.kind, n_levels, is_outcome) for j, label in enumerate(labels)
+        Variable(prefix + label, column.name, j, column.kind, n_levels, is_outcome, column.absorbing)
+        for j, label in enumerate(labels)
     ]
 
 
@@ -27,9 +29,7 @@ def _groups(dataset: Dataset, by: str | None) -> tuple[Group, ...]:
     if by not in dataset.named:
         raise InputError(f"imputation.by: '{by}' identifies single subjects. Choose a column such as the arm.")
     column = dataset.grouping(by, "imputation.by")
-    groups = [
-        Group(f"{by} = {label}", np.flatnonzero(column.values[:, 0] == k)) for k, label in enumerate(column.levels)
-    ]
+    groups = groups_by(column)
     smallest = min(groups, key=lambda group: len(group.rows))
     if len(groups) > limits.GROUPS or len(smallest.rows) < LEAST_GROUP:
         raise InputError(
@@ -37,7 +37,7 @@ def _groups(dataset: Dataset, by: str | None) -> tuple[Group, ...]:
             f"{counted(len(smallest.rows), 'subject')}. There may be {limits.GROUPS} groups of at least {LEAST_GROUP}; "
             "merge some, or make it a covariate instead."
         )
-    return tuple(groups)
+    return groups
 
 
 def build_panel(dataset: Dataset, by: str | None) -> Panel:

@@ -1,0 +1,156 @@
+"""Drawing incomplete covariates that stay predictors, with their dummies, products and curves.
+
+The joint law is factored as p(x) p(outcomes | f(x)). A missing x is drawn among candidates from its own
+regression on the other covariates, each weighted by the subject's likelihood (Bartlett and others 2015).
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.panel import Problem
+from gaussmi.imputation.samplers import regressions
+from gaussmi.numerics.standardize import Standardizer
+
+CANDIDATES = 8
+REFIT_EVERY = 4  # sweeps; a covariate's own regression moves little, and costs more than its candidates
+MOST_COEFFICIENTS = 80  # of a nominal covariate's regression
+MOST_ROWS = 20_000  # that a covariate's regression is drawn from
+
+# Takes subjects and their candidate designs, (candidates, chains, those subjects, predictors).
+LogLikelihood = Callable[[Ints, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class NormalScale:
+    """The scale on which a continuous covariate is taken to be normal: its own, its logarithm's or its rank's."""
+
+    name: str
+    seen: Floats  # its distinct observed values
+    scores: Floats  # their normal scores
+
+    @classmethod
+    def best(cls, values: Floats, design: Floats) -> "NormalScale":
+        seen, counts = np.unique(values, return_counts=True)
+        scores = ndtri((np.cumsum(counts) - counts / 2) / len(values))
+        design = design[:, : 1 + len(values) // 10]
+        forms = {"own": (values, 0.0)} | ({"log": (np.log(values), np.log(values).mean())} if seen[0] > 0 else {})
+        fits = []
+        for name, (form, log_jacobian) in forms.items():
+            residuals = form - design @ np.linalg.lstsq(design, form, rcond=None)[0]
+            spread = residuals.std() + 1e-12 * np.abs(form).max() + 1e-300
+            fits.append((np.log(spread) + log_jacobian, name, abs(((residuals / spread) ** 3).mean())))
+        _, name, skewness = min(fits)
+        return cls("rank" if skewness > 1 or counts.max() > 0.25 * len(values) else name, seen, scores)
+
+    def forward(self, values: Floats) -> Floats:
+        if self.name == "rank":
+            return np.asarray(np.interp(values, self.seen, self.scores))
+        return np.log(values) if self.name == "log" else values
+
+    def back(self, scores: Floats) -> Floats:
+        if self.name == "rank":
+            return np.asarray(self.seen[np.searchsorted((self.scores[1:] + self.scores[:-1]) / 2, scores)])
+        if self.name == "log":
+            return np.asarray(np.exp(np.minimum(scores, np.log(2 * self.seen[-1]))))
+        return np.maximum(scores, self.seen[0] / 2) if self.seen[0] >= 0 else scores
+
+
+class OpenCovariates:
+    """The open covariates of several chains. `values` holds each one as (chains, subjects)."""
+
+    def __init__(
+        self, problem: Problem, standardizer: Standardizer, chains: int, rng: np.random.Generator, start: Floats | None
+    ):
+        self.problem, self.standardizer, self.rng, self.sweeps = problem, standardizer, rng, 0
+        self.chains, predictors = chains, problem.predictors
+        closed = predictors.values[:, : predictors.n_closed]
+        self.closed = Standardizer.whitening(closed)(closed) if predictors.open else closed
+        self.values: dict[int, Floats] = {}
+        self.scales: dict[int, tuple[NormalScale, float, float]] = {}
+        self.lost = {j: np.flatnonzero(np.isnan(problem.values[:, j])) for j in predictors.open}
+        self.own_predictors = {j: predictors.take(rows) for j, rows in self.lost.items()}
+        self.fitted: dict[int, Callable[[], Floats]] = {}
+        self.modes: dict[int, Floats] = {}
+        for k, j in enumerate(predictors.open):
+            column = problem.values[:, j]
+            seen = ~np.isnan(column)
+            if not problem.variables[j].n_levels:
+                scale = NormalScale.best(column[seen], self.closed[seen])
+                scores = scale.forward(column[seen])
+                self.scales[j] = scale, scores.mean(), scores.std() or 1.0
+            self.values[j] = np.tile(column, (chains, 1))
+            first = rng.choice(column[seen], (chains, len(column))) if start is None else start[:, k]
+            self.values[j][:, ~seen] = first[:, ~seen]
+
+    @property
+    def stacked(self) -> Floats:
+        """The values as (chains, open covariates, subjects)."""
+        return np.stack(list(self.values.values()), axis=1) if self.values else np.empty((self.chains, 0, 0))
+
+    def design(self) -> Floats:
+        """Return every subject's standardized predictors, (chains or 1, subjects, predictors)."""
+        given = self.problem.predictors.given(self.values)
+        return self.standardizer(given if self.values else given[None])
+
+    def _standard(self, j: int) -> Floats:
+        scale, centre, spread = self.scales[j]
+        return np.asarray((scale.forward(self.values[j]) - centre) / spread)
+
+    def _features(self, j: int) -> Floats:
+        if j in self.scales:
+            return self._standard(j)[..., None]
+        variable, codes = self.problem.variables[j], self.values[j][..., None]
+        features = 2.0 * (codes == np.arange(1, variable.n_levels)) if variable.kind == "nominal" else codes
+        return np.asarray(features - features.mean(1, keepdims=True))
+
+    def _refit(self, j: int) -> Callable[[], Floats]:
+        """Draw covariate j's regression, and return what draws candidates from it."""
+        variable, rng, lost, own = self.problem.variables[j], self.rng, self.lost[j], self.values[j]
+        closed = np.broadcast_to(self.closed[:, 1:], (len(own), *self.closed[:, 1:].shape))
+        design = np.concatenate([closed, *(self._features(k) for k in self.values if k != j)], axis=2)
+        shape, rows = (CANDIDATES, len(own), len(lost)), slice(None, None, own.shape[1] // MOST_ROWS + 1)
+        if j in self.scales:
+            scale, centre, spread = self.scales[j]
+            coefficients, sd = regressions.draw_linear(design[:, rows], self._standard(j)[:, rows], None, rng)
+            mean = coefficients[:, :1] + (design[:, lost] @ coefficients[:, 1:, None])[..., 0]
+            return lambda: scale.back(centre + spread * (mean + sd * rng.standard_normal(shape)))
+        counts = 1.0 * (own[:, rows, None] == np.arange(variable.n_levels))
+        if variable.kind == "nominal":
+            design = design[..., : max(MOST_COEFFICIENTS // (variable.n_levels - 1) - 1, 0)]
+            coefficients, self.modes[j] = regressions.draw_nominal(design[:, rows], counts, self.modes.get(j), rng)
+            log_odds = regressions.nominal_log_probabilities(design[:, lost], coefficients)
+            return lambda: (log_odds + rng.gumbel(size=(*shape, variable.n_levels))).argmax(3).astype(float)
+        cuts, slopes, self.modes[j] = regressions.draw_ordered(design[:, rows], counts, self.modes.get(j), rng)
+        predictor = (design[:, lost] @ slopes[..., None])[..., 0]
+        return lambda: ((predictor + rng.logistic(size=shape))[..., None] > cuts[:, None]).sum(3).astype(float)
+
+    def update(self, log_likelihood: LogLikelihood) -> Iterator[tuple[Ints, Floats]]:
+        """Redraw each covariate in turn; yield its subjects and their new design, (chains, subjects, predictors)."""
+        for j, lost in self.lost.items():
+            if not len(lost):
+                continue
+            if self.sweeps < 2 or self.sweeps % REFIT_EVERY == 0:
+                self.fitted[j] = self._refit(j)
+            candidates = self.fitted[j]()
+            candidates[0] = self.values[j][:, lost]  # with the present value among them, the step is exact
+            covariates = {k: values[:, lost] for k, values in self.values.items()} | {j: candidates}
+            designs = self.standardizer(self.own_predictors[j].given(covariates))
+            defined = np.isfinite(designs).all(3)
+            designs[~defined] = 0
+            weights = np.where(defined, log_likelihood(lost, designs), -np.inf)
+            chosen = (weights + self.rng.gumbel(size=weights.shape)).argmax(0)[None]
+            self.values[j][:, lost] = np.take_along_axis(candidates, chosen, 0)[0]
+            yield lost, np.take_along_axis(designs, chosen[..., None], 0)[0]
+        self.sweeps += 1
+
+    def means(self) -> list[Floats]:
+        """Return each chain's mean imputed value of each covariate that has any, for monitoring."""
+        scaled = {j: self._standard(j) for j in self.scales}
+        return [scaled.get(j, self.values[j])[:, lost].mean(1) for j, lost in self.lost.items() if len(lost)]
+
+    def labels(self) -> list[str]:
+        return [f"mean imputed {self.problem.variables[j].label}" for j, lost in self.lost.items() if len(lost)]

@@ -1,0 +1,147 @@
+"""What the observed data decide about a regression: its errors, its working association and its limits."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gaussmi.analysis.models.derived import finish
+from gaussmi.analysis.models.separation import certain_cells, solve
+from gaussmi.analysis.models.solved import Solved
+from gaussmi.analysis.models.weighted_rows import Table
+from gaussmi.analysis.specification import Analysis, Choices, Design
+from gaussmi.core.arrays import Bools
+from gaussmi.core.dataset import Dataset
+from gaussmi.core.errors import InputError, counted, listing
+from gaussmi.core.events import Event, note, warning
+
+ENOUGH_FOR_ONE, ENOUGH_FOR_EACH_MORE = 30, 10  # subjects, for a test of one term and for each further one
+SUBJECTS_PER_TERM = 10
+
+
+def _thinly_carried(design: Design, table: Table) -> list[str]:
+    """Return the terms that few subjects carry: Kish's effective number, of their weights in a linear fit."""
+    sums, squares = np.zeros((2, len(design.mean_terms)))
+    for span in table.spans:
+        weights = ((table.expanded(span) @ table.unwhiten @ table.unwhiten.T) ** 2).sum((1, 2))
+        sums, squares = sums + table.sizes[span] @ weights, squares + table.sizes[span] @ weights**2
+    needed = {term: ENOUGH_FOR_EACH_MORE * (len(members) - 1) for _, members in design.blocks for term in members}
+    effective = dict(zip(design.terms, sums**2 / np.maximum(squares, 1e-300), strict=False))
+    is_crowded = table.n_subjects < SUBJECTS_PER_TERM * len(design.terms)
+    return [t for t, n in effective.items() if n and (is_crowded or n < ENOUGH_FOR_ONE + needed.get(t, 0))]
+
+
+def _strata(dataset: Dataset, design: Design) -> Iterator[tuple[str, str, Bools]]:
+    """Yield the sets of cells that could be the cause of separation, largest first: their kind, name and cells."""
+    time, shape = dataset.time, (dataset.n_subjects, dataset.n_visits)
+    visits = [(f"{time.name} {label}", np.arange(shape[1]) == k) for k, label in enumerate(time.levels)] if time else []
+    levels = [
+        (name, f"{name} = {label}", dataset[name].values == k)
+        for name in sorted(design.columns, key=lambda name: name != design.choices.arm)
+        for k, label in enumerate(dataset[name].levels)
+        if dataset[name].role != "time"
+    ]
+    yield from (("visit", f"at {label}", np.broadcast_to(cells, shape)) for label, cells in visits)
+    for name, label, cells in levels:
+        yield "arm" if name == design.choices.arm else "level", f"where {label}", np.broadcast_to(cells, shape)
+    yield from (("cell", f"where {label} at {when}", cells & at) for _, label, cells in levels for when, at in visits)
+
+
+def _causes(dataset: Dataset, design: Design, certain: Bools) -> list[tuple[str, str, Bools]]:
+    response = dataset[design.response]
+    seen, left, causes = ~np.isnan(response.values), certain.copy(), []
+    for kind, place, cells in _strata(dataset, design):
+        if (
+            (cells & left).any()
+            and certain[cells & seen].all()
+            and np.ptp(levels := response.values[cells & seen]) == 0
+        ):
+            causes.append((kind, f"{place} it is always {response.levels[int(levels[0])]}", cells))
+            left &= ~cells
+    if left.any():
+        causes.append(("other", f"{counted(int(left.sum()), 'value')} follow exactly from the covariates", left))
+    return causes
+
+
+def _rescued(analysis: Analysis, dataset: Dataset, design: Design, solved: Solved, hopeless: Bools) -> tuple[str, ...]:
+    """Return the effects of interest that are infinite in the observed data, and that imputed cells could make finite.
+
+    They are infinite in some completed data sets, and leaving those out would bias them.
+    """
+    separated = finish(solved, design, analysis).separated
+    beyond: tuple[str, ...] = ()
+    if not solved.fit.failure:
+        response = dataset[design.response]
+        usable = (response.to_impute | ~np.isnan(response.values)) & ~hopeless
+        null = Table(design, np.where(usable, 0, np.nan)[None]).null
+        beyond = finish(replace(solved, null=null), design, analysis).separated
+    is_known = bool(design.arm_terms)
+    wanted = {t for t in separated if design.of_interest(t) and (is_known or t not in design.terms)} - {*beyond}
+    wanted |= {term for _, members in design.blocks if wanted & {*members} for term in members} - {*beyond}
+    return tuple(sorted(wanted)) if dataset[design.response].to_impute.any() else ()
+
+
+def _separation(analysis: Analysis, dataset: Dataset, design: Design) -> tuple[tuple[str, ...], list[Event]]:
+    """Return the terms to penalize in completed data sets, and the events that name the cause of separation."""
+    plain = replace(analysis, model="gee", association="independence", errors="model")
+    design, values = replace(design, random=None), dataset[design.response].values
+    ((_, solved),) = solve(plain, design, values[None])
+    infinite = [term for term in finish(solved, design, plain).separated if term in design.mean_terms]
+    if not infinite:
+        return (), []
+    certain = certain_cells(design, solved)[design.profile] & ~np.isnan(values)
+    causes, hopeless = _causes(dataset, design, certain), certain.copy()
+    kinds = {kind for kind, _, _ in causes}
+    for kind, _, cells in causes:
+        hopeless |= cells & (kind in ("visit", "arm"))
+    remedies = {
+        "visit": "If it is so by design, as at a baseline, leave that visit out with data.visits.",
+        "level": "Merge small levels to estimate them.",
+    }
+    what = (
+        f"'{design.response}' is perfectly predicted (separation), so {listing(infinite)} would be infinite: "
+        f"{listing([text for _, text, _ in causes], 6) or 'its levels barely overlap'}. "
+        + ("" if solved.fit.failure else "Whatever stays finite is reported. ")
+        + "".join(f"{remedy} " for kind, remedy in remedies.items() if kind in kinds)
+        + "With model: gee, penalty: firth makes every term finite."
+    )
+    events = [warning("fit", "separation", what)]
+    if penalized := _rescued(plain, dataset, design, solved, hopeless) if analysis.model == "gee" else ():
+        what = (
+            f"{listing(penalized)} would be infinite in some completed data sets. So that none is left out, it is "
+            "taken in all of them from a fit with Firth's penalty under working independence."
+        )
+        events.append(warning("fit", "firth_used", what))
+    return penalized, events
+
+
+def with_choices(analysis: Analysis, dataset: Dataset, design: Design, arm: str | None) -> tuple[Design, list[Event]]:
+    """Return the design with its choices made, and an event for each."""
+    design, events = replace(design, choices=Choices(arm=design.margins.group if design.margins else arm)), []
+    choices = design.choices
+    if analysis.model == "gee" and design.applies is not None and dataset.n_visits > 1:
+        if analysis.errors == "model":
+            raise InputError(
+                "errors: model needs the working association, which would stand in for cells where the outcome does "
+                "not apply, as after death. Leave `errors` out."
+            )
+        choices = replace(choices, independent=True)
+        if analysis.association != "independence":
+            what = (
+                "The outcome does not apply at some visits, as after death. Any working association would stand in "
+                "for those cells, so the coefficients are fitted under independence, with robust errors."
+            )
+            events.append(note("fit", "independence_among_the_living", what))
+    if analysis.model == "gee" and analysis.errors is None:
+        table = Table(design, dataset[design.response].values[None] * 0)
+        if table.n_subjects and (thin := _thinly_carried(design, table)):
+            choices = replace(choices, errors="small_sample")
+            what = (
+                f"Few subjects carry {listing(thin, 4)}, so standard errors and degrees of freedom are corrected for "
+                "a small sample. Set errors: sandwich to go without."
+            )
+            events.append(note("fit", "small_sample_errors", what))
+    if not analysis.penalty:
+        penalized, found = _separation(analysis, dataset, design)
+        choices, events = replace(choices, penalized=penalized), events + found
+    return replace(design, choices=choices), events

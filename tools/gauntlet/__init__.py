@@ -1,0 +1,1 @@
+"""Random ordinary studies, each judged against its own data before deletion. Only the public library is used."""
