@@ -120,3 +120,15 @@ def cli(*arguments, cwd=None, status=0, **options):
     assert done.returncode == status, output
     assert "Traceback" not in output
     return output
+
+
+def case(name):
+    """Return the study of a folder in tests/cases, with the path of its data made absolute."""
+    folder = ROOT / "tests" / "cases" / name
+    content = yaml.safe_load((folder / "study.yaml").read_text())
+    return overlay(content, {"data": {"path": str(folder / content["data"]["path"])}})
+
+
+def said(result, code):
+    """Return the text of the events with this code."""
+    return " ".join(result.events.what[result.events.code == code])

@@ -1,8 +1,8 @@
 name: stress
 description: >-
   Our own design, for the situations that the papers' designs leave out: dropout that depends strongly on
-  the last outcome, alone and with small samples, a rare outcome and an ordinal outcome. Every method imputes
-  each arm on its own, except in the scenario that shows what one shared model costs.
+  the last outcome, alone and with small samples, a rare outcome and an ordinal outcome. `by` is left to its
+  default, except in the scenario that shows what one shared model costs.
 replicates: 1000
 block_size: 50
 quick: {replicates: 20, only: [strong MAR, ordinal]}
@@ -17,7 +17,6 @@ scenario:
   imputation:
     methods: [latent, fcs, dual, quasi]
     n_imputations: 20
-    by: arm
   analyses:
     - {name: main, formula: y ~ time * arm, association: independence}
   terms: ["time:arm"]
@@ -26,7 +25,7 @@ factors:
   situation:
     strong MAR:
     strong MAR, arms together:
-      imputation: {by: null}
+      imputation: {by: false}
     100 subjects:
       population: {n_subjects: 100, means: [[0.5, 0.45, 0.4], [0.5, 0.6, 0.7]]}
       missingness: [{kind: mar, rates: [0.15, 0.2], slope: -1.5}]

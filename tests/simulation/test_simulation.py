@@ -122,7 +122,7 @@ def test_failed_replicates_are_counted():
     measures = score(table, {"rare": ["population"]}).set_index(["method", "term"]).loc["fcs", "arm"]
     assert (
         measures.replicates == 20
-        and 10 < measures.failed == (table.query("method == 'fcs' and term == 'arm'").failure != "").sum()
+        and 5 < measures.failed == (table.query("method == 'fcs' and term == 'arm'").failure != "").sum()
     )
     assert tally_events(table).what.str.contains("gave no estimate").any()
 

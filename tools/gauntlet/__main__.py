@@ -24,6 +24,8 @@ def main():
     with Pool(given.cores, logging.disable) as pool:
         for verdict in pool.imap_unordered(judge, range(given.first, given.first + given.studies)):
             verdicts.append(verdict)
+            if len(verdicts) % 100 == 0:
+                print(f"{len(verdicts)} of {given.studies}", flush=True)
             for line in verdict.faults or filter(None, [verdict.refusal or ("blank" if verdict.is_blank else "")]):
                 kind = "FAULT" if verdict.faults else "note"
                 print(f"{kind} {verdict.seed} ({', '.join(verdict.traits)}): {line}", flush=True)

@@ -41,7 +41,8 @@ def _main_term(table):
 
 
 def _near_the_full_data(case, table, verdict):
-    full = _table(gaussmi.analyze(case.study | {"sensitivity": []}, data=case.full), "available").estimate
+    plain = case.study | {"sensitivity": [], "imputation": {"methods": ["fcs"], "n_imputations": 2}}
+    full = _table(gaussmi.analyze(plain, data=case.full), "available").estimate
     main = _main_term(table)
     slopes = [
         term for term in ("wt", "age", "log(crp)", "I(bmi ^ 2)", "sex[T.M]", "C(stage)[T.2]") if term in table.index

@@ -64,4 +64,4 @@ def test_a_variance_at_zero_gives_a_result_and_an_event(random):
 
 def test_an_unbounded_variance_is_a_failed_fit():
     y = np.repeat(np.arange(60.0)[:, None] % 2, 4, axis=1)
-    assert "no finite maximum" in fit_available(long(y), "y ~ 1", model="mixed").failure
+    assert "constant within every subject" in fit_available(long(y), "y ~ 1", model="mixed").failure

@@ -77,7 +77,8 @@ def test_only_strongly_selective_dropout_asks_for_by():
     arm, scores = normal_scores(rng, 1000)
     for strength, expected in ((0.5, 0), (3, 1)):
         events = gaussmi.impute(
-            study(["fcs"], 2), data=long(drop_out(1.0 * (scores > 0), arm, rng, strength), arm=arm)
+            study(["fcs"], 2, imputation={"by": False}),
+            data=long(drop_out(1.0 * (scores > 0), arm, rng, strength), arm=arm),
         ).events
         assert events.what.str.contains("set imputation.by").sum() == expected
 
@@ -97,13 +98,12 @@ def test_a_sampled_pilot_gives_the_same_answer(monkeypatch):
     assert ((rows(result, "latent").estimate - whole.estimate).abs() < 0.7 * whole.std_error).all()
 
 
-def test_an_incomplete_nominal_covariate_is_refused_and_fcs_takes_it():
+@pytest.mark.parametrize("method", ["latent", "fcs"])
+def test_an_incomplete_nominal_covariate_follows_its_predictors(method):
     frame = trial(n=300)
     frame["site"] = pd.Series(np.array(["north", "south", "west"])[frame.id % 3]).where(frame.id % 7 > 0)
     frame["hint"] = (frame.id % 3 == 2).astype(int)
     data = {"covariates": ["arm", "site", "hint"]}
-    with pytest.raises(gaussmi.InputError, match=r"'site' is nominal\. Use fcs"):
-        gaussmi.analyze(study(data=data), data=frame)
-    cells = imputed_cells(gaussmi.analyze(study(["fcs"], formula="y ~ site", data=data), data=frame), "fcs", "site")
+    cells = imputed_cells(gaussmi.analyze(study([method], formula="y ~ site", data=data), data=frame), method, "site")
     assert ((cells.site == "west") == (cells.hint == 1)).mean() > 0.9
     assert set(cells.site) == {"north", "south", "west"}

@@ -160,6 +160,7 @@ def test_raw_schizophrenia_file_runs_with_a_warning_for_its_sparse_weeks():
 def test_fcs_agrees_with_mice_within_monte_carlo_error(name):
     frame, formula, covariates = real(name)
     content = study(["fcs"], 60, formula, {"association": "independence"}, data={"covariates": covariates})
+    content["imputation"]["by"] = False  # as mice was run
     ours, theirs = rows(gaussmi.analyze(content, data=frame), "fcs"), pd.DataFrame(r_answers()["mice"][name]["pooled"])
     error = np.sqrt(ours.mc_error.to_numpy() ** 2 + theirs.b / 60)
     assert (np.abs(ours.estimate.to_numpy() - theirs.qbar) < 3 * error).all()

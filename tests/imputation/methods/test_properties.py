@@ -74,9 +74,9 @@ def test_a_visit_that_one_arm_never_attended_is_a_warning_or_with_by_an_error():
         gaussmi.impute(study(imputation={"by": "arm"}), data=frame)
 
 
-@pytest.mark.parametrize(("by", "terms"), [(None, "I(x ^ 2), arm:x"), ("arm", "I(x ^ 2)")])
-def test_terms_of_an_incomplete_covariate_that_the_model_lacks_are_named(by, terms):
-    frame = trial().assign(x=lambda d: np.sin(d.id).mask(d.id == 5))
-    content = study(["fcs"], 2, "y ~ arm * x + I(x^2) + x:sqrt(time)", imputation={"by": by})
+@pytest.mark.parametrize(("term", "named"), [("I(x^2)", ["x"]), ("arm:x", []), ("log(x)", [])])
+def test_a_curve_in_an_incomplete_time_varying_covariate_is_named(term, named):
+    frame = trial().assign(x=lambda d: (2 + np.sin(d.index)) + 0 * d.y)
+    content = study(["fcs"], 2, f"y ~ arm + {term}", imputation={"by": "arm"})
     events = gaussmi.impute(content, data=frame).events
-    assert events.query("code == 'term_not_in_imputation'")["where"].tolist() == [terms]
+    assert events.query("code == 'term_not_in_imputation'")["where"].tolist() == named

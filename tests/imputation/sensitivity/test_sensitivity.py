@@ -150,5 +150,6 @@ def test_a_predictor_that_follows_from_the_arm_cannot_hide_it_from_the_reference
     content = study(
         formula="y ~ treated * time", data={"covariates": ["treated", "arm"]}, sensitivity=[based("jump_to_reference")]
     )
-    with pytest.raises(gaussmi.InputError, match="no subject like the others in treated"):
-        gaussmi.analyze(content, data=frame)
+    result = gaussmi.analyze(content | {"imputation": {"by": False, "n_imputations": 10}}, data=frame)
+    at_random, jumped = (rows(result, name).estimate["treated:time"] for name in result.pooled.method.unique()[1:])
+    assert jumped < at_random - 0.03

@@ -17,7 +17,7 @@ from gaussmi.numerics.standardize import Standardizer
 
 CANDIDATES = 8
 REFIT_EVERY = 4  # sweeps; a covariate's own regression moves little, and costs more than its candidates
-MOST_COEFFICIENTS = 80  # of a nominal covariate's regression
+PRIOR_SUBJECTS = 4  # who draw each level's mean predictors towards everyone's
 MOST_ROWS = 20_000  # that a covariate's regression is drawn from
 
 # Takes subjects and their candidate designs, (candidates, chains, those subjects, predictors).
@@ -59,6 +59,21 @@ class NormalScale:
         return np.maximum(scores, self.seen[0] / 2) if self.seen[0] >= 0 else scores
 
 
+def _discriminant(design: Floats, codes: Floats, n_levels: int, wanted: Floats, rng: np.random.Generator) -> Floats:
+    """Return each level's log odds at the `wanted` rows, from a draw of the general location model.
+
+    It implies a multinomial logistic regression, and has a closed form however many the levels are.
+    """
+    members, p = 1.0 * (codes[:, None] == np.arange(n_levels)[:, None]), design.shape[2]
+    sizes, sums = members.sum(2, keepdims=True), members @ design
+    within = design.mT @ design - (sums / np.maximum(sizes, 1)).mT @ sums + PRIOR_SUBJECTS * np.eye(p)
+    whiten = np.linalg.inv(np.linalg.cholesky(within / (max(codes.shape[1] - n_levels, 0) + PRIOR_SUBJECTS))).mT
+    weight = sizes + PRIOR_SUBJECTS
+    means = sums @ whiten / weight + rng.standard_normal(sums.shape) / np.sqrt(weight)
+    shares = np.log(rng.gamma(sizes + 0.5) + 1e-300) - (means**2).sum(2, keepdims=True) / 2
+    return np.asarray(wanted @ whiten @ means.mT + shares.mT)
+
+
 class OpenCovariates:
     """The open covariates of several chains. `values` holds each one as (chains, subjects)."""
 
@@ -74,7 +89,6 @@ class OpenCovariates:
         self.lost = {j: np.flatnonzero(np.isnan(problem.values[:, j])) for j in predictors.open}
         self.own_predictors = {j: predictors.take(rows) for j, rows in self.lost.items()}
         self.fitted: dict[int, Callable[[], Floats]] = {}
-        self.modes: dict[int, Floats] = {}
         for k, j in enumerate(predictors.open):
             column = problem.values[:, j]
             seen = ~np.isnan(column)
@@ -118,15 +132,9 @@ class OpenCovariates:
             coefficients, sd = regressions.draw_linear(design[:, rows], self._standard(j)[:, rows], None, rng)
             mean = coefficients[:, :1] + (design[:, lost] @ coefficients[:, 1:, None])[..., 0]
             return lambda: scale.back(centre + spread * (mean + sd * rng.standard_normal(shape)))
-        counts = 1.0 * (own[:, rows, None] == np.arange(variable.n_levels))
-        if variable.kind == "nominal":
-            design = design[..., : max(MOST_COEFFICIENTS // (variable.n_levels - 1) - 1, 0)]
-            coefficients, self.modes[j] = regressions.draw_nominal(design[:, rows], counts, self.modes.get(j), rng)
-            log_odds = regressions.nominal_log_probabilities(design[:, lost], coefficients)
-            return lambda: (log_odds + rng.gumbel(size=(*shape, variable.n_levels))).argmax(3).astype(float)
-        cuts, slopes, self.modes[j] = regressions.draw_ordered(design[:, rows], counts, self.modes.get(j), rng)
-        predictor = (design[:, lost] @ slopes[..., None])[..., 0]
-        return lambda: ((predictor + rng.logistic(size=shape))[..., None] > cuts[:, None]).sum(3).astype(float)
+        log_odds = _discriminant(design[:, rows], own[:, rows], variable.n_levels, design[:, lost], rng)
+        ladder = np.cumsum(np.exp(log_odds - log_odds.max(2, keepdims=True)), axis=2)
+        return lambda: (rng.random((*shape, 1)) * ladder[..., -1:] > ladder).sum(3).astype(float)
 
     def update(self, log_likelihood: LogLikelihood) -> Iterator[tuple[Ints, Floats]]:
         """Redraw each covariate in turn; yield its subjects and their new design, (chains, subjects, predictors)."""

@@ -10,6 +10,7 @@ from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.core.events import Event, note, warning
+from gaussmi.numerics.rows import distinct_rows
 
 FEW_SUBJECTS = 40
 
@@ -41,8 +42,8 @@ def _misleading_terms(analysis: Analysis, dataset: Dataset, design: Design) -> I
             yield warning("fit", "levels_without_factor", what, column.name)
         if dataset.time and dataset.n_visits > 1 and column.values.shape == (dataset.n_subjects, 1):
             both = ~np.isnan(column.values[:, 0]) & ~np.isnan(response.values[:, 0])
-            pairs = np.unique(np.column_stack([column.values[both, 0], response.values[both, 0]]), axis=0)
-            steps = np.diff(pairs, axis=0)
+            pairs = np.column_stack([column.values[both, 0], response.values[both, 0]])[:: both.sum() // 5000 + 1]
+            steps = np.diff(pairs[distinct_rows(pairs)[0]], axis=0)
             decides = (
                 (steps[:, 0] > 0).all() and steps[:, 1].any() and (steps[:, 1].min() >= 0 or steps[:, 1].max() <= 0)
             )

@@ -13,7 +13,8 @@ from gaussmi.analysis.specification import Analysis, Choices, Design
 from gaussmi.core.arrays import Bools
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, counted, listing
-from gaussmi.core.events import Event, note, warning
+from gaussmi.core.events import Event, note, placed, warning
+from gaussmi.stages.fit import AVAILABLE
 
 ENOUGH_FOR_ONE, ENOUGH_FOR_EACH_MORE = 30, 10  # subjects, for a test of one term and for each further one
 SUBJECTS_PER_TERM = 10
@@ -105,7 +106,7 @@ def _separation(analysis: Analysis, dataset: Dataset, design: Design) -> tuple[t
         + "".join(f"{remedy} " for kind, remedy in remedies.items() if kind in kinds)
         + "With model: gee, penalty: firth makes every term finite."
     )
-    events = [warning("fit", "separation", what)]
+    events = list(placed([warning("fit", "separation", what)], method=AVAILABLE))
     if penalized := _rescued(plain, dataset, design, solved, hopeless) if analysis.model == "gee" else ():
         what = (
             f"{listing(penalized)} would be infinite in some completed data sets. So that none is left out, it is "
