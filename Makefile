@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test lint format reference benchmark gauntlet simulations slurm-test
+.PHONY: run test lint format reference benchmark gauntlet simulations lowest-test slurm-test
 
 run: $(READY)
 	$(BIN)/gaussmi run --example muscatine
@@ -37,6 +37,14 @@ simulations: $(READY)
 	for design in config/simulations/*.yaml; do \
 		$(BIN)/gaussmi simulate $$design --preset full --replicates 200 || exit; \
 	done
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows.
+lowest-test: $(READY)
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --python .venv/lowest --resolution lowest-direct --editable .
+	$(BIN)/uv pip install --python .venv/lowest build editables hatchling hypothesis openpyxl playwright pytest pytest-xdist
+	OMP_NUM_THREADS=1 .venv/lowest/bin/python -m pytest --numprocesses 2 --dist loadfile --quiet
 
 slurm-test: $(READY)
 	bash tests/cluster/on_slurm.sh

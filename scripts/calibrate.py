@@ -6,7 +6,7 @@ from gaussmi.simulation.settings import calibrate
 
 
 def main(job):
-    save(job.output.setting, calibrate(job.params.settings["scenario"]))
+    save(job.output.setting, calibrate(job.settings["scenario"]))
 
 
 run_job(snakemake, main)

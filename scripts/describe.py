@@ -6,7 +6,7 @@ from gaussmi.stages.describe import DrawLog, describe
 
 
 def main(job):
-    log = DrawLog(job.wildcards.source, () if job.params.settings["scenario"] else load(job.input.pilot))
+    log = DrawLog(job.wildcards.source, () if job.settings["scenario"] else load(job.input.pilot))
     completed = (one for _, one in load_imputations(*job.input.imputed))
     save(job.output.summary, describe(load(job.input.panel), load(job.input.arms).arm, log, completed))
 

@@ -5,7 +5,7 @@ from gaussmi.pipeline.manifest import write_manifest
 
 
 def main(job):
-    write_manifest(job.output.manifest, job.params.settings["kind"], job.params.settings["source"], job.input)
+    write_manifest(job.output.manifest, job.settings["kind"], job.settings["source"], job.input)
 
 
 run_job(snakemake, main)

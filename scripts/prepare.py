@@ -8,7 +8,7 @@ from gaussmi.pipeline.job import run_job
 
 def main(job):
     with replacing(job.output.prepared) as temporary:
-        copyfile(job.params.settings["staged"], temporary)
+        copyfile(job.settings["staged"], temporary)
 
 
 run_job(snakemake, main)

@@ -9,7 +9,7 @@ from gaussmi.simulation.settings import scenario_study
 
 
 def main(job):
-    scenario, setting = job.params.settings["scenario"], load(job.input.setting)
+    scenario, setting = job.settings["scenario"], load(job.input.setting)
     study, numbers = scenario_study(scenario, setting), block_numbers(job.wildcards.block)
     write_table(
         job.output.replicates, COLUMNS, (row for k in numbers for row in replicate(setting, study, scenario["seed"], k))

@@ -10,18 +10,19 @@ from gaussmi.pipeline.store import load
 
 
 def main(job):
-    scenarios = job.params.settings["names"]["scenarios"]
+    scenarios = job.settings["names"]["scenarios"]
     folders = {Path(path).parts[0]: load(path) for path in job.input.summaries}
     summaries = {scenarios.get(folder, folder): summary for folder, summary in folders.items()}
     inputs = ReportInputs(
-        job.params.settings["source"],
+        job.settings["source"],
         load(job.input.results),
         load(job.input.missingness),
         summaries,
-        job.params.settings["names"]["bases"],
+        job.settings["names"]["bases"],
         artifacts(job.input),
     )
-    write_report(Path(job.output.html), Path(job.output.figures), inputs)
+    figures = write_report(Path(job.output.html), inputs)
+    return {f"figures/{name}": content for name, content in figures.items()}
 
 
 run_job(snakemake, main)

@@ -7,7 +7,7 @@ from gaussmi.simulation.measures import read_tables, score, tally_events
 
 def main(job):
     replicates = read_tables(job.input.replicates)
-    tables = score(replicates, job.params.settings["targets"]), tally_events(replicates)
+    tables = score(replicates, job.settings["targets"]), tally_events(replicates)
     for path, table in zip((job.output.measures, job.output.events), tables, strict=True):
         write_table(path, list(table.columns), table.itertuples(index=False))
 

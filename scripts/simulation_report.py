@@ -10,11 +10,10 @@ from gaussmi.simulation.measures import read_tables
 
 def main(job):
     tables = (read_tables(paths) for paths in ([job.input.measures], [job.input.events], job.input.replicates))
-    write_report(
-        Path(job.output.html),
-        Path(job.output.figures),
-        SimulationInputs(job.params.settings["source"], *tables, artifacts(job.input)),
+    figures = write_report(
+        Path(job.output.html), SimulationInputs(job.settings["source"], *tables, artifacts(job.input))
     )
+    return {f"figures/{name}": content for name, content in figures.items()}
 
 
 run_job(snakemake, main)

@@ -159,7 +159,7 @@ def test_results_after_deaths_are_those_of_the_living(method):
     content = study([method], formula="y ~ arm * C(time) + x", analysis=BY_VISIT["analysis"], data={"terminal": [-1]})
     result = gaussmi.analyze(content, data=long(y, arm=arm, x=x))
     average = rows(result, method).estimate[[f"probability[arm={k},time=2]" for k in (0, 1)]].mean()
-    assert average == pytest.approx(np.nanmean(full[:, 2]), abs=0.012)
+    assert average == pytest.approx(np.nanmean(full[:, 2]), abs=0.018)  # three SDs of the deletion
 
 
 def test_copy_reference_does_not_leak_the_benefit_through_a_time_varying_covariate():

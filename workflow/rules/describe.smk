@@ -38,7 +38,7 @@ rule describe:
         mem_mb=PLAN.memory(0.5),
         runtime=PLAN.minutes(0.2),
     params:
-        settings=PLAN.settings("scenario"),
+        settings=PLAN.settings("scenario", "blocks"),
     message:
         "describe: {wildcards.source}"
     script:

@@ -27,7 +27,7 @@ rule pool:
         mem_mb=PLAN.memory(0.5),
         runtime=PLAN.minutes(0.2),
     params:
-        settings=PLAN.settings("names"),
+        settings=PLAN.settings("names", "blocks"),
     message:
         "pool: Rubin's rules"
     script:

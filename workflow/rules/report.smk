@@ -6,7 +6,6 @@ rule report:
         summaries=expand("{source}/summary.json", source=PLAN.sources),
     output:
         html=report("report.html", caption="../report/report.rst", category="Results"),
-        figures=directory("figures"),
     log:
         "logs/report.log",
     conda:

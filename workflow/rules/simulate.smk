@@ -57,7 +57,7 @@ rule score:
         mem_mb=PLAN.memory(0.5),
         runtime=PLAN.minutes(0.2),
     params:
-        settings=PLAN.settings("targets"),
+        settings=PLAN.settings("targets", "blocks"),
     message:
         "score: bias, coverage and their Monte Carlo errors"
     script:
@@ -72,7 +72,6 @@ rule simulation_report:
         replicates=expand("replicates/{source}/{block}.csv", source=PLAN.scenarios, block=PLAN.blocks),
     output:
         html=report("report.html", caption="../report/report.rst", category="Results"),
-        figures=directory("figures"),
     log:
         "logs/simulation_report.log",
     conda:

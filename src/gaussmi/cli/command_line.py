@@ -2,6 +2,7 @@
 
 import csv
 import gc
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -13,9 +14,11 @@ import click
 from gaussmi import __version__
 from gaussmi.cli.progress import Progress
 from gaussmi.core.errors import InputError
+from gaussmi.core.events import Event
 from gaussmi.pipeline.engine import Engine, waiting_engine
 
 if TYPE_CHECKING:
+    from gaussmi.pipeline.launch import Execution
     from gaussmi.pipeline.run_plan import RunPlan
 
 PATH = click.Path(path_type=Path)
@@ -47,20 +50,24 @@ def _engine() -> Engine:
     return click.get_current_context().with_resource(waiting_engine())
 
 
-def _execute(engine: Engine, plan: "RunPlan", folder: Path, table: str, **settings: Any) -> None:
-    from gaussmi.pipeline.launch import Execution, launch
+def _warn(sentence: str) -> None:
+    _say(f"{click.style('Warning', fg='yellow')}: {sentence}")
 
-    execution = Execution(**settings)
+
+def _execute(engine: Engine, plan: "RunPlan", folder: Path, table: str, execution: "Execution") -> None:
+    from gaussmi.pipeline.launch import launch, only_informs
+
+    for sentence in plan.warnings:
+        _warn(sentence)
     launch(engine, plan, folder, execution, _say if execution.options else Progress(_say))
-    if execution.only_informs or not (folder / "manifest.json").exists():
+    if only_informs(execution.options) or not (folder / "manifest.json").exists():
         return
     with (folder / "events.csv").open(encoding="utf-8", newline="") as file:
-        for event in csv.DictReader(file):
-            if event["level"] == "warning":
-                place = "; ".join(
-                    part for part in (event["method"], event["where"]) if part and part not in event["what"]
-                )
-                _say(f"{click.style('Warning', fg='yellow')}{f' ({place})' if place else ''}: {event['what']}")
+        rows = [row for row in csv.DictReader(file) if row["level"] == "warning"]
+    for row in rows:
+        event = Event(stage="", method=row["method"], what=row["what"], where=row["where"], level="warning", code="")
+        if event.sentence() not in plan.warnings:
+            _warn(event.sentence())
     click.echo(f"Report: {folder / 'report.html'}\nTable:  {folder / table}")
 
 
@@ -82,17 +89,17 @@ def run(study: Path | None, example: str | None, export: tuple[str, ...], out: P
     """Impute, fit, pool and report. Options after `--` go to Snakemake."""
     engine = _engine()
     from gaussmi.cli import examples
+    from gaussmi.pipeline.launch import Execution
     from gaussmi.pipeline.study_run import plan_study, results_folder
     from gaussmi.study.loading import load_study
 
+    execution = Execution(**settings)
     if (study is None) == (example is None):
         raise InputError("Give a study file or --example NAME, one of the two.")
     checked = load_study(study or examples.shipped(example or "", examples.studies()))
     output = checked.output.model_copy(update={"export": list(dict.fromkeys([*checked.output.export, *export]))})
     folder = out or results_folder(checked.name)
-    _execute(
-        engine, plan_study(checked.model_copy(update={"output": output}), folder), folder, "pooled.csv", **settings
-    )
+    _execute(engine, plan_study(checked.model_copy(update={"output": output}), folder), folder, "pooled.csv", execution)
 
 
 @commands.command(cls=WithSnakemakeOptions)
@@ -107,6 +114,7 @@ def simulate(
     """Run a simulation DESIGN, a file or a shipped name; or, given a study, check its methods on look-alike data."""
     engine = _engine()
     from gaussmi.cli import examples
+    from gaussmi.pipeline.launch import Execution
     from gaussmi.pipeline.simulation_run import Size, plan_design, plan_self_check
     from gaussmi.pipeline.study_run import results_folder
     from gaussmi.study.loading import as_document, study_from
@@ -121,7 +129,7 @@ def simulate(
     else:
         plan = plan_design(document, size)
         folder = out or results_folder(plan.source["design"]["name"])
-    _execute(engine, plan, folder, "measures.csv", **settings)
+    _execute(engine, plan, folder, "measures.csv", Execution(**settings))
 
 
 @commands.command()
@@ -184,11 +192,18 @@ def verify(folder: Path, rerun: bool, data: Path | None, cores: int | None) -> N
     from gaussmi.pipeline.launch import Execution
 
     manifest = checks.read_manifest(folder)
-    problems, found, is_same = list(checks.altered_files(folder, manifest)), None, True
+    problems, found, is_same = (
+        [*checks.altered_files(folder, manifest), *checks.stale_files(folder, manifest)],
+        None,
+        True,
+    )
     if manifest.get("input"):
         found, is_same = checks.find_input(folder, manifest, data)
+        recorded = Path(manifest["input"]["path"])
         if found and not is_same:
             problems.append(f"changed: the input file {found}")
+        elif found and not data and recorded.is_file() and found != recorded.resolve():
+            problems.append(f"changed: the input file {recorded}; the recorded data were found in {found}")
         elif not found:
             absent = f"The input file {data or manifest['input']['path']} was not found; --data FILE says where it is."
             if rerun:
@@ -204,6 +219,9 @@ def main() -> None:
     """Run a command. An expected failure is one message: status 2 for bad input, and 1 otherwise."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"  # as in the jobs, so that the plan's digests are of the same numbers
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console that is not UTF-8 lacks some of the users' characters
+            stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # most of a short command is imports, which the collector would keep interrupting
     try:
         commands()

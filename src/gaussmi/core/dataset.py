@@ -1,6 +1,7 @@
 """The user's data on a subject x visit grid, in plain arrays."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -13,7 +14,7 @@ from gaussmi.core.events import Event
 
 POINT_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 Kind = Literal["binary", "ordinal", "nominal", "continuous"]
-Role = Literal["time", "outcome", "covariate", "carried"]
+Role = Literal["time", "outcome", "covariate", "carried", "derived"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Column:
     numbers: tuple[float, ...] = ()  # what each level is worth, if the levels are numbers
     skip: Bools | None = None  # missing cells that must stay missing
     absorbing: tuple[int, ...] = ()  # levels that hold at every later visit
+    label: str = ""  # the file's own words for it
 
     @property
     def is_numeric(self) -> bool:
@@ -125,6 +127,11 @@ def number_text(number: float) -> str:
 def label_key(label: str) -> str:
     """Return what labels are compared by: case, spacing and the spelling of a number do not count."""
     return number_text(float(label)) if POINT_NUMBER.fullmatch(label) else " ".join(label.split()).casefold()
+
+
+def label_gist(label: str) -> str:
+    """Return a label without what a slip of typing would add: case, spacing, width and a closing mark."""
+    return label_key(unicodedata.normalize("NFKC", label).strip(" .,;:'\"`")).replace(" ", "")
 
 
 def same_label(a: str, b: str) -> bool:

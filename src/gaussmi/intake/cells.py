@@ -6,15 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaussmi.core import limits
 from gaussmi.core.arrays import Bools, Floats
-from gaussmi.core.dataset import POINT_NUMBER, label_key, number_text
+from gaussmi.core.dataset import POINT_NUMBER, label_gist, label_key, number_text
 from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import Event, note
 from gaussmi.intake.raw_table import RawColumn, RawTable
 from gaussmi.intake.suspect_codes import WORDS, SuspectCodeError, suspect_numbers
 from gaussmi.study.data import Bounds, Data
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "#na", "<na>", "null", ".", "nan"})
+ERROR_WORDS = {"#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!"}  # of spreadsheets
+MISSING = frozenset({"", "na", "n/a", "#n/a", "#na", "<na>", "null", ".", "nan"}) | ERROR_WORDS
 TRUTH = dict.fromkeys(("no", "n", "false", "f", "0"), 0) | dict.fromkeys(("yes", "y", "true", "t", "1"), 1)
 MARKED_NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*([eE][-+]?[0-9]{1,3})?")
 THOUSANDS = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+([.,][0-9]+)?") for mark in ".,"}
@@ -28,6 +30,7 @@ class Parsed:
     labels: tuple[str, ...] = ()
     has_order: bool = True
     events: tuple[Event, ...] = ()
+    are_codes: bool = False  # digits that name something, and are no numbers
 
 
 def natural_key(text: str) -> list[tuple[float, str]]:
@@ -64,7 +67,7 @@ class Cells:
     def _declared_missing(self, name: str) -> list[str] | None:
         if isinstance(self.data.missing, dict):
             return self.data.missing.get(name)
-        return None if name in (self.data.id, self.data.time) else self.data.missing
+        return None if name in (*self.data.ids, self.data.time) else self.data.missing
 
     def is_missing(self, column: RawColumn) -> Bools:
         """Return which of the column's distinct values stand for no value."""
@@ -82,7 +85,9 @@ class Cells:
         certain = _certain_marks(marked["."] + marked[","])
         if not certain and any(marked.values()):
             others = (
-                other for other in self.table.columns.values() if not other.has_numbers and other.name != self.data.id
+                other
+                for other in self.table.columns.values()
+                if not other.has_numbers and other.name not in self.data.ids
             )
             certain = _certain_marks([text for other in others for text in other.texts[:1000]])
         if len(certain) == 1:
@@ -125,14 +130,15 @@ class Cells:
     def check_condition(self, column: RawColumn, condition: Bounds | list[str], key: str) -> None:
         """Refuse a listed value that the column never holds, which is more often a slip than not."""
         for label in condition if isinstance(condition, list) else ():
-            if not self.meets(column, [label]).any():
+            if label and not self.meets(column, [label]).any():
                 known = [column.value_labels.get(text, text) for text in column.texts[:1000] if text]
                 raise InputError(f"{key}: '{column.name}' never holds '{label}'. {suggestion(label, known)}")
 
     def meets(self, column: RawColumn, condition: Bounds | list[str]) -> Bools:
         """Return which rows meet a condition of `where` or `asked_if`."""
         if isinstance(condition, list):
-            return np.asarray(self.among(column, self._with_synonyms(column, condition))[column.codes])
+            empty = self.is_missing(column) & ("" in condition)
+            return np.asarray((empty | self.among(column, self._with_synonyms(column, condition)))[column.codes])
         values = self.require_numbers(column, "a {min, max} condition")
         least = -np.inf if condition.min is None else condition.min
         return np.asarray((values >= least) & (values <= (np.inf if condition.max is None else condition.max)))
@@ -176,6 +182,10 @@ class Cells:
         present = [text for text, gone in zip(column.texts, missing.tolist(), strict=True) if not gone]
         if declared := self.data.levels_of(column.name):
             positions, labels, has_order = self._declared(column, present, declared), declared, True
+        elif self._are_codes(column, present):
+            labels = sorted(present)
+            lookup = np.array([labels.index(text) if text in labels else np.nan for text in column.texts], dtype=float)
+            return Parsed(lookup[column.codes], tuple(labels), False, events, are_codes=True)
         else:
             numbers = self.numbers(column, missing)
             is_labelled = bool(present) and all(text in column.value_labels for text in present)
@@ -188,6 +198,18 @@ class Cells:
         lookup = np.array([positions.get(text, np.nan) for text in column.texts], dtype=float)
         return Parsed(lookup[column.codes], tuple(labels), has_order, events)
 
+    def _are_codes(self, column: RawColumn, present: list[str]) -> bool:
+        """Return whether a covariate holds digits padded with zeros to one width, as the codes of sites are."""
+        is_free = column.name not in (self.data.time, *self.data.outcomes) and not column.value_labels
+        if (
+            not is_free
+            or self.data.types.get(column.name, "nominal") != "nominal"
+            or not 2 < len(present) <= limits.CATEGORIES
+        ):
+            return False
+        are_alike = all(text.isdecimal() and len(text) == len(present[0]) > 1 for text in present)
+        return are_alike and any(text[0] == "0" for text in present)
+
     def _declared(self, column: RawColumn, present: list[str], declared: list[str]) -> dict[str, int]:
         exact = {level: k for k, level in enumerate(declared)}
         loose = {label_key(level): k for level, k in exact.items()}
@@ -197,7 +219,7 @@ class Cells:
         for text in present:
             spellings = (column.value_labels.get(text, text), text, text.replace(",", "."))
             found = [exact[s] for s in spellings if s in exact] or [
-                loose[k] for k in map(label_key, spellings) if k in loose
+                loose[k] for k in (*map(label_key, spellings), label_gist(text)) if k in loose
             ]
             if not found:
                 raise InputError(

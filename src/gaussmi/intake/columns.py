@@ -7,7 +7,7 @@ import numpy as np
 
 from gaussmi.core import limits
 from gaussmi.core.arrays import Bools, Floats
-from gaussmi.core.dataset import POINT_NUMBER, Column, Kind, Role, label_key
+from gaussmi.core.dataset import POINT_NUMBER, Column, Kind, Role, label_gist, label_key
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.absorbing_levels import with_absorbing
@@ -111,10 +111,16 @@ class Builder:
         parsed = {name: self._parsed(name) for name in names}
         grids = {name: layout.grid(parsed[name].values) for name in names}
         fixed = {name: constant_within(parsed[name].values, layout.subject, len(layout.ids)) for name in names}
+        fixed |= {name: layout.first_observed(parsed[name].values) for name in self.data.at_baseline}
         for name in sorted(names, key=lambda name: fixed[name] is None):
             values, own = grids[name], fixed[name]
             if own is not None:
-                values, reason = own[:, None], "it is constant within each subject"
+                values, reason = (
+                    own[:, None],
+                    "data.at_baseline takes its first value"
+                    if name in self.data.at_baseline
+                    else "it is constant within each subject",
+                )
             elif (common := by_visit(values)) is not None:
                 values, reason = common, "it is a function of time"
             elif np.isnan(values).any():
@@ -136,7 +142,7 @@ class Builder:
         origin, is_response = self.layout.table.origin, name in self.responses
         if not len(distinct):
             raise InputError(f"{origin}: '{name}' has no observed value. Check the column and data.missing.")
-        examples = listing(parsed.labels or (f"{value:g}" for value in distinct[:9]), 8)
+        examples = listing(parsed.labels or (f"{value:g}" for value in distinct), 8)
         kind = self.data.types.get(name)
         if kind is None:
             is_few = len(distinct) <= FEW_VALUES and (distinct == distinct.round()).all()
@@ -169,8 +175,9 @@ class Builder:
 
     def _typed(self, name: str, role: Role, values: Floats, parsed: Parsed) -> Column:
         kind = self._kind(name, role, values, parsed)
+        label = self.layout.table.columns[name].label
         if kind == "continuous":
-            return Column(name, role, kind, values)
+            return Column(name, role, kind, values, label=label)
         positions, levels, numbers = numbered(values)
         if parsed.labels:
             levels = tuple(parsed.labels[int(number)] for number in numbers)
@@ -179,10 +186,10 @@ class Builder:
             if unused := [label for label in parsed.labels if label not in levels and self.data.levels_of(name)]:
                 what = f"Nobody has the level {listing(unused)}, so it is left out of the models and never imputed."
                 self.events.append(warning("prepare", "level_unused", what, name))
-            if len({label_key(level) for level in levels}) < len(levels):
+            if len({label_gist(level) for level in levels}) < len(levels):
                 what = (
-                    f"Some levels differ only in case or spacing, and were kept apart: {listing(levels)}. If they "
-                    "are the same, list each once under data.levels."
+                    f"Some levels differ only in case or punctuation, and were kept apart: {listing(levels)}. "
+                    "If they are the same, list each once under data.levels."
                 )
                 self.events.append(warning("prepare", "levels_alike", what, name))
             numbers = tuple(map(float, levels)) if all(POINT_NUMBER.fullmatch(level) for level in levels) else ()
@@ -191,6 +198,6 @@ class Builder:
                 f"{self.layout.table.origin}: '{name}' is '{levels[0]}' wherever it is observed, so there is "
                 "nothing to model. Check the column, data.missing and data.where."
             )
-        if self.data.types.get(name) == "nominal":
+        if self.data.types.get(name) == "nominal" or parsed.are_codes:
             numbers = ()
-        return Column(name, role, "binary" if len(levels) == 2 else kind, positions, levels, numbers)
+        return Column(name, role, "binary" if len(levels) == 2 else kind, positions, levels, numbers, label=label)

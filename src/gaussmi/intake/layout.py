@@ -10,11 +10,13 @@ from gaussmi.core.dataset import Column, label_key
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.cells import Cells
+from gaussmi.intake.duplicate_rows import surplus_rows
 from gaussmi.intake.raw_table import RawColumn, RawTable, raw_column
-from gaussmi.intake.visits import planned_visits, windowed_visits
+from gaussmi.intake.subjects import ADAM_SELECTORS, identify, require_filled, select_rows
+from gaussmi.intake.visits import planned_visits, target_day, windowed_visits
 from gaussmi.study.data import Data
 
-TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average", "overall"})
+SPARSE, SCATTERED = 0.2, 0.5  # the shares of the grid that have a row, and that are gaps before a later one
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,16 @@ class Layout:
         grid, inside = np.full(shape, absent, dtype=values.dtype), self.visit >= 0
         grid[self.subject[inside], self.visit[inside]] = values[inside]
         return grid
+
+    def first_observed(self, values: Floats) -> Floats:
+        """Return each subject's earliest value. A row whose place in time is unknown counts as before the visits."""
+        when = np.where(self.visit >= 0, self.visit, self.upcoming - 0.5)
+        rows = np.flatnonzero(~np.isnan(values))
+        rows = rows[np.argsort(when[rows], kind="stable")]
+        subjects, first = np.unique(self.subject[rows], return_index=True)
+        found = np.full(len(self.ids), np.nan)
+        found[subjects] = values[rows[first]]
+        return found
 
     def any_row(self, rows: Bools) -> Bools:
         """Return which subjects have one of these rows."""
@@ -71,90 +83,73 @@ def _lengthen(table: RawTable, data: Data) -> RawTable:
                 f"{table.origin}: the code {code} is labelled '{label}' in '{name}', but '{labels[code]}' at "
                 "another visit. Give all the outcome's columns the same coding."
             )
-    outcome = replace(fullest, name=data.outcome, texts=outcome.texts, codes=outcome.codes, value_labels=labels)
+    outcome = replace(
+        fullest, label="", name=data.outcome, texts=outcome.texts, codes=outcome.codes, value_labels=labels
+    )
     time = RawColumn(data.time, list(data.columns.values()), np.repeat(np.arange(len(parts)), n), has_numbers=True)
     return replace(long, columns=long.columns | {data.time: time, data.outcome: outcome})
 
 
-def _require_filled(cells: Cells, column: RawColumn) -> None:
-    if (empty := cells.is_missing(column)).any():
-        raise InputError(
-            f"{cells.table.place(int(empty[column.codes].argmax()))}: '{column.name}' is empty. Every row needs "
-            "one: fill it in, or remove the row if it is a note or a total."
-        )
-
-
-def _id_events(table: RawTable, column: RawColumn) -> tuple[Event, ...]:
-    """Refuse a row of totals, and warn of ids that may be one subject spelled two ways."""
-    spellings: dict[str, str] = {}
-    alike = []
-    for text in column.texts:
-        key = text.casefold().lstrip("0")
-        if key in TOTALS:
-            raise InputError(f"{table.place_of(column, text)}: '{text}' is a summary row, not a subject. Remove it.")
-        if spellings.setdefault(key, text) != text:
-            alike.append(f"{spellings[key]} and {text}")
-    what = (
-        "Ids that differ only in zeros or case were taken for different subjects: "
-        f"{listing(alike, 3)}. If they are not, correct the file."
-    )
-    return (warning("prepare", "ids_alike", what, column.name),) if alike else ()
-
-
 def _one_row_each(layout: Layout, data: Data, days: Floats | None) -> Layout:
-    """Refuse two rows for one subject and visit, unless the study says which of them to keep."""
-    rows = np.flatnonzero(layout.visit >= 0)
-    cell = layout.subject[rows].astype(np.int64) * limits.VISITS + layout.visit[rows]
-    when = np.zeros(len(rows)) if days is None else days[rows] * (-1 if data.window_choice == "last" else 1)
-    order = np.lexsort((when, cell))
-    rows, repeated = rows[order], np.diff(cell[order]) == 0
-    unsettled = repeated & (np.diff(when[order]) == 0) if data.window_choice else repeated
-    if unsettled.any():
-        first, second = sorted(rows[unsettled.argmax() :][:2])
-        table, time = layout.table, layout.time
-        at = f" at {time.name} {time.levels[layout.visit[first]]}" if time and not data.columns else ""
-        remedy = ", or set data.window_choice" if data.windows and not data.window_choice else ""
-        if unsettled.mean() > 0.2:
-            remedy += f". As {int(unsettled.sum()):,} rows repeat, check data.id and data.time too"
-        raise InputError(
-            f"{table.origin}: {table.unit}s {table.lines[first]} and {table.lines[second]} are both subject "
-            f"{layout.ids[layout.subject[first]]}{at}. Remove or correct one of these duplicate rows{remedy}."
-        )
-    if not repeated.any():
+    surplus = surplus_rows(layout.table, data, layout.ids, layout.time, layout.subject, layout.visit, days)
+    if not surplus.any():
         return layout
-    visit = layout.visit.copy()
-    visit[rows[1:][repeated]] = -1
-    what = f"data.window_choice removed {counted(int(repeated.sum()), 'row')} that shared a window with another."
-    return replace(layout, visit=visit).noting("rows_in_one_window", what)
+    what = f"data.window_choice removed {counted(int(surplus.sum()), 'row')} that shared a window with another."
+    if data.window_choice == "nearest":
+        what += (
+            f" The target days are {listing((f'{target_day(*item):g}' for item in (data.windows or {}).items()), 20)}."
+        )
+    return replace(layout, visit=np.where(surplus, -1, layout.visit)).noting("rows_in_one_window", what)
+
+
+def _where(layout: Layout, data: Data, name: str) -> Layout:
+    cells, column = Cells(layout.table, data), layout.table.columns[name]
+    meets, known = cells.meets(column, data.where[name]), ~cells.is_missing(column)[column.codes]
+    passes, fails = layout.any_row(meets), layout.any_row(known & ~meets)
+    if (passes & layout.any_row(~meets & (known | (name in ADAM_SELECTORS)))).any():
+        what = (
+            f"'{name}' varies within subjects, and data.where keeps or removes whole subjects: it removes "
+            f"{counted(int((passes & fails).sum()), 'subject')} of whom only some rows fail, and no single row. "
+            "To choose rows and keep every subject, use data.rows."
+        )
+        layout = replace(layout, events=(*layout.events, warning("prepare", "where_varies", what, name)))
+    return layout.keeping(passes & ~fails, "subjects_filtered", f"data.where on '{name}'")
+
+
+def _question_actual_days(layout: Layout, time: Column) -> None:
+    has_row = layout.grid(np.ones(len(layout.visit), dtype=bool), False)
+    gaps = np.logical_or.accumulate(has_row[:, ::-1], axis=1)[:, ::-1] & ~has_row
+    if has_row.mean() < SPARSE and gaps.mean() > SCATTERED:
+        raise InputError(
+            f"data.time: '{time.name}' has {len(time.levels)} values, and a subject has a row at only "
+            f"{has_row.sum(1).mean():.1f} of them, so {1 - has_row.mean():.0%} of the rows would be added. If they are "
+            "actual days or dates, map them to visits with data.windows. If each is a planned visit, list them in "
+            "data.visits."
+        )
 
 
 def lay_out(table: RawTable, data: Data) -> Layout:
-    """Find each row's subject and visit, and apply `where`, `visits`, `windows` and `monotone_only`."""
-    n_rows, events = len(table.lines), tuple[Event, ...]()
-    if data.id:
-        _require_filled(Cells(table, data), table.columns[data.id])
-        events = _id_events(table, table.columns[data.id])
-        ids, subject = table.columns[data.id].texts, table.columns[data.id].codes
-    else:
-        ids, subject = [str(k + 1) for k in range(n_rows)], np.arange(n_rows)
+    """Find each row's subject and visit, and apply `rows`, `where`, `visits`, `windows` and `monotone_only`."""
+    ids, subject, events = identify(table, data)
+    table, subject, stand_ins, selected = select_rows(table, data, subject)
     if data.columns:
-        table, subject = _lengthen(table, data), np.tile(subject, len(data.columns))
+        table, subject, stand_ins = (
+            _lengthen(table, data),
+            *(np.tile(a, len(data.columns)) for a in (subject, stand_ins)),
+        )
     for key, conditions in (("data.where", data.where), *(("data.asked_if", own) for own in data.asked_if.values())):
         for name, condition in conditions.items():
             Cells(table, data).check_condition(table.columns[name], condition, key)
-    layout = Layout(table, ids, None, subject, np.zeros_like(subject), np.ones_like(subject), events)
-    for name, condition in data.where.items():
-        cells, column = Cells(layout.table, data), layout.table.columns[name]
-        meets, known = cells.meets(column, condition), ~cells.is_missing(column)[column.codes]
-        kept = layout.any_row(meets) & ~layout.any_row(known & ~meets)
-        layout = layout.keeping(kept, "subjects_filtered", f"data.where on '{name}'")
+    layout = Layout(table, ids, None, subject, -1 * stand_ins, np.ones_like(subject), (*events, *selected))
+    for name in data.where:
+        layout = _where(layout, data, name)
     if not data.time:
         return _one_row_each(layout, data, None)
 
-    cells, column = Cells(layout.table, data), layout.table.columns[data.time]
-    _require_filled(cells, column)
+    cells, column, stand_ins = Cells(layout.table, data), layout.table.columns[data.time], layout.visit < 0
+    require_filled(cells, column)
     placed = windowed_visits(cells, column, layout.subject) if data.windows else planned_visits(cells, column)
-    time, visit = placed.time, placed.visit
+    time, visit = replace(placed.time, label=column.label), np.where(stand_ins, -1, placed.visit)
     if len(layout.ids) * len(time.levels) > limits.CELLS:
         raise InputError(
             f"{table.origin}: {len(layout.ids):,} subjects x {len(time.levels)} visits is over the limit of "
@@ -170,10 +165,12 @@ def lay_out(table: RawTable, data: Data) -> Layout:
             "no baseline row. Set data.origin to be sure."
         )
         layout = replace(layout, events=(*layout.events, warning("prepare", "origin_assumed", what)))
-    if (visit < 0).any():
-        layout = layout.noting("rows_outside_visits", f"{key} removed {counted(int((visit < 0).sum()), 'row')}.")
+    if outside := int(((visit < 0) & ~stand_ins).sum()):
+        layout = layout.noting("rows_outside_visits", f"{key} removed {counted(outside, 'row')}.")
+    if not (data.visits or data.windows or data.columns):
+        _question_actual_days(layout, time)
     layout = _one_row_each(layout, data, placed.days)
-    if not (present := layout.any_row(layout.visit >= 0)).all():
+    if not (present := layout.any_row((layout.visit >= 0) | stand_ins)).all():
         layout = layout.keeping(present, "subjects_outside_visits", key)
     if data.monotone_only:
         outcome = layout.table.columns[data.outcomes[0]]

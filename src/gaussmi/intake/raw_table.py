@@ -1,6 +1,7 @@
 """A file's cells as text, stored once for each distinct value."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
@@ -14,6 +15,7 @@ from gaussmi.core.arrays import Bools, Ints
 from gaussmi.core.dataset import number_text
 from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.core.events import Event
+from gaussmi.intake.formats.request import Request
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class RawColumn:
     order: tuple[str, ...] = ()  # a factor's levels
     is_ordered: bool = False
     has_numbers: bool = False  # stored as numbers, so their spelling is never in doubt
+    label: str = ""
 
     def take(self, rows: Ints | Bools) -> "RawColumn":
         """Return these rows, without the values that no longer occur."""
@@ -86,12 +89,13 @@ def name_key(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
-def locate(header: Sequence[str], wanted: Mapping[str, str] | None, origin: str) -> dict[str, int]:
-    """Return each wanted column's position. `wanted` maps a name to the study key that asks for it."""
+def locate(header: Sequence[str], request: Request, origin: str) -> dict[str, int]:
+    """Return each requested column's position. `wanted` maps a name to the study key that asks for it."""
     if len(header) > limits.COLUMNS:
         raise InputError(f"{origin}: has {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
+    wanted = request.wanted
     if wanted is None:
-        wanted = {name: "the file" for name in header if name and header.count(name) == 1}
+        wanted = {name: "the file" for name, count in Counter(header).items() if name and count == 1}
     keys, positions = [name_key(name) for name in header], dict[str, int]()
     for name, asked_by in wanted.items():
         found = [k for k, cell in enumerate(header) if cell == name]
@@ -105,6 +109,9 @@ def locate(header: Sequence[str], wanted: Mapping[str, str] | None, origin: str)
         if twin := [other for other, k in positions.items() if k == found[0]]:
             raise InputError(f"{origin}: the study spells one column both '{twin[0]}' and '{name}'. Use one spelling.")
         positions[name] = found[0]
+    for name in request.optional:
+        if keys.count(name_key(name)) == 1 and (k := keys.index(name_key(name))) not in positions.values():
+            positions[name] = k
     return positions
 
 

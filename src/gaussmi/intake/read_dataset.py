@@ -17,6 +17,7 @@ from gaussmi.intake.formats.request import Request
 from gaussmi.intake.layout import lay_out
 from gaussmi.intake.raw_table import RawTable
 from gaussmi.intake.read_file import read_file
+from gaussmi.intake.subjects import ADAM_SELECTORS, REDCAP_ARM, REDCAP_EVENT, with_redcap_arm
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
 from gaussmi.study.schema import Study
@@ -53,19 +54,24 @@ def _covariates(study: Study) -> dict[str, str]:
             for entry in study.imputation.options(method).get(key) or ():
                 further |= dict.fromkeys(study.predictor_formula(entry).columns, f"imputation.{method}.{key}")
     listed = dict.fromkeys(data.covariates, "data.covariates")
-    taken = (data.id, data.time, *data.outcomes, *data.carry, *listed)
+    further |= dict.fromkeys(data.at_baseline, "data.at_baseline")
+    taken = (data.ids[0] if len(data.ids) == 1 else None, data.time, *data.outcomes, *data.carry, *listed)
     return listed | {name: further[name] for name in sorted(further) if name not in taken}
 
 
 def _request(study: Study) -> Request:
     data = study.data
-    wanted = {data.id: "data.id"} if data.id else {}
+    wanted = dict.fromkeys(data.ids, "data.id")
     if data.columns or data.variables:
         wanted |= dict.fromkeys(data.columns or data.outcomes, "data.columns" if data.columns else "data.variables")
     else:
         wanted |= {str(data.time): "data.time", str(data.outcome): "data.outcome"}
     wanted = wanted | _covariates(study) | dict.fromkeys(data.carry, "data.carry")
-    conditions = dict.fromkeys(data.where, "data.where") | ({data.origin: "data.origin"} if data.origin else {})
+    conditions = (
+        dict.fromkeys(data.where, "data.where")
+        | dict.fromkeys(data.rows, "data.rows")
+        | ({data.origin: "data.origin"} if data.origin else {})
+    )
     conditions |= {name: "data.asked_if" for columns in data.asked_if.values() for name in columns}
     wanted |= {name: key for name, key in conditions.items() if name not in (*wanted, data.time, data.outcome)}
     for key in ("levels", "missing", "types", "asked_if"):
@@ -75,9 +81,11 @@ def _request(study: Study) -> Request:
                 raise InputError(f"data.{key}: '{name}' is not a column that it applies to. {suggestion(name, known)}")
     words = [
         *(level for name in (*wanted, *data.outcomes) for level in data.levels_of(name) or ()),
-        *(data.visits or ()),
+        *(data.visit_of or data.kept_visits),
     ]
-    return Request(wanted, data.header, data.names, data.sheet, data.delimiter, data.encoding, words)
+    optional = [*ADAM_SELECTORS, *([REDCAP_ARM] if data.time == REDCAP_EVENT else [])]
+    wanted = {name: key for name, key in wanted.items() if name != REDCAP_ARM or name not in optional}
+    return Request(wanted, data.header, data.names, data.sheet, data.delimiter, data.encoding, words, optional)
 
 
 def _id_order(ids: list[str]) -> Ints:
@@ -104,14 +112,17 @@ def in_canonical_order(dataset: Dataset, leading: list[str]) -> Dataset:
 
 def dataset_from_table(table: RawTable, study: Study) -> Dataset:
     """Interpret a table as the study describes it."""
-    data, layout = study.data, lay_out(table, study.data)
+    data = study.data
+    layout = lay_out(with_redcap_arm(table) if data.time == REDCAP_EVENT else table, data)
     if len(layout.ids) < 2:
         raise InputError(f"{table.origin}: there is only one subject. Check data.id.")
     responses = {data.outcome, *(formula.response for formula in study.formulas())}
     factors = {*_groupings(study), *(name for formula in study.formulas() for name in formula.factors)}
     builder = Builder(layout, data, {name for name in responses if name}, factors)
     outcomes = [builder.outcome(name) for name in data.outcomes]
-    covariates = [*builder.covariates(list(_covariates(study))), *map(builder.carried, data.carry)]
+    names = list(_covariates(study))
+    parts = [name for name in data.ids if len(data.ids) > 1 and name not in (*names, *data.carry)]
+    covariates = [*builder.covariates(names), *map(builder.carried, (*parts, *data.carry))]
     events = [*table.events, *layout.events]
     if added := int(np.isnan(layout.grid(np.zeros(len(layout.visit)))).sum()):
         what = f"{counted(added, 'row')} were added for missed visits that had none."
@@ -122,7 +133,7 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         )
         events.append(note("prepare", "columns_unused", what))
     dataset = Dataset(
-        data.id,
+        "_".join(data.ids) or None,
         np.array(layout.ids),
         _id_order(layout.ids),
         layout.time,

@@ -16,6 +16,8 @@ READERS = {
     ".por": "statistical:read_spss_portable",
     ".sas7bdat": "statistical:read_sas",
     ".xpt": "statistical:read_sas_transport",
+    ".xpt5": "statistical:read_sas_transport",
+    ".xpt8": "statistical:read_sas_transport",
     ".rda": "r_data:read_rda",
     ".rdata": "r_data:read_rda",
     ".rds": "r_data:read_rds",
@@ -31,6 +33,7 @@ def _read(raw: bytes, extension: str, request: Request, origin: str) -> RawTable
         from gaussmi.intake.formats.spreadsheet import read_workbook
 
         return read_workbook(raw, request, origin)
+    extension = ".xpt" if raw.startswith(b"HEADER RECORD*******LIB") else extension
     module, function = READERS.get(extension, "text:read_text").split(":")
     table: RawTable = getattr(import_module(f"gaussmi.intake.formats.{module}"), function)(raw, request, origin)
     return table

@@ -51,7 +51,7 @@ class Placement:
 
 def _labels_in_order(cells: Cells, column: RawColumn) -> tuple[Floats, Sequence[str], bool]:
     """Return each row's position among the time's values, those values, and whether they are in order."""
-    parsed, wanted = cells.parse(column), {label_key(visit) for visit in cells.data.visits or ()}
+    parsed, wanted = cells.parse(column), {label_key(visit) for visit in cells.data.kept_visits}
     if cells.data.columns and parsed.labels:
         return column.codes, column.texts, True
     if parsed.labels:
@@ -72,17 +72,28 @@ def _labels_in_order(cells: Cells, column: RawColumn) -> tuple[Floats, Sequence[
     return positions, codes, True
 
 
+def _mapped_visits(cells: Cells, column: RawColumn) -> Placement:
+    visits, visit_of = cells.data.kept_visits, np.full(len(column.texts), -1)
+    cells.check_condition(column, list(cells.data.visit_of), "data.visits")
+    for label, visit in cells.data.visit_of.items():
+        visit_of[cells.among(column, [label])] = visits.index(visit)
+    visit_of = visit_of[column.codes]
+    return Placement(time_column(column.name, tuple(visits)), visit_of, np.where(visit_of < 0, -1, visit_of + 1))
+
+
 def planned_visits(cells: Cells, column: RawColumn) -> Placement:
     """Place rows whose time is the visit itself."""
+    if cells.data.visit_of:
+        return _mapped_visits(cells, column)
     positions, labels, has_order = _labels_in_order(cells, column)
     keys = [label_key(label) for label in labels]
-    chosen = cells.data.visits or list(dict(zip(keys, labels, strict=True)).values())
+    chosen = cells.data.kept_visits or list(dict(zip(keys, labels, strict=True)).values())
     if not has_order and not cells.data.visits and len(chosen) <= limits.VISITS:
         raise InputError(
             f"data.time: the order of the visits in '{column.name}' is not evident ({listing(chosen)}). List them, "
             "earliest first, in data.visits; or map dates to visits with data.windows."
         )
-    for visit in cells.data.visits or ():
+    for visit in cells.data.kept_visits:
         if label_key(visit) not in keys:
             raise InputError(f"data.visits: '{column.name}' never holds '{visit}'. {suggestion(visit, labels)}")
     time, index = time_column(column.name, tuple(chosen)), {label_key(label): k for k, label in enumerate(chosen)}
@@ -114,6 +125,13 @@ def _days(cells: Cells, column: RawColumn) -> tuple[Floats, bool]:
     return days[column.codes], True
 
 
+def target_day(label: str, window: Sequence[float]) -> float:
+    """Return a window's third number; else its visit as days, or as weeks, if that is inside; else its middle."""
+    number = float(label) if POINT_NUMBER.fullmatch(label) else np.nan
+    inside = (day for day in (*window[2:], number, 7 * number) if window[0] <= day <= window[1])
+    return next(inside, (window[0] + window[1]) / 2)
+
+
 def windowed_visits(cells: Cells, column: RawColumn, subject: Ints) -> Placement:
     """Place rows whose time is an actual day or date."""
     data = cells.data
@@ -130,14 +148,14 @@ def windowed_visits(cells: Cells, column: RawColumn, subject: Ints) -> Placement
     windows = sorted((data.windows or {}).items(), key=lambda item: item[1])
     windows = [item for item in windows if not data.visits or item[0] in data.visits]
     visit = np.full(len(days), -1)
-    for k, (_, (first, last)) in enumerate(windows):
+    for k, (_, (first, last, *_)) in enumerate(windows):
         visit[(days >= first) & (days <= last)] = k
     if (visit < 0).all():
         raise InputError(
             f"data.windows: no row falls in any, since the days in '{column.name}' run from {days.min():g} to "
             f"{days.max():g}. If those are dates, set data.date_format, such as '%Y%m%d'."
         )
-    upcoming = np.searchsorted([first for _, (first, _) in windows], days, side="right")
+    upcoming = np.searchsorted([first for _, (first, *_) in windows], days, side="right")
     return Placement(
         time_column(column.name, tuple(label for label, _ in windows)),
         visit,

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,9 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from gaussmi.core.errors import InputError
-from gaussmi.pipeline.folder import claim, store_plan
+from gaussmi.pipeline.folder import adopt, claim
+from gaussmi.pipeline.launch import only_informs
+from gaussmi.pipeline.lifetime import declare_owner
+from gaussmi.pipeline.ownership import check_folder
 from gaussmi.pipeline.project import ROOT
 from gaussmi.pipeline.run_plan import RunPlan
+
+LOCKS = []  # held until Snakemake ends
 
 
 def _from_document(workflow: Any) -> tuple[RunPlan, Path]:
@@ -40,24 +46,40 @@ def _from_document(workflow: Any) -> tuple[RunPlan, Path]:
     return plan_study(study, folder), folder
 
 
+def _from_module(config: Mapping[str, Any], folder: Path) -> RunPlan:
+    """Plan the study that another workflow gives as a module's `config`: its content, or `study: PATH`."""
+    from gaussmi.pipeline.study_run import plan_study
+    from gaussmi.study.loading import load_study
+
+    return plan_study(load_study(config["study"] if set(config) == {"study"} else dict(config)), folder)
+
+
 def configure(workflow: Any, config: Mapping[str, Any]) -> tuple[RunPlan, str]:
     """Return the plan, and the folder that the workflow works in."""
     # Snakemake puts the interpreter's path into shell commands without quoting it.
     if Path(sys.executable).exists():
-        sys.executable = shlex.quote(sys.executable)
+        sys.executable = subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
+    is_running = workflow.is_main_process and not only_informs(sys.argv[1:])
     if "plan" in config:
+        if is_running:
+            declare_owner(Path())
         return RunPlan.from_json(config["plan"]), "."
+    modifier, prefix = workflow.modifier, ""
+    while modifier and not modifier.is_module:
+        modifier = modifier.parent_modifier
     try:
-        plan, folder = _from_document(workflow)
+        if modifier:
+            prefix = modifier.path_modifier.prefix or ""
+            plan, folder = _from_module(config, Path(prefix)), Path(prefix)
+        else:
+            plan, folder = _from_document(workflow)
+        if is_running:  # as `gaussmi run` does before it starts Snakemake
+            check_folder(folder, plan)
+            LOCKS.append(claim(folder))
+            adopt(folder, plan)
+            declare_owner(folder)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr, flush=True)
         os._exit(2)  # Snakemake would wrap an exception, SystemExit too, in a traceback and exit 1
     # Read back as `gaussmi run` would pass it, so that a rule's settings compare equal either way.
-    return RunPlan.from_json(plan.to_json()), str(folder)
-
-
-def on_start(plan: RunPlan, config: Mapping[str, Any]) -> None:
-    """Under a plain `snakemake`, take the folder's lock, as `gaussmi run` does before it starts one."""
-    if "plan" not in config:
-        claim(Path())
-        store_plan(Path(), plan)
+    return replace(RunPlan.from_json(plan.to_json()), prefix=prefix), "." if modifier else str(folder)

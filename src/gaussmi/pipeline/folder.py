@@ -1,49 +1,46 @@
 """A results folder in use: its lock, and its plan."""
 
-import fcntl
 import json
-import os
 import shutil
+import warnings
 from pathlib import Path
+from typing import Any
 
-from gaussmi.core.atomic import PARTIAL, write_text
+from gaussmi.core.atomic import write_text
 from gaussmi.core.errors import InputError
+from gaussmi.pipeline.job import FAILURES
+from gaussmi.pipeline.ownership import check_folder, remove_outdated
 from gaussmi.pipeline.run_plan import STAGED, STATE, RunPlan
 
-FAILURES = Path(STATE, "failures")
 
+def claim(folder: Path) -> Any:
+    """Lock the folder, and return the lock. The system releases it when the process ends, however it ends."""
+    with warnings.catch_warnings(action="ignore"):  # of a system with no locks of its own
+        from filelock import FileLock, Timeout
 
-def check_folder(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file. --out names a folder.")
-
-
-def claim(folder: Path) -> int:
-    """Lock the folder and clear away a killed run's leavings; return the lock's file descriptor.
-
-    The system releases the lock when the process ends, however it ends, so none is ever left behind.
-    """
-    check_folder(folder)
     (folder / STATE).mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(folder / STATE / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+    lock = FileLock((folder / STATE / "lock").resolve(), thread_local=False)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
+        lock.acquire(blocking=False)
+    except Timeout:
         raise InputError(
             f"{folder}: another run is using this folder. Wait for it, or choose another with --out."
         ) from None
+    return lock
+
+
+def adopt(folder: Path, plan: RunPlan) -> None:
+    """Make this the folder's plan, and remove what earlier ones left. The caller holds the lock."""
+    check_folder(folder, plan)
     shutil.rmtree(folder / FAILURES, ignore_errors=True)
-    for partial in folder.rglob(f".*{PARTIAL}"):
-        partial.unlink(missing_ok=True)
-    return descriptor
-
-
-def store_plan(folder: Path, plan: RunPlan) -> Path:
-    """Make this the folder's plan, and drop what earlier ones staged. The caller holds the lock."""
+    remove_outdated(folder, plan)
     for staged in (folder / STAGED).glob("*"):
         if staged.name not in plan.staged.values():
             staged.unlink()
+    store_plan(folder, plan)
+
+
+def store_plan(folder: Path, plan: RunPlan) -> Path:
     path = folder / STATE / "plan.json"
     write_text(path, json.dumps({"plan": plan.to_json()}))
     return path

@@ -10,14 +10,14 @@ from gaussmi.stages.impute import Imputing
 
 
 def imputing(job: Any) -> Imputing:
-    method = job.params.settings["method"]
+    method = job.settings["method"]
     return Imputing(
         method["name"], method["seed"], method["options"], load(job.input.panel), load(job.input.predictors)
     )
 
 
 def analysis(job: Any) -> Analysis:
-    return Analysis(**job.params.settings["analysis"])
+    return Analysis(**job.settings["analysis"])
 
 
 def completed_datasets(job: Any, dataset: Dataset, *blocks: str) -> Iterator[tuple[int, Dataset]]:

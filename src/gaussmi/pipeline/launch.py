@@ -11,15 +11,24 @@ from pathlib import Path
 
 from gaussmi.core.errors import InputError
 from gaussmi.pipeline.engine import Engine, start
-from gaussmi.pipeline.folder import FAILURES, claim, store_plan
-from gaussmi.pipeline.job import MARK, WRITE_PROBLEMS, explain
+from gaussmi.pipeline.folder import adopt, claim, store_plan
+from gaussmi.pipeline.job import FAILURES, MARK, WRITE_PROBLEMS, explain
+from gaussmi.pipeline.ownership import check_folder
 from gaussmi.pipeline.project import ROOT
 from gaussmi.pipeline.run_plan import RunPlan
 
 # With these, Snakemake's own output is the point, and no result is promised.
 INFORMATIVE = re.compile(
-    r"-n\w*|-[SDlh]|--(dry-?run|dag|\w+graph|d3dag|[\w-]*summary|list[\w-]*|lint|report|help|version|touch|delete[\w-]*)(=.*)?"
+    r"-n\w*|-[SDlh]|--(dry-?run|dag|\w+graph|d3dag|[\w-]*summary|list[\w-]*|lint|report|help|version|touch|unlock|delete[\w-]*)(=.*)?"
 )
+# These would choose another study, folder or workflow than the one that was checked.
+CONFLICTING = re.compile(
+    r"(-[Cds].*|--(conf\w*|replace-workflow-config|directory|snakefile|workflow-profile|profile)(=.*)?)"
+)
+
+
+def only_informs(options: Sequence[str]) -> bool:
+    return any(INFORMATIVE.fullmatch(option) for option in options)
 
 
 class RunFailedError(RuntimeError):
@@ -34,9 +43,12 @@ class Execution:
     profile: str = "local"
     options: Sequence[str] = ()
 
-    @property
-    def only_informs(self) -> bool:
-        return any(INFORMATIVE.fullmatch(option) for option in self.options)
+    def __post_init__(self) -> None:
+        for option in filter(CONFLICTING.fullmatch, self.options):
+            raise InputError(
+                f"{option} cannot follow `--`, since gaussmi has already read the study. Put settings in the study "
+                "file, and give --out and --profile before the `--`."
+            )
 
 
 def _profile(name: str) -> Path:
@@ -51,7 +63,7 @@ def _profile(name: str) -> Path:
 
 def _failure(folder: Path, log: list[str]) -> Exception:
     reports = [line.partition(MARK)[2] for line in log if MARK in line]
-    reports += [path.read_text() for path in sorted((folder / FAILURES).glob("*.json"))]
+    reports += [path.read_text(encoding="utf-8") for path in sorted((folder / FAILURES).glob("*.json"))]
     if reports:
         first = json.JSONDecoder().raw_decode(reports[0])[0]
         if first["status"] == 2:
@@ -76,8 +88,11 @@ def launch(engine: Engine, plan: RunPlan, folder: Path, execution: Execution, wa
     Raises InputError or RunFailedError with the cause.
     """
     profile = _profile(execution.profile)
+    check_folder(folder, plan)
     lock = claim(folder)
     try:
+        if not only_informs(execution.options):
+            adopt(folder, plan)
         paths = {
             "--snakefile": ROOT / "Snakefile",
             "--configfile": store_plan(folder, plan).resolve(),
@@ -86,15 +101,12 @@ def launch(engine: Engine, plan: RunPlan, folder: Path, execution: Execution, wa
         }
         arguments = [str(part) for pair in paths.items() for part in pair]
         arguments += ["--cores", str(execution.cores)] if execution.cores else []
-        # Without its records Snakemake cannot tell which settings made the files that it finds.
-        if not any((folder / ".snakemake" / "metadata").glob("*")) and not execution.only_informs:
-            arguments.append("--forceall")
         arguments += ["--nolock", "--rerun-incomplete", "--nocolor", *execution.options]
         tail = deque[str](maxlen=400)
-        for line in map(str.rstrip, start(engine, arguments)):
+        for line in map(str.rstrip, start(engine, arguments, is_local=execution.profile == "local")):
             tail.append(line)
             watch(line)
         if engine.returncode:
             raise _failure(folder, list(tail))
     finally:
-        os.close(lock)
+        lock.release()

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gaussmi.core.atomic import sha256_of, write_text
-from gaussmi.pipeline.job import record_path
+from gaussmi.core.atomic import write_text
+from gaussmi.pipeline.records import read_record
 
 FORMAT_VERSION = 1
 BULKY = ("code", "source")  # settings that the manifest states once, at its top
@@ -20,10 +20,8 @@ def artifacts(targets: Iterable[str]) -> dict[str, dict[str, Any]]:
         if (output := pending.pop()) in visited:
             continue
         visited.add(output)
-        if not record_path(output).exists():
-            found[output] = {"sha256": sha256_of(output), "rule": "unknown", "inputs": [], "settings": {}}
-            continue
-        record = json.loads(record_path(output).read_bytes())
+        if (record := read_record(output)) is None:
+            raise FileNotFoundError(f"The record of {output} was removed during the run. Run the same command again.")
         settings = {key: value for key, value in record["settings"].items() if key not in BULKY}
         for path, digest in record["files"].items():
             found[path] = {"sha256": digest, "rule": record["rule"], "inputs": record["inputs"], "settings": settings}

@@ -7,8 +7,9 @@ of its content. The prepare rule then has one job for each file, which reruns on
 
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
+from hashlib import sha256
 from math import ceil
 from typing import Any
 
@@ -17,7 +18,11 @@ from gaussmi.core.safe_text import slug
 STATE = ".gaussmi"  # the folder of a run's lock, plan and job records
 STAGED = f"{STATE}/staged"
 FOLDERS = ("prepared", "correlations", "available", "figures", "logs", "benchmarks", "replicates")
-EXPORTS = {"mice": "mice.csv", "stata": "stata.dta", "sas": "sas.csv"}
+EXPORTS = {"mice": ("mice.csv", "mice.R"), "stata": ("stata.dta", "stata.do"), "sas": ("sas.csv", "sas.sas")}
+TABLES = ("results.json", "pooled.csv", "events.csv", "joint_tests.csv", "complete_cases.csv")
+FIGURES = re.compile(
+    r"(trajectories|traces|overview|(forest|levels|propensities|tipping|performance|estimates|spread)-.+)\.(svg|pdf)"
+)
 BASE_MB, BASE_MINUTES = 600, 10
 MB_PER_MILLION_CELLS, MINUTES_PER_MILLION_CELLS = 500, 10
 
@@ -25,6 +30,17 @@ MB_PER_MILLION_CELLS, MINUTES_PER_MILLION_CELLS = 500, 10
 def path_name(name: str) -> str:
     """Return a user's name for a scenario or analysis as part of a path in the results folder."""
     return slug(name, reserved=FOLDERS)
+
+
+def path_names(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
+    """Return each name's part of a path, distinct even on a file system that ignores case."""
+    parts, used = {}, {name.casefold() for name in taken}
+    for name in names:
+        parts[name] = path_name(name)
+        if parts[name].casefold() in used:
+            parts[name] += f"-{sha256(name.encode()).hexdigest()[:8]}"
+        used.add(parts[name].casefold())
+    return parts
 
 
 def block_label(numbers: range) -> str:
@@ -55,6 +71,8 @@ class RunPlan:
     scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
     staged: dict[str, str] = field(default_factory=dict)  # by file in prepared/
     output: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # from preparing, to show before any job
+    prefix: str = ""  # of every path, if the workflow is a Snakemake module
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -81,7 +99,7 @@ class RunPlan:
 
     def base(self, wildcards: Any) -> str:
         """Return the method whose draws a job's source rests on."""
-        return str(self.scenarios.get(wildcards.source, {}).get("method", wildcards.source))
+        return str(self.scenarios.get(source := wildcards.get("source"), {}).get("method", source))
 
     def of_base(self, template: str) -> Callable[[Any], str]:
         """Return an input function for a file of that method; a scenario's own analysis may be named too."""
@@ -105,11 +123,13 @@ class RunPlan:
                 "analysis": lambda: self.analyses[wildcards.get("analysis") or scenario["analysis"]],
                 "scenario": lambda: scenario,
                 "source": lambda: self.source,
-                "staged": lambda: f"{STAGED}/{self.staged[wildcards.file]}",
+                "staged": lambda: f"{STAGED}/{self.staged[wildcards.get('file')]}",
                 "kind": lambda: self.kind,
+                "blocks": lambda: self.blocks,
             }
             return {
                 "code": self.source["code_digest"],
+                **({"prefix": self.prefix} if self.prefix else {}),
                 **{part: own[part]() if part in own else self.shared[part] for part in parts},
             }
 
@@ -132,6 +152,42 @@ class RunPlan:
     @property
     def data_files(self) -> list[str]:
         """The stacked and exported completed data that the study asks for."""
-        names = [f"export/{EXPORTS[form]}" for form in self.output.get("export", ()) if form in EXPORTS]
+        names = [f"export/{file}" for form in self.output.get("export", ()) for file in EXPORTS.get(form, ())]
         names += [f"completed.{form}" for form in [self.output.get("completed", "none")] if form != "none"]
         return [f"{source}/{name}" for name in names for source in self.sources]
+
+    def _study_outputs(self) -> Iterator[str]:
+        yield from (f"prepared/{file}" for file in self.staged)
+        yield from ("correlations/moments.json", "correlations/tetrachoric.json", "available/missingness.json")
+        yield from (f"available/fits/{analysis}.json" for analysis in self.analyses)
+        for name, method in self.methods.items():
+            yield from (f"{name}/pilot.npz", *([f"{name}/gaussianized.npz"] if method["gaussian"] else []))
+            yield from (f"{name}/draws/{block}.npz" for block in self.blocks)
+        for name in self.sources:
+            yield f"{name}/summary.json"
+            for block in self.blocks:
+                yield from (
+                    f"{name}/imputed/{block}.npz",
+                    *(f"{name}/fits/{one}/{block}.json" for one in self.analyses),
+                )
+        yield from (f"{name}/grid/{block}.npz" for name in self.grids for block in self.blocks)
+        yield from (*TABLES, *self.tables.values(), *self.data_files)
+
+    def outputs(self) -> list[str]:
+        """Return every file that the rules write, apart from figures, logs and benchmarks."""
+        if self.kind == "study":
+            return [*self._study_outputs(), "report.html", "manifest.json"]
+        replicates = [f"replicates/{name}/{block}.csv" for name in self.scenarios for block in self.blocks]
+        settings = [f"prepared/scenarios/{name}.npz" for name in self.scenarios]
+        return [*settings, *replicates, "measures.csv", "events.csv", "report.html", "manifest.json"]
+
+    def could_draw(self, name: str) -> bool:
+        """Return whether the report might save a figure under this name."""
+        found = FIGURES.fullmatch(name)
+        if not found or found[3] != self.output.get("figures", "svg"):
+            return False
+        if self.kind != "study":
+            return found[2] in ("performance", "estimates", "spread")
+        named = [*self.shared["names"]["analyses"].values(), *self.shared["names"]["scenarios"].values(), *self.methods]
+        is_levels = found[2] == "levels" and found[1].endswith(tuple(self.sources))
+        return not found[2] or is_levels or found[1] in {slug(f"{found[2]}-{own}") for own in named}

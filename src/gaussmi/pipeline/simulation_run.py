@@ -7,7 +7,7 @@ from typing import Any
 from gaussmi.core.errors import InputError
 from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.pipeline.project import code_digest, versions
-from gaussmi.pipeline.run_plan import RunPlan, block_label, path_name
+from gaussmi.pipeline.run_plan import RunPlan, block_label, path_names
 from gaussmi.pipeline.study_run import input_record, study_source
 from gaussmi.simulation.design_file import SimulationDesign
 from gaussmi.simulation.published import read_published
@@ -36,9 +36,8 @@ def _blocks(replicates: int, size: int) -> list[str]:
 
 def _plan(kind: str, source: dict[str, Any], scenarios: dict[str, Any], block: int, cells: int) -> RunPlan:
     source |= {"versions": versions(), "code_digest": code_digest()}
-    named = {
-        path_name(name): {"name": name, "seed": source["seed"], **scenario} for name, scenario in scenarios.items()
-    }
+    parts = path_names(scenarios)
+    named = {parts[name]: {"name": name, "seed": source["seed"], **scenario} for name, scenario in scenarios.items()}
     targets = {name: scenario.get("entry", {}).get("targets", ["population"]) for name, scenario in scenarios.items()}
     shared = {"targets": targets}
     return RunPlan(kind, source, _blocks(source["replicates"], block), cells, shared, scenarios=named)

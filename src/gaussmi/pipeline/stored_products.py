@@ -4,7 +4,6 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
-from gaussmi.pipeline.run_plan import path_name
 from gaussmi.pipeline.store import load, load_imputations
 
 
@@ -12,8 +11,9 @@ class StoredProducts:
     """The `Products` of `gaussmi.stages.pool`. A file's first folder is its method or scenario."""
 
     def __init__(self, job: Any):
-        self.files, names = job.input, job.params.settings["names"]
+        self.files, names = job.input, job.settings["names"]
         self.methods, self.analyses = names["methods"], list(names["analyses"].values())
+        self.folders = {kind: {name: part for part, name in names[kind].items()} for kind in ("analyses", "scenarios")}
 
     @cached_property
     def panel(self) -> Any:
@@ -41,9 +41,9 @@ class StoredProducts:
         return load(self.files.available[self.analyses.index(analysis)])
 
     def completed_fits(self, source: str, analysis: str) -> list[Any]:
-        folder = PurePath(path_name(source), "fits", path_name(analysis))
+        folder = PurePath(self.folders["scenarios"].get(source, source), "fits", self.folders["analyses"][analysis])
         return [fit for path in self.files.fits if PurePath(path).parent == folder for fit in load(path).values()]
 
     def grid_fits(self, scenario: str) -> list[Any]:
-        blocks = [path for path in self.files.grids if PurePath(path).parts[0] == path_name(scenario)]
+        blocks = [path for path in self.files.grids if PurePath(path).parts[0] == self.folders["scenarios"][scenario]]
         return [fits for _, fits in load_imputations(*blocks)]

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from gaussmi.core.atomic import sha256_of
 from gaussmi.core.errors import InputError
+from gaussmi.core.safe_text import WINDOWS_DEVICE
 from gaussmi.imputation.methods import METHODS
 from gaussmi.intake.read_dataset import data_file, read_dataset
-from gaussmi.pipeline.folder import check_folder
+from gaussmi.pipeline.ownership import check_folder
 from gaussmi.pipeline.project import code_digest, versions
-from gaussmi.pipeline.run_plan import STAGED, STATE, RunPlan, block_label, path_name
+from gaussmi.pipeline.run_plan import STAGED, STATE, RunPlan, block_label, path_name, path_names
 from gaussmi.pipeline.store import digest, save
 from gaussmi.study.schema import Study
 
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 
 def results_folder(name: str) -> Path:
     """Return the default folder of a study or design."""
-    is_plain = name.isprintable() and len(name) <= 100 and name[0] not in ".-~" and not set(name) & set("/\\{}")
+    is_plain = name.isprintable() and len(name) <= 100 and name[0] not in ".-~" and not set(name) & set('/\\{}<>:"|?*')
+    is_plain = is_plain and name[-1] not in ". " and not WINDOWS_DEVICE.fullmatch(name)
     return Path("results") / (name if is_plain else path_name(name))
 
 
@@ -54,41 +56,40 @@ def _stored_plan(folder: Path, source: dict[str, Any]) -> RunPlan | None:
     return plan if plan.kind == "study" and json.dumps(plan.source) == json.dumps(source) and is_staged else None
 
 
-def _stage(folder: Path, study: Study, prepared: "Prepared") -> dict[str, str]:
-    """Keep each prepared file under the digest of its content, and return those names by file."""
+def _prepared_files(
+    study: Study, prepared: "Prepared", analyses: dict[str, str], scenarios: dict[str, str]
+) -> dict[str, Any]:
     from gaussmi.stages.missingness import arms_of
 
-    files = {
+    return {
         "dataset.npz": prepared.dataset,
         "panel.npz": prepared.panel,
         "arms.npz": arms_of(prepared.dataset, prepared.arm or study.shown_by),
         "events.json": prepared.events,
         **{f"predictors/{name}.npz": model for name, model in prepared.models.items()},
-        **{f"designs/{path_name(name)}.npz": design for name, design in prepared.designs.items()},
-        **{f"scenarios/{path_name(name)}.npz": plan for name, plan in prepared.departures.items()},
+        **{f"designs/{analyses[name]}.npz": design for name, design in prepared.designs.items()},
+        **{f"scenarios/{scenarios[name]}.npz": one for name, one in prepared.departures.items()},
     }
-    staged = {file: digest(value) + Path(file).suffix for file, value in files.items()}
-    for file, name in staged.items():
-        if not (folder / STAGED / name).exists():
-            save(folder / STAGED / name, files[file])
-    return staged
 
 
 def plan_study(study: Study, folder: Path) -> RunPlan:
+    """Return the plan, having kept each prepared file in the folder under the digest of its content."""
     source = study_source(study)
     if plan := _stored_plan(folder, source):
         return plan
     from gaussmi.stages.prepare.prepared import prepare
 
     prepared, seed = prepare(study, read_dataset(study)), study.imputation.seed
-    check_folder(folder)
+    analyses = path_names(entry.name for entry in study.analyses)
+    scenarios = path_names(prepared.departures, study.imputation.methods)
+    files = _prepared_files(study, prepared, analyses, scenarios)
     names = {
         "methods": study.imputation.methods,
-        "analyses": {path_name(entry.name): entry.name for entry in study.analyses},
-        "scenarios": {path_name(name): name for name in prepared.departures},
+        "analyses": {part: name for name, part in analyses.items()},
+        "scenarios": {part: name for name, part in scenarios.items()},
         "bases": {name: one.method for name, one in prepared.departures.items()},
     }
-    return RunPlan(
+    plan = RunPlan(
         kind="study",
         source=source,
         blocks=[block_label(block) for block in prepared.blocks],
@@ -98,11 +99,17 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
             name: {"name": name, "seed": seed, "options": options, "gaussian": METHODS[name].gaussian}
             for name, options in prepared.options.items()
         },
-        analyses={path_name(entry.name): asdict(entry.plain()) for entry in study.analyses},
+        analyses={analyses[entry.name]: asdict(entry.plain()) for entry in study.analyses},
         scenarios={
-            path_name(name): {"name": name, "method": one.method, "analysis": one.analysis and path_name(one.analysis)}
+            scenarios[name]: {"name": name, "method": one.method, "analysis": one.analysis and analyses[one.analysis]}
             for name, one in prepared.departures.items()
         },
-        staged=_stage(folder, study, prepared),
+        staged={file: digest(value) + Path(file).suffix for file, value in files.items()},
         output=source["study"]["output"],
+        warnings=[event.sentence() for event in prepared.events if event.level == "warning"],
     )
+    check_folder(folder, plan)
+    for file, name in plan.staged.items():
+        if not (folder / STAGED / name).exists():
+            save(folder / STAGED / name, files[file])
+    return plan

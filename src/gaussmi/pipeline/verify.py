@@ -14,6 +14,7 @@ from gaussmi.core.errors import InputError
 from gaussmi.pipeline.engine import waiting_engine
 from gaussmi.pipeline.launch import Execution, launch
 from gaussmi.pipeline.manifest import FORMAT_VERSION
+from gaussmi.pipeline.ownership import MANIFEST, own_files
 from gaussmi.pipeline.project import ROOT, code_digest
 from gaussmi.pipeline.run_plan import RunPlan
 
@@ -46,6 +47,13 @@ def altered_files(folder: Path, manifest: Manifest) -> Iterator[str]:
             yield f"missing: {name}"
         elif sha256_of(folder / name) != artifact["sha256"]:
             yield f"changed: {name}"
+
+
+def stale_files(folder: Path, manifest: Manifest) -> Iterator[str]:
+    """Yield a line for each file that an earlier run wrote, and that is no part of this one."""
+    for name in sorted(own_files(folder).keys() - {*manifest["artifacts"], MANIFEST}):
+        if (folder / name).is_file():
+            yield f"stale: {name} is from an earlier run; running the study again removes it"
 
 
 def find_input(folder: Path, manifest: Manifest, given: Path | None) -> tuple[Path | None, bool]:

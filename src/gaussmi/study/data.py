@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gaussmi.core.dataset import Kind
+from gaussmi.core.dataset import POINT_NUMBER, Kind
 from gaussmi.study.fields import Label, Labels, Name, Names, Section, refuse_repeats
 
 
@@ -30,8 +30,8 @@ class Data(Section):
     """The data file, relative to the study file."""
     download: Literal["schizophrenia", "nychanes-2013"] | None = None
     """Instead of `path`: a data set fetched by `gaussmi download`."""
-    id: Name | None = None
-    """The column that identifies a subject. Optional where each row is one subject."""
+    id: Name | Annotated[list[Name], Field(min_length=1)] | None = None
+    """The column that identifies a subject, or several that do together. Optional where each row is one subject."""
     time: Name | None = None
     """The column of visits. In a wide file, the name to give it."""
     outcome: Name | None = None
@@ -64,21 +64,27 @@ class Data(Section):
     """
     asked_if: dict[Name, dict[Name, Bounds | Labels]] = {}
     """For the outcome or a variable: conditions as in `where`. An empty cell whose row fails them is not imputed."""
-    visits: Labels | None = None
-    """The visits to keep, in order."""
+    visits: dict[Label, Label | Labels] | Labels | None = None
+    """The visits to keep, in order. As a mapping from the file's labels to visits, several labels may be one visit."""
+    rows: dict[Name, Bounds | Labels] = {}
+    """Keep the rows whose values in each column are among these, or within `{min, max}`. `""` is an empty cell. No
+    subject is lost.
+    """
+    at_baseline: Names = []
+    """Covariates that take each subject's first observed value."""
     where: dict[Name, Bounds | Labels] = {}
     """Keep the subjects whose values in each column are among these, or within `{min, max}`."""
     monotone_only: bool = False
     """Keep only subjects who are seen at the first visit and never return after missing one."""
     cut: list[float] | None = Field(default=None, min_length=1)
     """Cut a numeric outcome into levels 1, 2, ... A value equal to a cut goes to the level above."""
-    windows: dict[Label, tuple[float, float]] | None = None
-    """Each planned visit's first and last day, when `time` holds actual days or dates."""
+    windows: dict[Label, Annotated[list[float], Field(min_length=2, max_length=3)]] | None = None
+    """Each planned visit's first and last day, and perhaps its target day, when `time` holds actual days or dates."""
     origin: Name | None = None
     """With `windows`: the column of each subject's day 0. For dates the default is the subject's first date."""
     date_format: str | None = None
     """With `windows`: how dates are written if not as 2024-03-31, such as `'%d/%m/%Y'`."""
-    window_choice: Literal["first", "last"] | None = None
+    window_choice: Literal["first", "last", "nearest"] | None = None
     """Which row to keep when a subject has several in one window. By default that is an error."""
     sheet: Name | None = None
     """The sheet of a workbook (its name, or its number from 1), or the object in an R data file."""
@@ -96,6 +102,23 @@ class Data(Section):
     @property
     def outcomes(self) -> list[str]:
         return self.variables or [self.outcome or ""]
+
+    @property
+    def ids(self) -> list[str]:
+        return [self.id] if isinstance(self.id, str) else self.id or []
+
+    @property
+    def visit_of(self) -> dict[str, str]:
+        """The visit that each of the file's labels stands for, if `visits` is a mapping in either direction."""
+        pairs = self.visits.items() if isinstance(self.visits, dict) else ()
+        return {old: new for a, b in pairs for old, new in ([(a, b)] if isinstance(b, str) else [(x, a) for x in b])}
+
+    @property
+    def kept_visits(self) -> list[str]:
+        if not isinstance(self.visits, dict):
+            return self.visits or []
+        visits = list(dict.fromkeys(self.visit_of.values()))
+        return sorted(visits, key=float) if all(map(POINT_NUMBER.fullmatch, visits)) else visits
 
     def levels_of(self, name: str) -> list[str] | None:
         if isinstance(self.levels, dict):
@@ -126,18 +149,23 @@ class Data(Section):
             for key in ("time", "outcome") if self.columns else ("id", "time", "outcome"):
                 if getattr(self, key) is None:
                     raise ValueError(f"`{key}` is required (or `variables`, for data with no time axis).")
-        roles = [self.id, self.time, *self.outcomes, *self.covariates, *self.carry]
+        roles = [self.ids[0] if len(self.ids) == 1 else None, self.time, *self.outcomes, *self.covariates, *self.carry]
         refuse_repeats([name for name in roles if name], "a column can have one role, but the study lists")
         if reserved := {".imp", ".id"} & set(roles):
             raise ValueError(f"the column name '{reserved.pop()}' is reserved for the completed data; rename it.")
         refuse_repeats(list((self.columns or {}).values()), "`columns` has the time")
-        refuse_repeats(self.visits or [], "`visits` lists")
+        refuse_repeats(self.kept_visits, "`visits` lists")
+        refuse_repeats(self.ids, "`id` lists")
+        if self.visit_of and (self.windows or self.columns):
+            raise ValueError("with `windows` or `columns`, `visits` must be a list.")
+        if taken := set(self.at_baseline) & {self.time, *self.outcomes, *self.carry}:
+            raise ValueError(f"`at_baseline` is for covariates, and '{taken.pop()}' is not one.")
         for levels in self.levels.values() if isinstance(self.levels, dict) else filter(None, [self.levels]):
             refuse_repeats(levels, "`levels` lists")
         if self.cut and self.cut != sorted(set(self.cut)):
             raise ValueError("`cut` must be increasing.")
         if self.windows:
-            spans = sorted(self.windows.values())
+            spans = sorted(window[:2] for window in self.windows.values())
             if any(a > b for a, b in spans) or any(a[1] >= b[0] for a, b in itertools.pairwise(spans)):
                 raise ValueError("each of `windows` must be [first day, last day], and they must not overlap.")
         elif self.origin or self.date_format or self.window_choice:

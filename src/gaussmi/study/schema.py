@@ -113,6 +113,11 @@ class Study(Section):
                     f"the left side of '{formula.text}' must be the outcome or one of data.variables. "
                     + suggestion(formula.response, self.data.outcomes)
                 )
-            for name in {formula.response, self.data.id, self.data.outcome, *self.data.carry} & set(formula.columns):
+            for name in {
+                formula.response,
+                *(self.data.ids if len(self.data.ids) == 1 else ()),
+                self.data.outcome,
+                *self.data.carry,
+            } & set(formula.columns):
                 raise ValueError(f"'{name}' cannot be on the right side of '{formula.text}'.")
         return self

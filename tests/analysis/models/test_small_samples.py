@@ -85,7 +85,7 @@ def test_firth_gives_the_printed_value_for_the_lung_data():
 
 
 def test_marginal_errors_are_the_printed_ones():
-    frame = pd.read_csv(shared("trials/beeca_trial01.csv")).dropna()
+    frame = pd.read_csv(shared("trials/beeca_trial01.csv")).dropna(subset="aval")
     for kind, printed in (("sandwich", 0.0608836), ("model", 0.06071641)):
         table = one_row_each(frame, "aval ~ trtp + bl_cov", ["aval"], marginal={"group": "trtp"}, errors=kind)
         row = table.loc["risk_difference[trtp=1 vs 0]"]

@@ -19,6 +19,7 @@ groups:
   - fit=block
   - describe=finish
   - export=finish
+  - loader=finish
   - pool=finish
   - report=finish
   - score=finish

@@ -83,7 +83,7 @@ def table_from_rows(rows: Iterator[Row], request: Request, origin: str, unit: st
             raise InputError(f"{origin}: has {width} columns, but data.names lists {len(request.names)}.")
         header = list(request.names)
     try:
-        positions = locate(header, request.wanted, origin)
+        positions = locate(header, request, origin)
     except InputError as error:
         if has_header or request.names:
             raise

@@ -15,3 +15,4 @@ class Request:
     delimiter: str | None = None
     encoding: str | None = None
     words: Sequence[str] = ()  # labels that the study expects, which help to tell code pages apart
+    optional: Sequence[str] = ()  # columns that are read too, if the file has them

@@ -10,6 +10,7 @@ from gaussmi.outputs.report.report_inputs import ReportInputs, shown
 
 SEEN, MISSED = "\N{BLACK CIRCLE}", "\N{WHITE CIRCLE}"
 REMOVALS = (
+    "rows_filtered",
     "subjects_filtered",
     "rows_outside_visits",
     "subjects_outside_visits",

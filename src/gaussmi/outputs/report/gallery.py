@@ -5,7 +5,6 @@ from base64 import b64encode
 from collections.abc import Sequence
 from io import BytesIO
 from math import ceil
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gaussmi.core.atomic import replacing
 from gaussmi.core.safe_text import slug
 from gaussmi.outputs.report.page import Picture
 
@@ -43,9 +41,9 @@ def short(text: str, most: int) -> str:
 class Gallery:
     """Makes a report's figures. `series` fixes each method's colour and marker; any other series is black."""
 
-    def __init__(self, folder: Path, form: str, series: Sequence[str]):
-        self.folder, self.form, self.series = folder, form, list(series)
-        folder.mkdir(parents=True, exist_ok=True)
+    def __init__(self, form: str, series: Sequence[str]):
+        self.form, self.series = form, list(series)
+        self.files: dict[str, bytes] = {}
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(STYLE)  # type: ignore[arg-type]
 
@@ -104,7 +102,7 @@ class Gallery:
                     buffer, format=form, metadata={"Date" if form == "svg" else "CreationDate": None, "Creator": None}
                 )
             contents[form] = buffer.getvalue()
-        with replacing(self.folder / f"{slug(name)}.{self.form}") as temporary:
-            temporary.write_bytes(contents[self.form])
+        taken = [file.casefold().rpartition(".")[0] for file in self.files]
+        self.files[f"{slug(name, taken)}.{self.form}"] = contents[self.form]
         source = "data:image/svg+xml;base64," + b64encode(contents["svg"]).decode()
         return Picture(source, caption, round(figure.get_figwidth() * 100))

@@ -119,7 +119,8 @@ def _section(
     yield Fold(title, [_table(measures)]) if len(measures) > 60 else _table(measures)
 
 
-def write_report(path: Path, figures: Path, inputs: SimulationInputs) -> None:
+def write_report(path: Path, inputs: SimulationInputs) -> dict[str, bytes]:
+    """Write the page, and return its figures as files by name."""
     source, measures = inputs.source, _with_printed(inputs)
     design = source.get("design")
     page = (
@@ -127,7 +128,7 @@ def write_report(path: Path, figures: Path, inputs: SimulationInputs) -> None:
         if design
         else Page(f"Self-check of {source['study']['name']}", SELF_CHECK)
     )
-    gallery = Gallery(figures, "svg", [method for method in measures["method"].unique() if method != AVAILABLE])
+    gallery = Gallery("svg", [method for method in measures["method"].unique() if method != AVAILABLE])
     n_scenarios = measures["scenario"].nunique()
     measures["label"] = measures["term"] + (" in " + measures["scenario"] if n_scenarios > 1 else "")
     first = measures["target"].iloc[0]
@@ -157,3 +158,4 @@ def write_report(path: Path, figures: Path, inputs: SimulationInputs) -> None:
         )
     page.add("Audit trail", provenance(source, inputs.artifacts))
     page.write(path)
+    return gallery.files

@@ -13,9 +13,10 @@ from gaussmi.outputs.report.report_inputs import ReportInputs
 NOTES = {"estimand": "Estimand", "missingness": "Reasons for missingness"}
 
 
-def write_report(path: Path, figures: Path, inputs: ReportInputs) -> None:
+def write_report(path: Path, inputs: ReportInputs) -> dict[str, bytes]:
+    """Write the page, and return its figures as files by name."""
     study = inputs.study
-    gallery = Gallery(figures, study["output"]["figures"], list(inputs.summaries))
+    gallery = Gallery(study["output"]["figures"], list(inputs.summaries))
     page = Page(study["name"], study["description"], list(first_screen(inputs)))
     page.add("Results", estimates.results_section(gallery, inputs))
     page.add("Sensitivity", estimates.sensitivity_section(gallery, inputs))
@@ -30,3 +31,4 @@ def write_report(path: Path, figures: Path, inputs: ReportInputs) -> None:
     page.add("Methods paragraph", [Text(paragraph, "quote"), Bullets(references, style="aside")])
     page.add("Audit trail", provenance(inputs.source, inputs.artifacts))
     page.write(path)
+    return gallery.files

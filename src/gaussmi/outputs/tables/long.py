@@ -16,6 +16,7 @@ class LongColumn:
     name: str
     values: Floats
     labels: tuple[str, ...] = ()
+    kind: str = ""  # of a column that has levels with a meaning: binary, ordinal or nominal
 
 
 def _unrounded(column: Column, values: Floats) -> Floats:
@@ -37,7 +38,7 @@ def long_columns(dataset: Dataset, subjects: Ints, *, keeps_levels: bool = True)
         elif column.is_numeric:
             yield LongColumn(column.name, column.numeric(values))
         else:
-            yield LongColumn(column.name, values, column.levels)
+            yield LongColumn(column.name, values, column.levels, "" if column.role == "carried" else column.kind)
 
 
 def id_name(dataset: Dataset) -> str:

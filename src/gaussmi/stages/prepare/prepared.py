@@ -76,7 +76,7 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     events = [
         *dataset.events,
         *panel_events(dataset, panel),
-        *escaping_events(dataset),
+        *escaping_events(dataset, study.output.figures),
     ]
     designs = {}
     for entry in study.analyses:

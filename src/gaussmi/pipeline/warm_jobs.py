@@ -1,0 +1,64 @@
+"""Starting local jobs as forks of an interpreter that has already imported what they need.
+
+Imports cost a small job several times its work. Each job still has a process of its own, and runs the script
+that Snakemake wrote for it. Where there is no fork, or a job has its own environment, it starts as usual.
+"""
+
+import multiprocessing
+import os
+import runpy
+import subprocess
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+IMPORTED = [
+    __name__,
+    "snakemake.script",
+    "psutil",
+    "scipy.special",
+    "gaussmi.pipeline.job",
+    "gaussmi.pipeline.job_inputs",
+    "gaussmi.imputation.methods.latent",
+    "gaussmi.imputation.methods.chained",
+    "gaussmi.analysis.models.gee",
+    "gaussmi.stages.pool",
+]
+
+
+def _run_script(path: str, folder: str) -> None:
+    os.chdir(folder)
+    sys.argv = [path]
+    runpy.run_path(path, run_name="__main__")
+
+
+def use_warm_interpreters() -> None:
+    """Change how this process's Snakemake runs Python scripts."""
+    if sys.platform != "linux":  # elsewhere, system libraries may not survive a fork
+        return
+    from multiprocessing import forkserver
+
+    from snakemake.benchmark import benchmarked
+    from snakemake.script import PythonScript
+
+    context, usual = multiprocessing.get_context("forkserver"), PythonScript.execute_script
+    context.set_forkserver_preload(IMPORTED)
+    try:
+        forkserver.ensure_running()
+    except OSError:  # such as a temporary folder that cannot hold its socket
+        return
+
+    def execute(script: Any, path: str, edit: bool = False) -> None:
+        if script.conda_env or script.container_img or script.env_modules or script.shadow_dir:
+            usual(script, path, edit)
+            return
+        process = context.Process(target=_run_script, args=(str(path), str(Path.cwd())))
+        process.start()
+        is_timed = script.bench_record is not None
+        with benchmarked(process.pid, script.bench_record) if is_timed else nullcontext():
+            process.join()
+        if process.exitcode:
+            raise subprocess.CalledProcessError(process.exitcode, path)
+
+    PythonScript.execute_script = execute
