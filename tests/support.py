@@ -122,10 +122,10 @@ def cli(*arguments, cwd=None, status=0, **options):
     return output
 
 
-def case(name):
+def case(name, file="study"):
     """Return the study of a folder in tests/cases, with the path of its data made absolute."""
     folder = ROOT / "tests" / "cases" / name
-    content = yaml.safe_load((folder / "study.yaml").read_text())
+    content = yaml.safe_load((folder / f"{file}.yaml").read_text(encoding="utf-8"))
     return overlay(content, {"data": {"path": str(folder / content["data"]["path"])}})
 
 

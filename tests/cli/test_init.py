@@ -5,6 +5,7 @@ import pytest
 from support import ROOT, cli, shared, trial
 
 from gaussmi.cli.init.draft import write_draft
+from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.study.loading import load_study
 
 
@@ -52,3 +53,45 @@ def test_init_keeps_an_untidy_long_file_long_and_says_what_to_mend(tmp_path):
     trial().assign(time=lambda d: d.time.mask(d.index == 4)).to_csv(tmp_path / "blank.csv", index=False)
     told = write_draft(tmp_path / "blank.csv", tmp_path / "blank.yaml", None, {})
     assert "needs an edit" in told and "line 6: 'time' is empty" in told
+
+
+def drafted(file, tmp_path, **given):
+    told = write_draft(ROOT / "tests" / "cases" / file, tmp_path / "draft.yaml", None, given)
+    return load_study(tmp_path / "draft.yaml"), told
+
+
+def test_init_drafts_an_adam_file_as_submitted(tmp_path):
+    study, told = drafted(shared("trials/adqscibc.xpt"), tmp_path)
+    dataset = read_dataset(study)
+    assert "then: gaussmi run" in told and study.imputation.by == "TRTP"
+    assert (dataset.n_subjects, (~dataset["AVAL"].to_impute).sum()) == (236, 537)
+    assert dataset["TRTP"].levels == ("Placebo", "Xanomeline Low Dose", "Xanomeline High Dose")
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        ("files/adam-anl01fl-no-row-filter/data.csv", {"outcome": "AVAL", "time": "AVISITN"}),
+        ("files/redcap-id-time-swapped/data.csv", {"id": "study_id", "time": "redcap_event_name", "outcome": "q3"}),
+        ("files/ids-repeat-across-sites/data.csv", {"id": ["site", "id"], "outcome": "y"}),
+        ("files/init-unused-list-column/data.rda", {"outcome": "y"}),
+        ("files/rdata-matrix-column/data.RData", {"outcome": "SOFA"}),
+        ("files/wide-score-init/data.csv", {"outcome": "visual", "types": {"visual": "continuous"}}),
+        ("cohorts/survey-panel/data.csv", {"weights": "wtpannr123", "cluster": "vpsu", "at_baseline": ["race"]}),
+    ],
+)
+def test_init_drafts_what_the_owner_would_write(file, expected, tmp_path):
+    data = drafted(file, tmp_path)[0].data
+    assert {key: getattr(data, key) for key in expected} == expected
+
+
+def test_a_site_code_is_no_slope_and_999_is_a_site(tmp_path):
+    study, _ = drafted("files/site-code-read-as-number/data.rds", tmp_path)
+    site = read_dataset(study)["POOLINV"]
+    assert "999" in site.levels and not site.is_numeric and "THERAPY * " in study.analyses[0].formula
+
+
+def test_a_guess_among_several_outcomes_is_not_offered_as_ready(tmp_path):
+    trial().rename(columns={"y": "pain"}).assign(sleep=trial(seed=1).y).to_csv(tmp_path / "two.csv", index=False)
+    told = drafted(tmp_path / "two.csv", tmp_path)[1]
+    assert "any of pain, sleep" in told and "gaussmi run" not in told

@@ -23,15 +23,14 @@ def started(*arguments):
 
 
 def running_job(process, rule):
-    """Wait for the process that runs this rule's script."""
-    while process.poll() is None:
-        for child in psutil.Process(process.pid).children(recursive=True):
-            with suppress(psutil.Error):
-                if child.cmdline()[-1:] and child.cmdline()[-1].endswith(f".{rule}.py") and "-c" not in child.cmdline():
-                    return child
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(0.02)
-    raise AssertionError(f"the run ended before {rule}: {process.stderr.read()}")
+    """Wait until a job of this rule has been announced, and return the run's newest process."""
+    assert any(f" s  {rule}" in line for line in process.stderr), f"the run ended before {rule}"
+    while True:
+        with suppress(psutil.Error):
+            children = psutil.Process(process.pid).children(recursive=True)
+            if jobs := [child for child in children if process.pid not in (child.ppid(), child.parent().ppid())]:
+                return max(jobs, key=psutil.Process.create_time)
+        assert process.poll() is None
 
 
 def kill_at(rule, *arguments):
@@ -50,16 +49,17 @@ def clean(tmp_path_factory):
 
 def test_after_kills_at_several_stages_the_same_command_gives_the_same_bytes(clean, tmp_path):
     path, manifest = clean
-    run = ("run", path, "--out", tmp_path)
-    for rule in ("moments", "impute"):
+    run = ("run", path, "--out", tmp_path, "--cores", 1)
+    for rule in ("pilot", "impute"):
         kill_at(rule, *run)
     with started(*run) as process:
-        running_job(process, "pool").kill()
-        assert "The job 'pool' was killed" in process.stderr.read()
+        running_job(process, "report").kill()
+        assert "was killed" in process.stderr.read()
     assert process.returncode == 1
     with started(*run) as process:
-        running_job(process, "report")
+        job = running_job(process, "report")
         process.kill()  # gaussmi alone, as `kill` would
+    assert psutil.wait_procs([job], 20)[1] == [] or job.status() == psutil.STATUS_ZOMBIE
     cli(*run)
     assert (tmp_path / "manifest.json").read_bytes() == manifest
     assert "files match" in cli("verify", tmp_path)
@@ -102,13 +102,13 @@ def test_a_write_that_fails_keeps_the_old_file(tmp_path):
 
 def test_a_folder_in_use_is_refused(clean, tmp_path):
     with started("run", clean[0], "--out", tmp_path) as first:
-        job = running_job(first, "moments")
-        job.suspend()
+        running_job(first, "pilot")
+        os.killpg(first.pid, signal.SIGSTOP)
         try:
             assert "another run is using this folder" in cli("run", clean[0], "--out", tmp_path, status=2)
         finally:
             os.killpg(first.pid, signal.SIGKILL)
-    os.close(claim(tmp_path))
+    claim(tmp_path).release()
 
 
 def test_a_failed_job_shows_its_cause(tmp_path):

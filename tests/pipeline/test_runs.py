@@ -181,7 +181,7 @@ def test_exports_hold_the_same_rows_in_one_order_and_no_formula(tmp_path):
         pd.read_stata(files / "export/stata.dta"),
     )
     for found in (mice, stata, pd.read_parquet(files / "completed.parquet")):
-        assert found.y.astype(object).fillna("").tolist() == expected.y.fillna("").tolist()
+        assert found.y.astype(object).fillna("").tolist() == expected.y.astype(object).fillna("").tolist()
     assert (mice.groupby(".id")[["id", "time"]].nunique() == 1).all(axis=None)
     assert list(stata.columns) == ["imp", "row", "id", "time", "v_1_1", "y"]
     assert sas["_Imputation_"].unique().tolist() == [1, 2] and sas.y.tolist() == expected.y[480:].tolist()

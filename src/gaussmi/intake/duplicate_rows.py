@@ -27,7 +27,8 @@ def _preference(table: RawTable, data: Data, time: Column | None, visit: Ints, d
 def _remedy(table: RawTable, data: Data, rows: Ints, cell: Ints, pair: Ints, n_unsettled: int) -> str:
     differing = [name for name, column in table.columns.items() if np.ptp(column.codes[pair])]
     if selectors := [name for name in ADAM_SELECTORS if name in differing]:
-        return f"They differ in {selectors[0]}: choose the rows to analyse with data.rows, as in {{{selectors[0]}: [...]}}."
+        name = selectors[0]
+        return f"They differ in {name}: choose the rows to analyse with data.rows, as in {{{name}: [...]}}."
     is_common = n_unsettled > 0.2 * len(rows)
     for name in (name for name in differing if is_common and name not in (data.time, *data.outcomes)):
         column = table.columns[name]

@@ -17,7 +17,7 @@ from gaussmi.pipeline.ownership import check_folder
 from gaussmi.pipeline.project import ROOT
 from gaussmi.pipeline.run_plan import RunPlan
 
-LOCKS = []  # held until Snakemake ends
+LOCKS: list[Any] = []  # held until Snakemake ends
 
 
 def _from_document(workflow: Any) -> tuple[RunPlan, Path]:

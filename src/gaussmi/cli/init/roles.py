@@ -4,11 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
+from gaussmi.cli.init.covariates import add_covariates
+from gaussmi.cli.init.guess import BASELINE, CHANGE, CONTROL, COUNTER, ID, MOST_LEVELS, OUTCOME, SITE, TIME, Guess
 from gaussmi.core import limits
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.errors import InputError, listing, suggestion
@@ -20,27 +22,7 @@ from gaussmi.intake.visits import evident_order
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
 
-ID = re.compile(r"(^|[^a-z])(id|key)$|subj|patient|participant|person")
-TIME = re.compile(r"time|visit|week|month|occasion|wave|day|year|period")
-OUTCOME = re.compile(r"^y$|outcome|respon|status|result")
-ARM = re.compile(r"(^|[^a-z])(arm|tre?a?t|tx|dose|drug)|^group")
 NUMBERED = re.compile(r"(.*?)[ _.-]*(\d+(?:\.\d+)?)[ _]?(?:[dwmy]|wk|mo|yr)?", re.IGNORECASE)
-MOST_COVARIATES = 8
-MOST_LEVELS = 10
-
-
-@dataclass
-class Guess:
-    id: str | None = None
-    time: str | None = None
-    outcome: str | None = None
-    columns: dict[str, str] = field(default_factory=dict)
-    variables: list[str] = field(default_factory=list)
-    covariates: list[str] = field(default_factory=list)
-    arm: str | None = None
-    levels: list[str] = field(default_factory=list)  # only if their order is a guess
-    visits: list[str] = field(default_factory=list)  # likewise
-    missing: dict[str, list[str]] = field(default_factory=dict)
 
 
 class Guesser:
@@ -57,6 +39,8 @@ class Guesser:
     def _values(self, name: str) -> Floats:
         """Return a column as codes, taking for missing any code that the reader would ask about."""
         column = self.table.columns[name]
+        if SITE.search(name_key(name)):  # 999 is a site like any other
+            self.missing[name] = []
         with suppress(InputError):  # any other fault is reported if the study comes to use the column
             while not ID.search(name_key(name)):
                 try:
@@ -65,6 +49,20 @@ class Guesser:
                 except SuspectCodeError as question:
                     self.missing.setdefault(name, []).append(question.code)
         return np.where(self.cells.is_missing(column)[column.codes], np.nan, column.codes)
+
+    def numbers(self, name: str) -> Floats:
+        """Return a column's rows as numbers, NaN if they are not."""
+        column = self.table.columns[name]
+        with suppress(InputError):
+            return np.asarray(self.cells.numbers(column, self.cells.is_missing(column))[column.codes])
+        return np.full(self.n, np.nan)
+
+    def is_text(self, name: str) -> bool:
+        return bool((np.isnan(self.numbers(name)) & ~np.isnan(self.values[name])).any())
+
+    @staticmethod
+    def control_first(labels: list[str]) -> list[str]:
+        return sorted(labels, key=lambda label: not CONTROL.search(label.casefold()))
 
     def _named(self, role: str) -> str | None:
         if (name := self.given.get(role)) is None:
@@ -79,8 +77,11 @@ class Guesser:
 
     def _long(self) -> tuple[str, str] | None:
         """Return an id and a time that identify the rows together; telling names and few visits win."""
+        if (id_name := self._named("id")) and (time := self._named("time")):
+            return id_name, time
         full = [name for name in self.values if self._is_full(name)]
         ids = [name for name in full if self.n / limits.VISITS <= self.counts[name] < self.n]
+        ids = [name for name in ids if not TIME.search(name_key(name))]
         ids.sort(key=lambda name: (not ID.search(name_key(name)), -self.counts[name]))
         times = [name for name in full if 2 <= self.counts[name] <= min(limits.VISITS, self.n // 3)]
         times.sort(key=lambda name: (not TIME.search(name_key(name)), self.counts[name]))
@@ -110,39 +111,31 @@ class Guesser:
             return id_name, time
         return None
 
-    def _outcome_rank(self, names: list[str], label: str) -> tuple[bool, bool, int]:
-        is_incomplete = not all(map(self._is_full, names))
-        return (not OUTCOME.search(name_key(label)), not is_incomplete, max(self.counts[name] for name in names))
+    def _outcome_rank(self, names: list[str], label: str) -> tuple[bool, bool, bool, int]:
+        levels = max(self.counts[name] for name in names)
+        return (not OUTCOME.search(name_key(label)), levels > MOST_LEVELS, all(map(self._is_full, names)), levels)
 
-    def _covariates(self, subject: Ints, taken: set[str | None]) -> list[str]:
-        """Return the subject-level columns that are mostly observed and are not ids or free text."""
-        n_subjects, chosen, seen = subject.max() + 1, [], set()
-        for name, values in self.values.items():
-            own = None if name in taken else constant_within(values, subject, n_subjects)
-            if own is None or self.counts[name] < 2 or np.isnan(own).mean() > 0.5 or ID.search(name_key(name)):
-                continue
-            try:
-                is_text = bool(self.cells.parse(self.table.columns[name]).labels)
-            except InputError:
-                continue
-            if is_text and self.counts[name] > 2 and (self.counts[name] > MOST_LEVELS or np.isnan(own).any()):
-                continue
-            first_rows = np.unique(own, return_index=True, return_inverse=True)
-            if (partition := first_rows[1][first_rows[2]].tobytes()) not in seen or self.counts[name] > MOST_LEVELS:
-                chosen.append(name)
-                seen.add(partition)
-        return sorted(chosen, key=lambda name: not ARM.search(name_key(name)))
+    def _counts_up(self, name: str, subject: Ints) -> bool:
+        """Return whether a column rises at nearly every row of a subject, as days and record numbers do."""
+        order = np.argsort(subject, kind="stable")
+        steps = np.diff(self.numbers(name)[order])[np.diff(subject[order]) == 0]
+        return bool(len(steps) and (steps > 0).mean() > 0.9)
 
-    def _long_guess(self, id_name: str, time: str) -> Guess:
-        subject, visit = self.table.columns[id_name].codes, self.table.columns[time].codes
-        fixed = [
-            name
-            for name, values in self.values.items()
-            if constant_within(values, subject, subject.max() + 1) is not None
-        ]
+    def _score_and_baseline(self, candidates: list[str], fixed: list[str]) -> tuple[str, str] | None:
+        """Return a score and its baseline, if the file also has their difference."""
+        for change in (name for name in candidates if CHANGE.search(name_key(name))):
+            for base, score in product((name for name in fixed if BASELINE.search(name_key(name))), candidates):
+                rest = self.numbers(score) - self.numbers(base) - self.numbers(change)
+                if np.fmax.reduce(np.abs(rest)) < 1e-6:
+                    return score, base
+        return None
+
+    def _long_outcome(self, guess: Guess, subject: Ints) -> None:
+        time, n = str(guess.time), subject.max() + 1
+        fixed = [name for name, values in self.values.items() if constant_within(values, subject, n) is not None]
         # A function of the visit and one subject-level column, such as age or group x time, is no outcome.
         cells = [
-            distinct_rows(self.values[name][:, None], visit)[1]
+            distinct_rows(self.values[name][:, None], self.table.columns[time].codes)[1]
             for name in (time, *fixed)
             if self.counts[name] <= MOST_LEVELS or name == time
         ]
@@ -150,18 +143,36 @@ class Guesser:
             name
             for name, values in self.values.items()
             if name not in fixed
-            and 2 <= self.counts[name] <= MOST_LEVELS
-            and all(constant_within(values, cell, cell.max() + 1) is None for cell in cells)
+            and not (COUNTER.search(name_key(name)) or TIME.search(name_key(name)) or self._counts_up(name, subject))
+            and (self.counts[name] <= MOST_LEVELS or not self.is_text(name))
+            and (self.n < 50 or all(constant_within(values, cell, cell.max() + 1) is None for cell in cells))
         ]
-        outcome = self._named("outcome") or min(
-            candidates, key=lambda name: self._outcome_rank([name], name), default=None
-        )
-        if outcome is None:
-            raise InputError(
-                f"{self.table.origin}: no column looks like a repeated binary or "
-                "ordinal outcome. Name it with --outcome."
-            )
-        guess = Guess(id_name, time, outcome, covariates=self._covariates(subject, {id_name, time, outcome}))
+        candidates.sort(key=lambda name: self._outcome_rank([name], name))
+        score, base = self._score_and_baseline(candidates, fixed) or (None, None)
+        guess.outcome = self._named("outcome") or score or next(iter(candidates), None)
+        if guess.outcome is None:
+            raise InputError(f"{self.table.origin}: no column looks like a repeated outcome. Name it with --outcome.")
+        guess.baseline = base or next((name for name in fixed if BASELINE.search(name_key(name))), None)
+        if not self._named("outcome") and not score:
+            self._doubt_the_outcome(guess, candidates)
+
+    @staticmethod
+    def _doubt_the_outcome(guess: Guess, candidates: list[str]) -> None:
+        named = [name for name in candidates if OUTCOME.search(name_key(name))]
+        if len(rivals := named or candidates) > 1:
+            guess.doubts.append(f"The outcome could be any of {listing(rivals)}. Name it with --outcome.")
+
+    def _long_guess(self, id_name: str, time: str) -> Guess:
+        subject, visit = self.table.columns[id_name].codes, self.table.columns[time].codes
+        guess = Guess(id_name, time=time)
+        if len(distinct_rows(1.0 * visit[:, None], subject)[0]) < 0.8 * self.n:
+            for site in (name for name in self.values if SITE.search(name_key(name))):
+                within = distinct_rows(self.values[site][:, None], subject)[1]
+                if len(distinct_rows(1.0 * visit[:, None], within)[0]) >= 0.99 * self.n:
+                    guess.id_within, subject = site, within
+                    break
+        self._long_outcome(guess, subject)
+        add_covariates(self, guess, subject, {id_name, time, guess.outcome})
         parsed = self.cells.parse(self.table.columns[time])
         if not parsed.has_order and not evident_order(list(parsed.labels)) and len(parsed.labels) <= limits.VISITS:
             # Rows are usually in order within a subject.
@@ -178,13 +189,17 @@ class Guesser:
             named.append(first)
         guess, stems = (Guess(self._named("id") or next(iter(named), None)), defaultdict[str, dict[str, str]](dict))
         for name in self.values:
-            if (found := NUMBERED.fullmatch(name)) and 1 <= self.counts[name] <= MOST_LEVELS and self.table.has_header:
+            is_usable = 1 <= self.counts[name] <= MOST_LEVELS or (self.counts[name] and not self.is_text(name))
+            if (found := NUMBERED.fullmatch(name)) and is_usable and self.table.has_header:
                 stems[found[1]][name] = f"{float(found[2]):g}"
         series = [stem for stem, columns in stems.items() if len(columns) >= 2]
         if wanted := self.given.get("outcome"):
             series = [stem for stem in series if name_key(stem).startswith(name_key(wanted))]
-            if not series:
-                raise InputError(f"--outcome: no numbered columns start with '{wanted}'. {suggestion(wanted, stems)}")
+            if not series and name_key(wanted) not in map(name_key, self.values):
+                choices = suggestion(wanted, [*stems, *self.values])
+                raise InputError(f"--outcome: there is no column '{wanted}', and no numbered ones start so. {choices}")
+        elif series:
+            self._doubt_the_outcome(guess, [stem for stem in series if not COUNTER.search(name_key(stem))])
         if series:
             stem = min(series, key=lambda stem: self._outcome_rank(list(stems[stem]), stem))
             guess.columns = dict(sorted(stems[stem].items(), key=lambda item: float(item[1])))
@@ -201,10 +216,13 @@ class Guesser:
                 for name in self.values
                 if (found := NUMBERED.fullmatch(name)) and found[2] in guess.columns.values()
             }
-            guess.covariates = self._covariates(np.arange(self.n), {guess.id, *repeated})
+            add_covariates(self, guess, np.arange(self.n), {guess.id, *repeated})
             return guess
-        usable = self._covariates(np.arange(self.n), {guess.id})
-        guess.variables = [name for name in usable if self.counts[name] <= 7 and not self._is_full(name)]
+        named_outcome = self._named("outcome")
+        add_covariates(self, guess, np.arange(self.n), {guess.id, named_outcome})
+        usable = guess.covariates
+        incomplete = [name for name in usable if self.counts[name] <= 7 and not self._is_full(name)]
+        guess.variables = [named_outcome] if named_outcome else incomplete
         if not guess.variables:
             raise InputError(
                 f"{self.table.origin}: found no id and time that identify the rows, no numbered outcome columns and no "
@@ -222,16 +240,12 @@ class Guesser:
             parsed = [self.cells.parse(self.table.columns[name]) for name in own]
             if not all(one.has_order for one in parsed):
                 guess.levels = sorted({label for one in parsed for label in one.labels}, key=natural_key)
-        del guess.covariates[MOST_COVARIATES:]
-        few = [
-            name
-            for name in guess.covariates
-            if self.counts[name] <= 4 and self._is_full(name) and ARM.search(name_key(name))
-        ]
-        guess.arm = next(iter(few), None)
-        guess.missing = {
-            name: self.missing[name] for name in guess.covariates + guess.variables if name in self.missing
-        }
+            guess.is_score = not parsed[0].labels and max(self.counts[name] for name in own) > MOST_LEVELS
+        if guess.arm and self.is_text(guess.arm):
+            labels = list(self.cells.parse(self.table.columns[guess.arm]).labels)
+            guess.arm_levels = self.control_first(labels) if self.control_first(labels) != labels else []
+        used = [*guess.covariates, *guess.variables, *guess.design.values()]
+        guess.missing = {name: self.missing[name] for name in used if name in self.missing}
         if guess.outcome and (codes := sorted({code for name in own for code in self.missing.get(name, ())})):
             guess.missing[guess.outcome] = codes
         return guess

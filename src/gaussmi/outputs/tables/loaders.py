@@ -125,8 +125,9 @@ def sas_loader(dataset: Dataset, keeps_levels: bool) -> str:
         else:
             reads.append(f"{new} :$200." if is_text else new)
     lines = [
-        "/* Reads sas.csv. Levels are coded from 0 in the study's order, so write: class ... / order=internal ref=first;",
-        "   and model the outcome with (descending order=internal). Analyse by _Imputation_, then use proc mianalyze. */",
+        "/* Reads sas.csv. Levels are coded from 0 in the study's order, so write",
+        "   class ... / order=internal ref=first; and model the outcome with (descending order=internal).",
+        "   Analyse by _Imputation_, then use proc mianalyze. */",
         *(["proc format;", *formats, "run;"] if formats else []),
         "data completed;",
         "  infile 'sas.csv' dsd firstobs=2 truncover encoding='utf-8';",
