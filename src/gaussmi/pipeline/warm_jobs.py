@@ -10,7 +10,9 @@ import runpy
 import subprocess
 import sys
 from contextlib import nullcontext
+from multiprocessing.connection import wait
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 IMPORTED = [
@@ -49,14 +51,19 @@ def use_warm_interpreters() -> None:
     except OSError:  # such as a temporary folder that cannot hold its socket
         return
 
+    reaping = Lock()  # a start collects every finished child's status, which can be read only once
+
     def execute(script: Any, path: str, edit: bool = False) -> None:
         if script.conda_env or script.container_img or script.env_modules or script.shadow_dir:
             usual(script, path, edit)
             return
         process = context.Process(target=_run_script, args=(str(path), str(Path.cwd())))
-        process.start()
+        with reaping:
+            process.start()
         is_timed = script.bench_record is not None
         with benchmarked(process.pid, script.bench_record) if is_timed else nullcontext():
+            wait([process.sentinel])
+        with reaping:
             process.join()
         if process.exitcode:
             raise subprocess.CalledProcessError(process.exitcode, path)
