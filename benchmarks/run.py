@@ -23,7 +23,8 @@ from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.pipeline.store import load
 from gaussmi.stages import correlations
 from gaussmi.stages.fit import fit_observed
-from gaussmi.stages.prepare.prepared import prepare, prepare_analysis
+from gaussmi.stages.prepare.analysis_parts import prepare_analysis
+from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.loading import load_study
 
 MUSCATINE = ROOT / "data" / "muscatine.csv"

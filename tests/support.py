@@ -13,7 +13,7 @@ import yaml
 import gaussmi
 from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.stages.fit import fit_observed
-from gaussmi.stages.prepare.prepared import prepare_analysis
+from gaussmi.stages.prepare.analysis_parts import prepare_analysis
 from gaussmi.study.documents import overlay
 from gaussmi.study.loading import load_study
 

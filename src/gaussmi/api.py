@@ -22,9 +22,10 @@ from gaussmi.outputs.tables.typed import long_frame, numbered_frame
 from gaussmi.stages.in_memory import Run
 from gaussmi.stages.pool import events_before_fits
 from gaussmi.stages.pool import pool as pool_study
+from gaussmi.stages.prepare.analysis_parts import prepare_analysis
 from gaussmi.stages.prepare.arms import arm_of
 from gaussmi.stages.prepare.method_checks import check_method
-from gaussmi.stages.prepare.prepared import prepare, prepare_analysis
+from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.stages.results import Results, ResultTable
 from gaussmi.study.documents import Document, overlay
 from gaussmi.study.loading import StudySource, as_document, load_study, study_from
@@ -63,8 +64,7 @@ class Imputations:
         return f"<{len(self)} imputations by {self.method} of {self._run.prepared.dataset.n_subjects:,} subjects>"
 
     def _dataset(self, index: int) -> Dataset:
-        prepared = self._run.prepared
-        return prepared.panel.complete(prepared.dataset, self._run.completed[self.method][index])
+        return self._run.dataset(self.method, index)
 
     def stacked(self) -> pd.DataFrame:
         """Return completed.csv: the incomplete original as `.imp` 0, then every completed data set."""

@@ -114,7 +114,7 @@ def test_real_files_give_the_clean_csvs_table(file):
 
 
 @pytest.mark.parametrize(
-    ("column", "remedy"), [("time", "limit is 100 visits.*data.windows"), ("y", "limit is 30.*data.cut")]
+    ("column", "remedy"), [("time", "limit is 400 visits.*data.windows"), ("y", "limit is 30.*data.cut")]
 )
 def test_a_continuous_column_as_time_or_outcome_is_refused(column, remedy):
     frame = trial(n=20_000)

@@ -64,13 +64,17 @@ def test_redcap_events_of_two_arms_are_one_visit():
 @pytest.mark.parametrize(
     "file",
     [
-        *("csv-null-token/s", "pyreadstat-lower-bound/s", "rds-posixct/s", "rds-scale-column/s"),
+        *("csv-null-token/s", "rds-posixct/s", "rds-scale-column/s"),
         *("rds-scale-column/addna", "xpt-latin1/s", "xpt-latin1/latin-1"),
     ],
 )
 def test_a_sound_file_is_read(file):
     dataset = read(file)
     assert len(dataset["arm"].levels) == 2 and dataset.n_visits > 1
+
+
+def test_a_stata_file_is_read_from_memory():
+    assert read("pyreadstat-lower-bound/s", levels=["a_little", "moderate", "very"]).n_visits > 1
 
 
 def test_unused_r_columns_do_not_matter():

@@ -145,7 +145,7 @@ def test_terms_and_values_are_formulaics(right):
     expected = formulaic.model_matrix(right, frame)
     checked = load_study(study(formula=f"y ~ {right}"))
     prepared = prepare(checked, read_dataset(checked, frame))
-    design = prepared.designs["main"]
+    design = prepared.designs["main"][0].design
     assert design.terms == tuple(expected.columns)
     assert design.fixed[design.profile[prepared.dataset.id_order]].reshape(expected.shape) == pytest.approx(
         expected.to_numpy()

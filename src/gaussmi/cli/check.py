@@ -22,7 +22,7 @@ def _column(column: Column) -> str:
             (f"{level} ({count:,})" for level, count in zip(column.levels, counts, strict=True)), 12
         )
     else:
-        values = f"from {seen.min():g} to {seen.max():g}"
+        values = f"from {seen.min():g} to {seen.max():g}" if len(seen) else "never observed"
     varying = ", varies over visits" if column.role == "covariate" and column.values.shape[1] > 1 else ""
     return f"  {column.name}: {column.kind}{varying}; {values}; {int(column.to_impute.sum()):,} to impute"
 
@@ -50,14 +50,14 @@ def _lines(study: Study, prepared: Prepared) -> Iterator[str]:
     for title, columns in (
         ("Outcome:" if dataset.time else "Variables:", dataset.outcomes),
         ("Covariates:", dataset.covariates),
+        ("Derived:", tuple(column for column in dataset.columns if column.recipe)),
     ):
         yield from [title, *map(_column, columns)] if columns else ()
     yield from _patterns(dataset)
-    yield f"Imputation: {listing(settings.methods, 10)}; {settings.n_imputations} imputations" + (
-        f"; by {settings.by}" if settings.by else ""
-    )
+    by = next((f"; by {model.by}" for model in prepared.models.values() if model.by), "")
+    yield f"Imputation: {listing(settings.methods, 10)}; {settings.n_imputations} imputations{by}"
     for analysis in study.analyses:
-        design = prepared.designs[analysis.name]
+        design = prepared.designs[analysis.name][0].design
         yield f"Analysis {analysis.name}: {analysis.model}" + (
             f"; terms {listing(design.mean_terms, 30)}" if design else ""
         )

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,6 +11,8 @@ import numpy as np
 from gaussmi.core.arrays import Bools, Floats, Ints, Texts
 from gaussmi.core.errors import InputError, suggestion
 from gaussmi.core.events import Event
+from gaussmi.core.expression import Expression, inputs_of, value_of
+from gaussmi.core.sampling import Sampling
 
 POINT_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 Kind = Literal["binary", "ordinal", "nominal", "continuous"]
@@ -34,6 +36,9 @@ class Column:
     skip: Bools | None = None  # missing cells that must stay missing
     absorbing: tuple[int, ...] = ()  # levels that hold at every later visit
     label: str = ""  # the file's own words for it
+    recipe: Expression | None = None  # of a derived column; its inputs are the stored values of earlier ones
+    bounds: tuple[float, ...] = ()  # the least and greatest value that may be imputed
+    ended: Ints | None = None  # each subject's first visit after a terminal code, or the number of visits
 
     @property
     def is_numeric(self) -> bool:
@@ -62,6 +67,24 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Override:
+    """Cells whose value a rule decides, whatever was seen or imputed."""
+
+    column: str
+    cells: Bools  # (subjects, visits)
+    value: float
+
+
+@dataclass(frozen=True)
+class Intercurrent:
+    """One kind of intercurrent event, in the subjects for whom it was the earliest."""
+
+    name: str
+    strategy: str
+    affected: Bools  # (subjects, visits)
+
+
+@dataclass(frozen=True)
 class Dataset:
     """Subjects are sorted by their data, so that neither row order nor ids can affect a result."""
 
@@ -71,6 +94,9 @@ class Dataset:
     time: Column | None
     columns: tuple[Column, ...]
     events: tuple[Event, ...] = ()
+    intercurrent: tuple[Intercurrent, ...] = ()
+    overrides: tuple[Override, ...] = ()
+    sampling: Sampling | None = None
 
     @property
     def n_subjects(self) -> int:
@@ -117,6 +143,49 @@ class Dataset:
         """Return a copy in which the named columns hold other values."""
         columns = (replace(c, values=values[c.name]) if c.name in values else c for c in self.columns)
         return replace(self, columns=tuple(columns))
+
+    def sources(self, name: str) -> Iterator[str]:
+        """Yield the columns that one is derived from, or itself."""
+        if recipe := self[name].recipe:
+            yield from (source for used in inputs_of(recipe) for source in self.sources(used))
+        else:
+            yield name
+
+    def settled(self, further: Sequence[Override] = ()) -> "Dataset":
+        """Return a copy with every derived column worked out, and the overrides applied; the data's own prevail."""
+        overrides = (*further, *self.overrides)
+        if not overrides and not any(column.recipe for column in self.columns):
+            return self
+        found = {name: column.values for name, column in self.named.items()}
+        for column in self.columns:
+            if column.recipe:
+                values = value_of(column.recipe, found.__getitem__)
+                found[column.name] = np.where(np.isfinite(values), values, np.nan)
+            for one in (one for one in overrides if one.column == column.name):
+                found[column.name] = np.where(one.cells, one.value, found[column.name])
+        return self.with_values(found)
+
+    def part(self, subjects: Ints | None, visits: Sequence[int] | None) -> "Dataset":
+        """Return some subjects at some visits, to analyse. None stands for all."""
+        if subjects is None and visits is None:
+            return self
+        rows, kept = (slice(None) if chosen is None else np.asarray(chosen) for chosen in (subjects, visits))
+
+        def cut(array: Floats) -> Floats:
+            return array[rows if len(array) > 1 else slice(None)][:, kept if array.shape[1] > 1 else slice(None)]
+
+        columns = tuple(
+            replace(c, values=cut(c.values), skip=None if c.skip is None else cut(c.skip), ended=None)
+            for c in self.columns
+        )
+        time, ids = self.time, self.ids[rows]
+        if time and visits is not None:
+            levels, numbers = (
+                tuple(np.array(own)[kept].tolist()) if own else () for own in (time.levels, time.numbers)
+            )
+            time = replace(time, values=time.values[:, : len(levels)], levels=levels, numbers=numbers)
+        sampling = self.sampling.take(subjects) if self.sampling and subjects is not None else self.sampling
+        return Dataset(self.id_name, ids, np.arange(len(ids)), time, columns, sampling=sampling)
 
 
 def number_text(number: float) -> str:

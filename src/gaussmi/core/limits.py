@@ -3,7 +3,8 @@
 ROWS = 50_000_000
 CELLS = 60_000_000  # subjects x visits
 COLUMNS = 20_000
-VISITS = 100
+VISITS = 400
+UNSTRUCTURED_VISITS = 100  # for any method but the serial model
 LEVELS = 30
 CATEGORIES = 200  # of one nominal covariate
 GROUPS = 100  # of `by`

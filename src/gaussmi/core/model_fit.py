@@ -41,6 +41,7 @@ class Fit:
     exact_df: bool = False  # whether the degrees of freedom already allow for the sample's size
     block_df: Mapping[str, float] = field(default_factory=dict)  # Hotelling's, for a joint test of small-sample errors
     penalized: tuple[str, ...] = ()  # the terms that were taken from a fit with Firth's penalty
+    chi_squares: Mapping[str, tuple[float, int]] = field(default_factory=dict)  # tests' statistics and their df
 
     @property
     def df_by_term(self) -> Floats:

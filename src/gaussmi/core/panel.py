@@ -1,13 +1,13 @@
 """What imputers see: one row per subject, one column per visit or covariate, and complete predictors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
-from gaussmi.core.dataset import Dataset, Kind
+from gaussmi.core.dataset import Dataset, Kind, Override
 from gaussmi.core.expression import Expression, for_subjects, value_of
 
 
@@ -22,6 +22,8 @@ class Variable:
     n_levels: int  # 0 if continuous
     is_outcome: bool
     absorbing: tuple[int, ...] = ()  # levels that hold at every later visit
+    bounds: tuple[float, ...] = ()
+    is_whole: bool = False  # whether it is a score whose imputed values are rounded, as its observed ones are
 
     @property
     def is_ordered(self) -> bool:
@@ -45,6 +47,7 @@ class Panel:
     values: Floats  # (subjects, variables), NaN where missing
     skip: Bools  # cells that are blanked again after imputation
     groups: tuple[Group, ...]
+    has_moments: bool = True  # false if no method needs those of every pair of variables
 
     def columns(self, completed: Floats) -> dict[str, Floats]:
         """Regroup a completed wide table by the user's columns."""
@@ -53,9 +56,9 @@ class Panel:
             places.setdefault(variable.column, []).append(index)
         return {name: completed[:, indices] for name, indices in places.items()}
 
-    def complete(self, dataset: Dataset, completed: Floats) -> Dataset:
+    def complete(self, dataset: Dataset, completed: Floats, overrides: Sequence[Override] = ()) -> Dataset:
         """Return the data set with the values of one completed wide table."""
-        return dataset.with_values(self.columns(completed))
+        return dataset.with_values(self.columns(completed)).settled(overrides)
 
 
 @dataclass(frozen=True)
@@ -71,13 +74,22 @@ class Predictors:
     variables: tuple[int, ...]
     open: tuple[int, ...] = ()
     recipes: tuple[Expression, ...] = ()  # whose inputs are positions in the wide table
+    local: tuple[tuple[int, ...], ...] = ()  # for each predictor, the only visits that it acts at, if it has such
+    cluster: Ints | None = None
+    varying: Floats | None = None  # (subjects, visits, terms) that act at their own visit; only a serial model has it
 
     @property
     def n_closed(self) -> int:
         return len(self.names) - len(self.recipes)
 
     def take(self, rows: Ints) -> "Predictors":
-        return replace(self, values=self.values[rows], recipes=tuple(for_subjects(one, rows) for one in self.recipes))
+        cluster, varying = (None if own is None else own[rows] for own in (self.cluster, self.varying))
+        recipes = tuple(for_subjects(one, rows) for one in self.recipes)
+        return replace(self, values=self.values[rows], recipes=recipes, cluster=cluster, varying=varying)
+
+    def foreign_to(self, visit: int | None) -> list[int]:
+        """Return the predictors that belong to other visits than this one."""
+        return [k for k, visits in enumerate(self.local) if visits and visit not in visits]
 
     def given(self, covariates: Mapping[int, Floats]) -> Floats:
         """Return the predictors at these values of the open covariates, each (..., subjects)."""

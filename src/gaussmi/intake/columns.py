@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gaussmi.core import limits
-from gaussmi.core.arrays import Bools, Floats
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import POINT_NUMBER, Column, Kind, Role, label_gist, label_key
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.events import Event, note, warning
@@ -22,8 +22,11 @@ FEW_VALUES = 10  # whole numbers with no more distinct values than this are ordi
 class Builder:
     """Builds a layout's columns, and keeps the events that building them gives."""
 
-    def __init__(self, layout: Layout, data: Data, responses: Collection[str], factors: Collection[str]):
-        """`responses` must be binary or ordinal, and `factors` must be discrete."""
+    def __init__(
+        self, layout: Layout, data: Data, responses: Collection[str], factors: Collection[str], scores: Collection[str]
+    ):
+        """`responses` are ordered, and `scores` are those that may be continuous. `factors` must be discrete."""
+        self.scores = scores
         self.layout, self.data, self.responses, self.factors = layout, data, responses, factors
         self.cells = Cells(layout.table, data)
         self.events: list[Event] = []
@@ -42,8 +45,8 @@ class Builder:
         self.events.append(note("prepare", "outcome_cut", what, name))
         return Parsed(np.where(np.isnan(scores), np.nan, np.searchsorted(cuts, scores, side="right")), tuple(labels))
 
-    def _skipped(self, name: str, values: Floats) -> Bools | None:
-        """Return the outcome's cells that must not be imputed."""
+    def _skipped(self, name: str, values: Floats) -> tuple[Bools | None, Ints | None]:
+        """Return the outcome's cells that must not be imputed, and where each subject's record ends."""
         layout, raw = self.layout, self.layout.table.columns[name]
         ends = np.flatnonzero(self.cells.among(raw, self.data.terminal)[raw.codes])
         starts = np.where(layout.visit[ends] >= 0, layout.visit[ends], layout.upcoming[ends])
@@ -73,15 +76,18 @@ class Builder:
                 )
                 self.events.append(warning("prepare", "asked_unknown", what, name))
         if not skip.any():
-            return None
+            return None, None
         what = f"{counted(int(skip.sum()), 'cell')} marked as not applicable will stay empty and out of every analysis."
         self.events.append(note("prepare", "cells_not_applicable", what, name))
-        return np.asarray(skip)
+        return np.asarray(skip), first if len(ends) else None
 
     def outcome(self, name: str) -> Column:
         parsed = self._cut(name, self.data.cut) if self.data.cut else self._parsed(name)
         values = self.layout.grid(parsed.values)
-        column = replace(self._typed(name, "outcome", values, parsed), skip=self._skipped(name, values))
+        skip, ended = self._skipped(name, values)
+        column = replace(self._typed(name, "outcome", values, parsed), skip=skip, ended=ended)
+        if self.data.absorbing and not column.levels:
+            raise InputError(f"data.absorbing: '{name}' is a score, and has no levels. Use data.terminal.")
         unused = {label_key(level) for level in self.data.levels_of(name) or ()} - {*map(label_key, column.levels)}
         absorbing = [label for label in self.data.absorbing if label_key(label) not in unused]
         column, events = with_absorbing(column, absorbing, self.layout.ids)
@@ -104,6 +110,30 @@ class Builder:
             if are_numbers
             else Column(name, "carried", "nominal", values, tuple(texts))
         )
+
+    def recorded(self, name: str) -> Column:
+        """Read a column that is neither modelled nor imputed, but says when, why or how a subject came to be seen."""
+        layout, raw = self.layout, self.layout.table.columns[name]
+        if self.cells.is_missing(raw).all():
+            return Column(name, "carried", "continuous", np.full((len(layout.ids), 1), np.nan))
+        missing = {**self.data.missing} if isinstance(self.data.missing, dict) else {}
+        is_declared = name in missing or isinstance(self.data.missing, list)
+        data = self.data if is_declared else self.data.model_copy(update={"missing": missing | {name: []}})
+        parsed = Cells(layout.table, data).parse(raw)
+        own = constant_within(parsed.values, layout.subject, len(layout.ids))
+        own = layout.first_observed(parsed.values) if name in self.data.at_baseline else own
+        values = layout.grid(parsed.values) if own is None else own[:, None]
+        return Column(name, "carried", "nominal" if parsed.labels else "continuous", values, parsed.labels)
+
+    def _bounds(self, name: str, values: Floats) -> tuple[float, ...]:
+        low, high = bounds = self.data.bounds.get(name, (-np.inf, np.inf))
+        if (outside := (values < low) | (values > high)).any():
+            raise InputError(
+                f"data.bounds: subject {self.layout.ids[np.nonzero(outside)[0][0]]} has {name} = "
+                f"{values[outside][0]:g}, which is outside them. Correct the data or the bounds, or list the value in "
+                "data.missing."
+            )
+        return tuple(bounds) if name in self.data.bounds else ()
 
     def covariates(self, names: Sequence[str]) -> list[Column]:
         """Build subject-level columns first, since time-varying ones may be functions of them."""
@@ -149,6 +179,14 @@ class Builder:
             if parsed.labels:
                 is_ordered = parsed.has_order and (role == "outcome" or self.data.levels_of(name) is not None)
                 kind = "ordinal" if is_response or is_ordered else "nominal"
+            elif name in self.data.bounds:
+                kind = "continuous"
+            elif name in self.scores and not is_few and len(distinct) > 2:
+                kind = "continuous"
+                what = (
+                    f"'{name}' has {len(distinct):,} values, and is imputed as a score. data.types can say otherwise."
+                )
+                self.events.append(note("prepare", "outcome_is_score", what, name))
             elif is_response or is_few or len(distinct) <= 2:
                 kind = "ordinal"
             else:
@@ -157,11 +195,17 @@ class Builder:
             raise InputError(f"data.types: '{name}' holds labels ({examples}), so it cannot be continuous.")
         if kind == "binary" and len(distinct) > 2:
             raise InputError(f"data.types: '{name}' has {len(distinct):,} values ({examples}), so it is not binary.")
-        if is_response and kind in ("nominal", "continuous"):
-            raise InputError(f"data.types: the outcome '{name}' must be binary or ordinal.")
+        if is_response and kind == "nominal":
+            raise InputError(f"data.types: the outcome '{name}' must be binary, ordinal or continuous.")
+        if name in self.data.bounds and kind != "continuous":
+            raise InputError(f"data.bounds: '{name}' is {kind}, and keeps to its levels anyway. Remove its bounds.")
         most = limits.CATEGORIES if kind == "nominal" else limits.LEVELS
         if kind != "continuous" and len(distinct) > most:
-            remedy = "Check that it is the right column" + (", or divide a score with data.cut" if is_response else "")
+            remedy = "Check that it is the right column"
+            if is_response:
+                remedy += (
+                    f". Divide a score with data.cut, or impute it as it is with data.types: {{{name}: continuous}}"
+                )
             raise InputError(
                 f"{origin}: '{name}' has {len(distinct):,} levels ({examples}); the limit is {most}. {remedy}."
             )
@@ -177,7 +221,7 @@ class Builder:
         kind = self._kind(name, role, values, parsed)
         label = self.layout.table.columns[name].label
         if kind == "continuous":
-            return Column(name, role, kind, values, label=label)
+            return Column(name, role, kind, values, label=label, bounds=self._bounds(name, values))
         positions, levels, numbers = numbered(values)
         if parsed.labels:
             levels = tuple(parsed.labels[int(number)] for number in numbers)

@@ -19,14 +19,17 @@ def recode_nychanes(raw: bytes) -> bytes:
     """Keep the few columns that the example uses, with its three binary variables coded 0 and 1."""
     yes_no, table = {"1": "1", "2": "0"}, StringIO()
     writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(["KEY", "GENDER", "SPAGE", "OCQ_1", "insurance_offered", "private_insurance", "hepb_core_ab"])
+    design = ("CAPI_WT", "BOROSTRATUM", "PSUNEST")
+    variables = ("insurance_offered", "private_insurance", "hepb_core_ab")
+    writer.writerow(["KEY", "GENDER", "SPAGE", "OCQ_1", *variables, *design])
     header, *records = csv.reader(StringIO(raw.decode("latin-1")))
     for record in records:
         row = dict(zip(header, record[1:], strict=True))  # R wrote a row name, with no heading, before each
         plans = {row[f"HIQ_2_{k}"] for k in (1, 2, 3)} - {"", "NA"}
         private = "1" if "14" in plans else "0" if plans or row["HIQ_1"] == "2" else ""
         kept = [row[name] for name in ("KEY", "GENDER", "SPAGE", "OCQ_1")]
-        writer.writerow([*kept, yes_no.get(row["OCQ_7"], ""), private, yes_no.get(row["ANTIHBC"], "")])
+        coded = (yes_no.get(row["OCQ_7"], ""), private, yes_no.get(row["ANTIHBC"], ""))
+        writer.writerow([*kept, *coded, *(row[name] for name in design)])
     return table.getvalue().encode()
 
 

@@ -6,17 +6,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gaussmi.analysis.models import MODELS
 from gaussmi.core.arrays import Ints
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import note
+from gaussmi.core.expression import inputs_of
 from gaussmi.intake.cells import natural_key
 from gaussmi.intake.columns import Builder
+from gaussmi.intake.derived_columns import with_derived
 from gaussmi.intake.downloads import downloaded_file
 from gaussmi.intake.formats.request import Request
+from gaussmi.intake.intercurrent import with_composite_values, with_intercurrent
 from gaussmi.intake.layout import lay_out
 from gaussmi.intake.raw_table import RawTable
 from gaussmi.intake.read_file import read_file
+from gaussmi.intake.sampling_design import with_sampling
 from gaussmi.intake.subjects import ADAM_SELECTORS, REDCAP_ARM, REDCAP_EVENT, with_redcap_arm
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
@@ -38,25 +43,35 @@ def data_file(data: Data) -> Path:
 def _groupings(study: Study) -> dict[str, str]:
     """Return the columns that form groups, each with the key that says so."""
     keys = {study.imputation.by_column: "imputation.by"}
-    keys |= {analysis.by: f"analysis '{analysis.name}'" for analysis in study.analyses}
+    for analysis in study.analyses:
+        compared = analysis.formulas()[0].columns if "strata" in MODELS[analysis.model].keys else ()
+        keys |= dict.fromkeys((analysis.by, *(analysis.strata or ()), *compared), f"analysis '{analysis.name}'")
     keys |= {scenario.group: f"sensitivity '{scenario.name}'" for scenario in study.sensitivity}
     return {name: key for name, key in keys.items() if name}
 
 
 def _covariates(study: Study) -> dict[str, str]:
     """Return the listed covariates and then any other columns that the study uses, each with its key."""
-    data, further = study.data, _groupings(study)
+    data, further, derived = study.data, _groupings(study), study.derivations()
+    further |= {source: f"derive.{name}" for name in study.derive for source in study.sources(name)}
     for analysis in study.analyses:
-        used = [*(name for formula in analysis.formulas() for name in formula.columns), *(analysis.variables or ())]
-        further |= dict.fromkeys(used, f"analysis '{analysis.name}'")
+        further |= dict.fromkeys(study.sources(*analysis.columns()), f"analysis '{analysis.name}'")
     for method in study.imputation.methods:
         for key in ("predictors", "propensity_predictors"):
             for entry in study.imputation.options(method).get(key) or ():
                 further |= dict.fromkeys(study.predictor_formula(entry).columns, f"imputation.{method}.{key}")
     listed = dict.fromkeys(data.covariates, "data.covariates")
-    further |= dict.fromkeys(data.at_baseline, "data.at_baseline")
-    taken = (data.ids[0] if len(data.ids) == 1 else None, data.time, *data.outcomes, *data.carry, *listed)
+    further |= {name: "data.at_baseline" for name in data.at_baseline if name not in data.sampling_columns}
+    taken = (data.ids[0] if len(data.ids) == 1 else None, data.time, *data.outcomes, *data.carry, *listed, *derived)
     return listed | {name: further[name] for name in sorted(further) if name not in taken}
+
+
+def _recorded(study: Study) -> dict[str, str]:
+    """Return the columns that the study only looks things up in, each with its key."""
+    data, keys = study.data, {event.at: f"intercurrent '{event.name}'" for event in study.intercurrent}
+    keys |= {name: f"sensitivity '{scenario.name}'" for scenario in study.sensitivity for name in scenario.where}
+    taken = (data.time, *data.outcomes, *_covariates(study), *study.derivations())
+    return {name: key for name, key in (data.sampling_columns | keys).items() if name not in taken}
 
 
 def _request(study: Study) -> Request:
@@ -66,7 +81,7 @@ def _request(study: Study) -> Request:
         wanted |= dict.fromkeys(data.columns or data.outcomes, "data.columns" if data.columns else "data.variables")
     else:
         wanted |= {str(data.time): "data.time", str(data.outcome): "data.outcome"}
-    wanted = wanted | _covariates(study) | dict.fromkeys(data.carry, "data.carry")
+    wanted = wanted | _covariates(study) | _recorded(study) | dict.fromkeys(data.carry, "data.carry")
     conditions = (
         dict.fromkeys(data.where, "data.where")
         | dict.fromkeys(data.rows, "data.rows")
@@ -74,7 +89,7 @@ def _request(study: Study) -> Request:
     )
     conditions |= {name: "data.asked_if" for columns in data.asked_if.values() for name in columns}
     wanted |= {name: key for name, key in conditions.items() if name not in (*wanted, data.time, data.outcome)}
-    for key in ("levels", "missing", "types", "asked_if"):
+    for key in ("levels", "missing", "types", "bounds", "asked_if"):
         known = data.outcomes if key == "asked_if" else [*wanted, *data.outcomes]
         for name in setting if isinstance(setting := getattr(data, key), dict) else ():
             if name not in known:
@@ -110,6 +125,35 @@ def in_canonical_order(dataset: Dataset, leading: list[str]) -> Dataset:
     return replace(dataset, ids=dataset.ids[order], id_order=np.argsort(order)[by_id], columns=columns)
 
 
+def _scores(study: Study) -> set[str]:
+    """Return the outcomes that the study computes with, and that no analysis needs in levels."""
+    used, in_levels = list(study.derivations()), set()
+    for analysis in (analysis for analysis in study.analyses if analysis.formula):
+        response = analysis.formulas()[0].response or ""
+        if MODELS[analysis.model].takes_scores:
+            used.append(response)
+        else:
+            in_levels.add(response)
+    return set(study.sources(*used)) & set(study.data.outcomes) - in_levels
+
+
+def with_study_rules(dataset: Dataset, study: Study) -> Dataset:
+    """Apply the sampling design, the intercurrent events and `derive`."""
+    data = study.data
+    if data.cluster and [data.cluster] == data.ids:
+        raise InputError("data.cluster: is the id, and a subject's visits are treated as a cluster anyway. Remove it.")
+    dataset = with_intercurrent(with_sampling(dataset, data), study.intercurrent)
+    if study.intercurrent:
+        dataset = with_composite_values(dataset, study.intercurrent, data.outcomes[0])
+    subgroups = {analysis.subgroup: f"analysis '{analysis.name}': where" for analysis in study.analyses}
+    for name, tree in study.derivations().items():
+        key = f"derive.{name}" if name in study.derive else subgroups.get(name, name)
+        for used in (used for used in inputs_of(tree) if used not in dataset.named):
+            raise InputError(f"{key}: '{used}' is the id, which cannot be computed with.")
+        dataset = with_composite_values(with_derived(dataset, name, tree, key), study.intercurrent, name)
+    return dataset
+
+
 def dataset_from_table(table: RawTable, study: Study) -> Dataset:
     """Interpret a table as the study describes it."""
     data = study.data
@@ -118,11 +162,13 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         raise InputError(f"{table.origin}: there is only one subject. Check data.id.")
     responses = {data.outcome, *(formula.response for formula in study.formulas())}
     factors = {*_groupings(study), *(name for formula in study.formulas() for name in formula.factors)}
-    builder = Builder(layout, data, {name for name in responses if name}, factors)
+    builder = Builder(layout, data, {name for name in responses if name}, factors, _scores(study))
     outcomes = [builder.outcome(name) for name in data.outcomes]
     names = list(_covariates(study))
-    parts = [name for name in data.ids if len(data.ids) > 1 and name not in (*names, *data.carry)]
-    covariates = [*builder.covariates(names), *map(builder.carried, (*parts, *data.carry))]
+    recorded = [name for name in _recorded(study) if [name] != data.ids]
+    parts = [name for name in data.ids if len(data.ids) > 1 and name not in names]
+    carried = [name for name in dict.fromkeys((*parts, *data.carry)) if name not in recorded]
+    covariates = [*builder.covariates(names), *map(builder.recorded, recorded), *map(builder.carried, carried)]
     events = [*table.events, *layout.events]
     if added := int(np.isnan(layout.grid(np.zeros(len(layout.visit)))).sum()):
         what = f"{counted(added, 'row')} were added for missed visits that had none."
@@ -140,7 +186,7 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         (*covariates, *outcomes),
         (*events, *builder.events),
     )
-    return in_canonical_order(dataset, [*data.covariates, *data.outcomes])
+    return with_study_rules(in_canonical_order(dataset, [*data.covariates, *data.outcomes]), study)
 
 
 def read_dataset(study: Study, frame: "pd.DataFrame | None" = None) -> Dataset:

@@ -65,7 +65,7 @@ def configure(workflow: Any, config: Mapping[str, Any]) -> tuple[RunPlan, str]:
             declare_owner(Path())
         return RunPlan.from_json(config["plan"]), "."
     modifier, prefix = workflow.modifier, ""
-    while modifier and not modifier.is_module:
+    while modifier and not (modifier.is_module and modifier.parent_modifier):  # the main workflow has no parent
         modifier = modifier.parent_modifier
     try:
         if modifier:

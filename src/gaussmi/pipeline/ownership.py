@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from gaussmi.core.atomic import PARTIAL, sha256_of
 from gaussmi.core.errors import InputError, listing
@@ -23,14 +24,23 @@ JOB_NOTE_START = re.compile(rb"\Z|\w+ read \d+ files|Traceback \(|s\th:m:s")
 LEFTOVER = re.compile(rf"\.(.+)\.\d+{re.escape(PARTIAL)}")
 
 
+def listed_files(manifest: dict[str, Any]) -> dict[str, str | None]:
+    """Return a finished run's files. Release 0.1.0 left the draws of chained equations out of its list."""
+    found: dict[str, str | None] = {MANIFEST: None}
+    for name, artifact in manifest["artifacts"].items():
+        if artifact["rule"] == "impute_chained":
+            found.setdefault(name.replace("/imputed/", "/draws/"), None)
+        found[name] = artifact["sha256"]
+    return {name: digest for name, digest in found.items() if is_inside(name)}
+
+
 def own_files(folder: Path) -> dict[str, str | None]:
     """Return what gaussmi wrote here, with digests where they are known. A copied folder may have only its manifest."""
     found: dict[str, str | None] = {}
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         manifest = json.loads((folder / MANIFEST).read_bytes())
         if manifest["format_version"] and manifest["code_digest"]:
-            found = {name: one["sha256"] for name, one in manifest["artifacts"].items() if is_inside(name)}
-            found[MANIFEST] = None
+            found = listed_files(manifest)
     for _, record in records_in(folder):
         found |= record["files"]
     return found

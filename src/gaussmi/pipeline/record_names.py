@@ -7,6 +7,11 @@ from importlib import import_module
 LOCATIONS = {
     "Column": "core.dataset:Column",
     "Dataset": "core.dataset:Dataset",
+    "Intercurrent": "core.dataset:Intercurrent",
+    "Override": "core.dataset:Override",
+    "Sampling": "core.sampling:Sampling",
+    "Part": "analysis.specification:Part",
+    "SerialPosition": "imputation.samplers.serial_chains:SerialPosition",
     "Event": "core.events:Event",
     "Fit": "core.model_fit:Fit",
     "Group": "core.panel:Group",

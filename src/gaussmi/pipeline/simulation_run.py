@@ -10,6 +10,7 @@ from gaussmi.pipeline.project import code_digest, versions
 from gaussmi.pipeline.run_plan import RunPlan, block_label, path_names
 from gaussmi.pipeline.study_run import input_record, study_source
 from gaussmi.simulation.design_file import SimulationDesign
+from gaussmi.simulation.lookalike import check_imitable
 from gaussmi.simulation.published import read_published
 from gaussmi.simulation.synthetic import build_synthetic, study_of
 from gaussmi.stages.prepare.prepared import prepare
@@ -73,10 +74,12 @@ def plan_design(document: Document, size: Size) -> RunPlan:
 def plan_self_check(study: Study, size: Size) -> RunPlan:
     if size.only:
         raise InputError("--only chooses among a design's scenarios, and a study has just one.")
+    dataset = read_dataset(study)
+    check_imitable(study, dataset)
     if size.preset == "quick":
         fewer = {"n_imputations": min(study.imputation.n_imputations, QUICK_IMPUTATIONS)}
         study = study.model_copy(update={"imputation": study.imputation.model_copy(update=fewer)})
-    cells = prepare(study, read_dataset(study)).panel.values.size
+    cells = prepare(study, dataset).panel.values.size
     source: dict[str, Any] = study_source(study) | {"replicates": size.replicates or SELF_CHECK_REPLICATES[size.preset]}
     scenario = {"study": source["study"], "input": source["input"]["sha256"]}
     return _plan("self-check", source, {study.name: scenario}, SELF_CHECK_BLOCK, cells)

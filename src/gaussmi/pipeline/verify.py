@@ -14,7 +14,7 @@ from gaussmi.core.errors import InputError
 from gaussmi.pipeline.engine import waiting_engine
 from gaussmi.pipeline.launch import Execution, launch
 from gaussmi.pipeline.manifest import FORMAT_VERSION
-from gaussmi.pipeline.ownership import MANIFEST, own_files
+from gaussmi.pipeline.ownership import listed_files, own_files
 from gaussmi.pipeline.project import ROOT, code_digest
 from gaussmi.pipeline.run_plan import RunPlan
 
@@ -51,7 +51,7 @@ def altered_files(folder: Path, manifest: Manifest) -> Iterator[str]:
 
 def stale_files(folder: Path, manifest: Manifest) -> Iterator[str]:
     """Yield a line for each file that an earlier run wrote, and that is no part of this one."""
-    for name in sorted(own_files(folder).keys() - {*manifest["artifacts"], MANIFEST}):
+    for name in sorted(own_files(folder).keys() - listed_files(manifest).keys()):
         if (folder / name).is_file():
             yield f"stale: {name} is from an earlier run; running the study again removes it"
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Dataset
+from gaussmi.core.errors import InputError
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.absorbing import carried_forward
 from gaussmi.imputation.samplers.regressions import ordered_mode
@@ -18,6 +19,7 @@ from gaussmi.numerics.logistic import expit
 from gaussmi.numerics.standardize import Standardizer
 from gaussmi.simulation.synthetic import anonymous
 from gaussmi.stages.in_memory import Run
+from gaussmi.stages.prepare.model_roles import is_serial
 from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.schema import Study
 
@@ -93,6 +95,22 @@ class LookAlike:
         return self._dataset(donors, self._complete(donors, rng))
 
 
+def check_imitable(study: Study, dataset: Dataset) -> None:
+    """Refuse a study that look-alike data would not resemble."""
+    beyond = {
+        "a score as the outcome": dataset.time and not dataset.outcomes[0].levels,
+        "derived columns, lags or an analysis's `where`": study.derivations(),
+        "intercurrent events": study.intercurrent,
+        "weights, strata or clusters": dataset.sampling,
+        "the many visits of a serial model": is_serial(study, dataset, "latent"),
+    }
+    for what in (what for what, is_there in beyond.items() if is_there):
+        raise InputError(
+            f"The self-check cannot imitate {what}, so it would not be a check of this study. Use gaussmi run; "
+            "docs/simulations.md has simulations of such studies."
+        )
+
+
 def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     """Fit the transition models to a few `fcs` completions, and the missingness models to the data as they are."""
     settings = study.imputation.model_copy(update={"methods": ["fcs"], "n_imputations": COMPLETIONS})
@@ -100,7 +118,7 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     run = Run(study, prepare(study, dataset))
     run.impute("fcs")
     panel, given = run.prepared.panel, run.prepared.models["fcs"].predictors
-    completions = [np.nan_to_num(table) for table in run.completed["fcs"]]
+    completions = [np.nan_to_num(one.values) for one in run.completed["fcs"]]
     incomplete = np.asarray(np.isnan(panel.values).any(0))
     is_generated = [
         v.is_outcome and v.is_ordered and (v.visit is not None or incomplete[j]) for j, v in enumerate(panel.variables)

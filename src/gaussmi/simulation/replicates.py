@@ -14,7 +14,8 @@ from gaussmi.simulation.lookalike import LookAlike
 from gaussmi.simulation.synthetic import Synthetic
 from gaussmi.stages.fit import AVAILABLE, fit_observed
 from gaussmi.stages.in_memory import Run
-from gaussmi.stages.prepare.prepared import prepare, prepare_analysis
+from gaussmi.stages.prepare.analysis_parts import prepare_analysis
+from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.schema import Study
 
 World = Synthetic | LookAlike

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 
 
 def moments(panel: Panel) -> tuple[Moments, ...]:
-    return tuple(observed_moments(panel.variables, panel.values[group.rows]) for group in panel.groups)
+    groups = panel.groups if panel.has_moments else ()
+    return tuple(observed_moments(panel.variables, panel.values[group.rows]) for group in groups)
 
 
 def tetrachoric(groups: tuple[Moments, ...]) -> "tuple[NormalCorrelation, ...]":

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gaussmi.core.arrays import Floats
+from gaussmi.core.dataset import Override
 from gaussmi.core.events import Event, placed
 from gaussmi.core.panel import Group, ImputationModel, Panel, Problem, level_counts
 from gaussmi.imputation.absorbing import carried_forward
@@ -35,6 +36,7 @@ class Completed:
     values: Floats
     summaries: tuple[Mapping[str, Floats], ...] = ()  # for each group
     events: tuple[Event, ...] = ()
+    overrides: tuple[Override, ...] = ()  # a scenario's, of derived columns
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Imputing:
 
     def gaussianize(self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]") -> Gaussians:
         step = METHODS[self.method].load().gaussianize
-        if step is None or self.is_idle:
+        if step is None or self.is_idle or self.model.predictors.varying is not None:
             return (None,) * len(self.problems)
         # Groups that were chosen for one method share the moments of all subjects, which only start its chains.
         return tuple(
@@ -126,14 +128,17 @@ class Imputing:
         return values
 
     def within_the_rules(self, values: Floats) -> Floats:
-        """Return a cut table in which covariates keep their sign, absorbing levels hold and skipped cells are empty."""
+        """Return a cut table in which numbers keep their range, absorbing levels hold and skipped cells are empty."""
         panel = self.panel
         for j, variable in enumerate(panel.variables):
             if variable.kind == "continuous" and METHODS[self.method].is_general:
                 lost, least = np.isnan(panel.values[:, j]), np.nanmin(panel.values[:, j])
                 own = np.exp(values[:, j]) if j in self.model.logged else values[:, j]
                 keeps_sign = least >= 0 and not variable.is_outcome
-                values[:, j] = np.where(lost, np.maximum(own, least / 2) if keeps_sign else own, panel.values[:, j])
+                own = np.maximum(own, least / 2) if keeps_sign and not variable.bounds else own
+                values[:, j] = np.where(lost, own.round() + 0.0 if variable.is_whole else own, panel.values[:, j])
+            if variable.bounds:
+                values[:, j] = np.clip(values[:, j], variable.bounds[0], variable.bounds[1])
         values = carried_forward(panel.variables, panel.values, values)
         values[panel.skip] = np.nan
         if (np.isnan(values) & ~panel.skip).any():

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from gaussmi.analysis.specification import Analysis, Design
-from gaussmi.core.arrays import Floats
+from gaussmi.analysis.specification import Analysis, Parts
+from gaussmi.core.dataset import Dataset
 from gaussmi.core.events import Event
 from gaussmi.core.model_fit import Fit
 from gaussmi.core.panel import Panel
@@ -16,6 +16,7 @@ from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.stages.correlations import moments, tetrachoric
 from gaussmi.stages.describe import DrawLog
 from gaussmi.stages.fit import fit_completed, fit_unimputed
+from gaussmi.stages.impute import Completed
 from gaussmi.stages.prepare.prepared import Prepared
 from gaussmi.stages.scenarios import GridFits, complete_scenario, fit_grid
 from gaussmi.study.schema import Study
@@ -30,7 +31,7 @@ class Run:
 
     study: Study
     prepared: Prepared
-    completed: dict[str, list[Floats]] = field(default_factory=dict)  # wide tables, by method or scenario
+    completed: dict[str, list[Completed]] = field(default_factory=dict)  # by method or scenario
     grids: dict[str, list[GridFits]] = field(default_factory=dict)
     logged: dict[str, tuple[Event, ...]] = field(default_factory=dict)  # by method
 
@@ -49,7 +50,7 @@ class Run:
         numbers = range(1, self.study.imputation.n_imputations + 1)
         for number, draws in zip(numbers, imputing.impute(gaussians, pilots, numbers), strict=True):
             completed = imputing.back_convert(number, draws)
-            self.completed.setdefault(method, []).append(completed.values)
+            self.completed.setdefault(method, []).append(completed)
             log.add(completed)
             for departure in (departure for departure in prepared.departures.values() if departure.method == method):
                 if departure.grid:
@@ -60,8 +61,8 @@ class Run:
                     fits = fit_grid(departure, imputing, analysis, design, prepared.dataset, number, draws)
                     self.grids.setdefault(departure.name, []).append(fits)
                 else:
-                    values = complete_scenario(departure, imputing, number, draws).values
-                    self.completed.setdefault(departure.name, []).append(values)
+                    changed = complete_scenario(departure, imputing, number, draws)
+                    self.completed.setdefault(departure.name, []).append(changed)
         self.logged[method] = log.events
 
     @property
@@ -74,7 +75,7 @@ class Run:
         return self.prepared.panel
 
     @property
-    def designs(self) -> dict[str, Design | None]:
+    def designs(self) -> dict[str, Parts]:
         return self.prepared.designs
 
     @property
@@ -91,11 +92,16 @@ class Run:
     def method_events(self, method: str) -> tuple[Event, ...]:
         return self.logged[method]
 
-    def fits(self, method: str, analysis: Analysis, design: Design | None) -> Iterator[Fit]:
+    def dataset(self, method: str, index: int) -> Dataset:
+        one = self.completed[method][index]
+        return self.panel.complete(self.prepared.dataset, one.values, one.overrides)
+
+    def fits(self, method: str, analysis: Analysis, parts: Parts) -> Iterator[Fit]:
         """Fit one method's data sets in the pipeline's blocks, so that even the rounding is the same."""
-        dataset, panel, tables = self.prepared.dataset, self.prepared.panel, self.completed[method]
         for block in self.prepared.blocks:
-            yield from fit_completed(analysis, design, dataset, (panel.complete(dataset, tables[k - 1]) for k in block))
+            yield from fit_completed(
+                analysis, parts, self.prepared.dataset, (self.dataset(method, k - 1) for k in block)
+            )
 
     def unimputed_fits(self, analysis: str) -> dict[str, list[Fit]]:
         return fit_unimputed(self.study.analysis(analysis).plain(), self.designs[analysis], self.prepared.dataset)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from gaussmi.analysis.pooling.terms import Pooled, pool_fits
-from gaussmi.analysis.specification import Design
+from gaussmi.analysis.specification import Parts, blocks_of
 from gaussmi.core import limits
 from gaussmi.core.errors import counted
 from gaussmi.core.events import Event, placed, warning
@@ -31,7 +31,7 @@ class Products(Protocol):
     @property
     def panel(self) -> Panel: ...
     @property
-    def designs(self) -> Mapping[str, Design | None]: ...
+    def designs(self) -> Mapping[str, Parts]: ...
     @property
     def departures(self) -> Sequence[Departure]: ...
     @property
@@ -47,14 +47,14 @@ def events_before_fits(products: Products) -> list[Event]:
     """Return the events of preparing, of the correlations if a method uses them, and of each method."""
     events = list(products.prepare_events)
     if any(METHODS[method].uses_correlations for method in products.methods):
-        for group, found in zip(products.panel.groups, products.correlations(), strict=True):
+        for group, found in zip(products.panel.groups, products.correlations(), strict=False):
             events += placed(found.events, within=group.label)
     return events + [event for method in products.methods for event in products.method_events(method)]
 
 
-def _borderline_events(pooled: Pooled, design: Design | None, m: int) -> Iterator[Event]:
+def _borderline_events(pooled: Pooled, parts: Parts, m: int) -> Iterator[Event]:
     """Warn of effects whose p-value another seed could well put on the other side of 0.05."""
-    rows = {term: pooled.row(term) for term in pooled.terms if design and design.of_interest(term)}
+    rows = {term: pooled.row(term) for term in pooled.terms if any(part.of_interest(term) for part in parts)}
     close = {term: row for term, row in rows.items() if abs(row["p_value"] - 0.05) < 2 * row["p_mc_error"]}
     if close:
         named = "; ".join(
@@ -67,13 +67,15 @@ def _borderline_events(pooled: Pooled, design: Design | None, m: int) -> Iterato
         yield warning("pool", "p_value_borderline", what)
 
 
-def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], design: Design | None) -> Iterator[Entry]:
+def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], parts: Parts) -> Iterator[Entry]:
     """Pool one analysis for each method; `fits` includes the one available-case fit."""
     for method, own in fits.items():
-        pooled = pool_fits(own, design.blocks if design else (), fits[AVAILABLE][0].separated)
-        found = (*pooled.events, *_borderline_events(pooled, design, len(own)))
+        pooled = pool_fits(own, blocks_of(parts), fits[AVAILABLE][0].separated)
+        found = (*pooled.events, *_borderline_events(pooled, parts, len(own)))
         events = () if method == COMPLETE else placed(found, method=method, within=f"analysis {analysis}")
-        yield Entry(method, analysis, replace(pooled, events=events), design.choices if design else None)
+        yield Entry(
+            method, analysis, replace(pooled, events=events), parts[0].design.choices if parts[0].design else None
+        )
 
 
 def pool_grid(
@@ -112,6 +114,7 @@ def pool_grid(
         rates,
         table,
         no_effect,
+        departure.by_rate,
     ), events
 
 
@@ -119,10 +122,10 @@ def pool(products: Products) -> Results:
     """Pool every analysis under every method and scenario, and gather all the events."""
     sources = [*products.methods, *(one.name for one in products.departures if not one.grid)]
     entries, available = list[Entry](), dict[str, Fit]()
-    for analysis, design in products.designs.items():
+    for analysis, parts in products.designs.items():
         fits = dict(products.unimputed_fits(analysis))
         fits |= {source: products.completed_fits(source, analysis) for source in sources}
-        entries += pool_analysis(analysis, fits, design)
+        entries += pool_analysis(analysis, fits, parts)
         available[analysis] = fits[AVAILABLE][0]
     events = events_before_fits(products) + [event for entry in entries for event in entry.pooled.events]
     grids = []

@@ -43,6 +43,7 @@ class Grid:
     rates: tuple[Floats, ...]
     table: Floats
     no_effect: float
+    by_rate: bool = False  # whether the grid was given as rates, so that there are no shifts
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", with_all_statistics(self.table))
@@ -92,7 +93,11 @@ class Results:
                 *(
                     x
                     for k, at in enumerate(point)
-                    for x in (grid.arms[k], float(grid.deltas[k][at]), float(grid.rates[k][at]))
+                    for x in (
+                        grid.arms[k],
+                        np.nan if grid.by_rate else float(grid.deltas[k][at]),
+                        float(grid.rates[k][at]),
+                    )
                 ),
                 *grid.table[point].tolist(),
             )

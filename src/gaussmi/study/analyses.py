@@ -1,15 +1,17 @@
 """The `analyses` and `sensitivity` sections of a study."""
 
+import re
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from gaussmi.analysis.formulas.syntax import Formula, parse
-from gaussmi.analysis.models import MODELS
+from gaussmi.analysis.models import COMMON_KEYS, MODELS
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core import limits
 from gaussmi.core.errors import suggestion
+from gaussmi.study.data import Conditions
 from gaussmi.study.fields import Label, Labels, Name, Names, Section
 
 Association = Literal[
@@ -41,14 +43,20 @@ class AnalysisEntry(Section):
     name: Name = "main"
     """Its name in the results."""
     model: str = "gee"
-    """`gee`, `mixed`, `proportions` or `correlations`."""
+    """`gee`, `linear`, `mixed`, `cmh`, `win_odds`, `proportions` or `correlations`."""
     formula: str | None = None
-    """For `gee` and `mixed`: such as `y ~ arm * week`."""
+    """Such as `y ~ arm * week`; for `cmh` and `win_odds`, `y ~ arm`. The response may be a derived column."""
+    visits: Labels | None = None
+    """The visits to fit. All of them still inform the imputation."""
+    where: Conditions = {}
+    """Fit one subgroup, chosen as by `data.where`. Everyone still informs the imputation."""
+    by: Name | None = None
+    """Fit each level of this column on its own."""
     association: Association = "exchangeable"
-    """For `gee`: the working association between visits."""
+    """For `gee` and `linear`: the working association between visits, or at a single visit within clusters."""
     errors: Literal["sandwich", "small_sample", "model"] | None = None
-    """For `gee`: robust standard errors, those corrected for a small sample, or ones that trust the working
-    association. By default `small_sample` if few subjects carry a term, and else `sandwich`.
+    """For `gee` and `linear`: robust standard errors, those corrected for a small sample, or ones that trust the
+    working association. By default `small_sample` if few subjects carry a term, and else `sandwich`.
     """
     penalty: Literal["firth"] | None = None
     """For `gee`: Firth's penalty, which keeps every coefficient finite. The association is then independence."""
@@ -58,12 +66,16 @@ class AnalysisEntry(Section):
     """For `mixed`: points per random effect. By default they are raised until the estimates stop moving."""
     variables: Names | None = None
     """For `proportions` and `correlations`: the columns to describe. The default is the outcome or `data.variables`."""
-    by: Name | None = None
-    """For `proportions` and `correlations`: describe each level of this column on its own."""
+    strata: Names | None = None
+    """For `cmh` and `win_odds`: the columns within which the arms are compared."""
+    weighted: str | None = None
+    """For `gee` and `linear`: the terms of a model for staying in the study, such as `C(week) + lag(y) * arm`. It adds
+    the method `weighted`, which weights each visit by the inverse of that probability.
+    """
     marginal: Marginal | None = None
-    """For `gee` and `mixed`: marginal probabilities and their comparisons."""
+    """For regressions: marginal probabilities or means, and their comparisons."""
     contrasts: dict[Name, dict[Name, float]] = {}
-    """For `gee` and `mixed`: named sums of coefficients, such as `{at week 4: {arm: 1, 'arm:week': 4}}`."""
+    """For regressions: named sums of coefficients, such as `{at week 4: {arm: 1, 'arm:week': 4}}`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -72,7 +84,9 @@ class AnalysisEntry(Section):
             return given
         if given.get("penalty") and not given.get("association") and given.get("model") in (None, "gee"):
             given = given | {"association": "independence"}
-        if given.get("errors") == "sandwich" and given.get("model") not in (None, "gee"):
+        for key in (key for key in ("weights", "cluster") if key in given):
+            raise ValueError(f"`{key}` belongs under `data`, since the imputation needs it too: set data.{key}.")
+        if given.get("errors") == "sandwich" and given.get("model") not in (None, "gee", "linear"):
             given = given | {"errors": None}  # every model's resolved settings of release 0.1.0 have it
         return given
 
@@ -85,13 +99,34 @@ class AnalysisEntry(Section):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        _refuse_others(self, ("name", "model", *MODELS[self.model].keys), f"model: {self.model}")
+        _refuse_others(self, (*COMMON_KEYS, *MODELS[self.model].keys), f"model: {self.model}")
         if MODELS[self.model].has_formula and not self.formula:
             raise ValueError(f"model: {self.model} needs a `formula`, such as y ~ arm * week.")
         if self.penalty and self.association != "independence":
             raise ValueError("`penalty` needs association: independence. The standard errors still allow for repeats.")
-        self.formulas()
+        if self.model == "linear" and self.association.startswith("log_or"):
+            raise ValueError("a linear model has no odds ratios. Use association: exchangeable, ar1 or unstructured.")
+        if self.weighted and (self.penalty or self.errors in ("model", "small_sample")):
+            raise ValueError("`weighted` has robust errors of its own, and no penalty. Give it an analysis to itself.")
+        if self.visits == []:
+            raise ValueError("`visits` is empty.")
+        formulas = [*self.formulas(), *self.staying()]
+        if "strata" in MODELS[self.model].keys and not re.fullmatch(r"gmi0_|C\( gmifactor0_ \)", formulas[0].code):
+            raise ValueError(f"model: {self.model} compares groups, as in y ~ arm. List other columns under `strata`.")
         return self
+
+    @property
+    def subgroup(self) -> str | None:
+        """The name of the derived column that says who meets `where`."""
+        return f"subgroup({self.name})" if self.where else None
+
+    def staying(self) -> list[Formula]:
+        return [parse(self.weighted, two_sided=False)] if self.weighted else []
+
+    def columns(self) -> list[str]:
+        """Return every column that the analysis names."""
+        used = [name for one in (*self.formulas(), *self.staying()) for name in (one.response, *one.columns)]
+        return list(filter(None, [*used, *(self.variables or ()), *(self.strata or ()), self.by, *self.where]))
 
     def formulas(self) -> list[Formula]:
         """Return the fixed formula and the random one, as far as the model has them."""
@@ -100,7 +135,7 @@ class AnalysisEntry(Section):
 
     def plain(self) -> Analysis:
         """Return the same settings in the form that models take."""
-        return Analysis(**self.model_dump())
+        return Analysis(**self.model_dump(exclude={"where"}), subgroup=self.subgroup)
 
 
 class Steps(Section):
@@ -119,20 +154,28 @@ class Scenario(Section):
 
     name: Name
     """Its name in the results, where it appears as a further method."""
-    assumption: Literal["delta", "jump_to_reference", "copy_reference", "copy_increments", "tipping_point"]
+    assumption: Literal["delta", "jump_to_reference", "copy_reference", "copy_increments", "fixed", "tipping_point"]
     """What is assumed of the missing outcomes."""
     method: str | None = None
     """The method whose draws are reused. The default is the study's first that can serve."""
     group: Name | None = None
     """The column that holds the arms."""
+    where: Conditions = {}
+    """The subjects whom it applies to, such as those with one reason for leaving. The rest stay missing at random."""
+    set: dict[Name, Label] | None = None
+    """For `fixed`: the value of the outcome, or of derived columns, wherever the outcome is missing."""
     delta: dict[Label, dict[Label, float] | float] | float | None = None
-    """For `delta`: a shift for each group, or for each group and visit; with no `group`, one shift for all."""
+    """For `delta`: a shift for each group, or for each group and visit; with no `group`, one shift for all. A
+    score is shifted in its own units.
+    """
     visits: Labels | None = None
-    """For `delta` and `tipping_point`: the visits that are shifted. The default is all."""
+    """For `delta`, `fixed` and `tipping_point`: the visits that are changed. The default is all."""
     reference: Label | None = None
     """For the three reference-based assumptions: the reference group."""
     deltas: dict[Label, Steps | list[float]] | None = None
     """For `tipping_point`: two groups, each with a list of shifts or `{min, max, steps}`."""
+    rates: dict[Label, Steps | list[float]] | None = None
+    """For `tipping_point`, instead of `deltas`: two groups, each with its response rates among the missing."""
     analysis: Name | None = None
     """For `tipping_point`: the analysis to repeat. The default is the first."""
     term: Name | None = None
@@ -142,23 +185,26 @@ class Scenario(Section):
     def _is_coherent(self) -> Self:
         required, optional = {
             "delta": (("delta",), ("group", "visits")),
-            "tipping_point": (("group", "deltas", "term"), ("analysis", "visits")),
+            "tipping_point": (("group", "deltas" if self.rates is None else "rates", "term"), ("analysis", "visits")),
+            "fixed": (("set",), ("visits",)),
         }.get(self.assumption, (("group", "reference"), ()))
-        _refuse_others(self, ("name", "assumption", "method", *required, *optional), self.assumption)
+        _refuse_others(self, ("name", "assumption", "method", "where", *required, *optional), self.assumption)
         for key in required:
             if getattr(self, key) is None:
                 raise ValueError(f"assumption: {self.assumption} needs `{key}`.")
         if isinstance(self.delta, dict) and not self.group:
             raise ValueError("a `delta` for each group needs `group`.")
-        if self.deltas is not None:
+        if self.assumption == "tipping_point":
             sizes = [len(shifts) for shifts in self.grid().values()]
             if len(sizes) != 2 or not 0 < sizes[0] * sizes[1] <= limits.GRID_POINTS:
-                raise ValueError(f"`deltas` needs two groups, and 1 to {limits.GRID_POINTS:,} points in all.")
+                raise ValueError(f"`{required[1]}` needs two groups, and 1 to {limits.GRID_POINTS:,} points in all.")
+            if self.rates and any(rates[0] < 0 or rates[-1] > 1 for rates in self.grid().values()):
+                raise ValueError("`rates` must lie between 0 and 1.")
         return self
 
     def grid(self) -> dict[str, Any]:
-        """Return each group's shifts in increasing order."""
+        """Return each group's shifts or rates in increasing order."""
         return {
             label: np.unique(np.linspace(s.min, s.max, s.steps).round(10) if isinstance(s, Steps) else s) + 0.0
-            for label, s in (self.deltas or {}).items()
+            for label, s in (self.deltas or self.rates or {}).items()
         }

@@ -35,7 +35,7 @@ class Data(Section):
     time: Name | None = None
     """The column of visits. In a wide file, the name to give it."""
     outcome: Name | None = None
-    """The binary or ordinal column. In a wide file, the name to give it."""
+    """The binary or ordinal column, or a score. In a wide file, the name to give it."""
     covariates: Names = []
     """Columns that predict the outcome in the imputation. A formula may use further columns."""
     levels: dict[Name, Labels] | Labels | None = None
@@ -47,7 +47,15 @@ class Data(Section):
     variables: Names | None = None
     """For one row per subject and no time: the columns to impute. Replaces `time` and `outcome`."""
     types: dict[Name, Kind] = {}
-    """A covariate's or variable's type, where the guess is wrong."""
+    """A column's type, where the guess is wrong. A `continuous` outcome is imputed as a score."""
+    bounds: dict[Name, Annotated[list[float], Field(min_length=2, max_length=2)]] = {}
+    """For continuous columns: the least and greatest value. Imputed values stay inside."""
+    weights: Name | None = None
+    """The column of sampling weights."""
+    strata: Name | None = None
+    """The column of a survey's strata."""
+    cluster: Name | None = None
+    """The column of clusters or primary sampling units, which are nested in the strata."""
     carry: Names = []
     """Columns copied to the completed data, and neither used nor imputed."""
     missing: dict[Name, Labels] | Labels | None = None
@@ -108,6 +116,11 @@ class Data(Section):
         return [self.id] if isinstance(self.id, str) else self.id or []
 
     @property
+    def sampling_columns(self) -> dict[str, str]:
+        """The columns of the sampling design, each with its key."""
+        return {name: f"data.{key}" for key in ("weights", "strata", "cluster") if (name := getattr(self, key))}
+
+    @property
     def visit_of(self) -> dict[str, str]:
         """The visit that each of the file's labels stands for, if `visits` is a mapping in either direction."""
         pairs = self.visits.items() if isinstance(self.visits, dict) else ()
@@ -137,12 +150,13 @@ class Data(Section):
                 "visits",
                 "windows",
                 "monotone_only",
-                "cut",
                 "terminal",
                 "absorbing",
             ):
                 if getattr(self, key):
                     raise ValueError(f"`variables` is for data with no time axis, so `{key}` does not apply.")
+            if self.cut and len(self.variables) > 1:
+                raise ValueError("`cut` divides one score, and `variables` lists several.")
             if not self.variables:
                 raise ValueError("`variables` is empty.")
         else:
@@ -162,6 +176,10 @@ class Data(Section):
             raise ValueError(f"`at_baseline` is for covariates, and '{taken.pop()}' is not one.")
         for levels in self.levels.values() if isinstance(self.levels, dict) else filter(None, [self.levels]):
             refuse_repeats(levels, "`levels` lists")
+        if any(low >= high for low, high in self.bounds.values()):
+            raise ValueError("each of `bounds` must be [least, greatest].")
+        if taken := set(self.sampling_columns) & {self.time, *self.outcomes}:
+            raise ValueError(f"'{taken.pop()}' is the time or an outcome, so it cannot be part of the sampling design.")
         if self.cut and self.cut != sorted(set(self.cut)):
             raise ValueError("`cut` must be increasing.")
         if self.windows:
@@ -174,4 +192,28 @@ class Data(Section):
             len(self.delimiter or "") != 1 or self.delimiter in ('"', "\n", "\r")
         ):
             raise ValueError("`delimiter` must be one character, `tab` or `whitespace`.")
+        return self
+
+
+Conditions = dict[Name, Bounds | Labels]
+
+
+class IntercurrentEvent(Section):
+    """An event after which the outcome means something else, and how to treat it (ICH E9(R1))."""
+
+    name: Name
+    """Its name in the report."""
+    at: Name
+    """The column with each subject's first affected time, which is empty if there is none."""
+    strategy: Literal["composite", "hypothetical", "treatment_policy"]
+    """From the event on, `composite` gives the values of `set`; `hypothetical` sets aside what was seen and imputes
+    it; `treatment_policy` keeps it, and imputes what is missing from the subjects who were still followed.
+    """
+    set: dict[Name, Label] = {}
+    """For `composite`: the value of the outcome, or of derived columns."""
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if bool(self.set) != (self.strategy == "composite"):
+            raise ValueError("strategy: composite needs `set`, as in {responder: 0}, and no other strategy takes it.")
         return self

@@ -21,6 +21,15 @@ class MethodOptions(Section):
     """The longest pilot chain. A chain that has not settled by then gives a warning."""
 
 
+class LatentOptions(MethodOptions):
+    """Options of `latent`."""
+
+    correlation: Literal["unstructured", "serial"] | None = None
+    """Free for each pair of visits, or that of a subject effect and an autoregression. By default `serial` when the
+    visits are many for the subjects.
+    """
+
+
 class QuasiOptions(MethodOptions):
     """Options of `quasi` and `expansion`."""
 
@@ -83,7 +92,7 @@ class Imputation(Section):
     """Decides every random draw."""
     block_size: int | None = Field(default=None, ge=1)
     """Imputations in one job. It changes no imputation. By default 25, or 5 above 500,000 cells."""
-    latent: MethodOptions = Field(default_factory=MethodOptions)
+    latent: LatentOptions = Field(default_factory=LatentOptions)
     quasi: QuasiOptions = Field(default_factory=QuasiOptions)
     expansion: QuasiOptions = Field(default_factory=QuasiOptions)
     conditional: ConditionalOptions = Field(default_factory=ConditionalOptions)

@@ -1,15 +1,18 @@
 """The whole study: the single source of defaults, validation and the reference page."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from gaussmi.analysis.formulas.syntax import Formula, bare_column, parse
 from gaussmi.core.errors import suggestion
+from gaussmi.core.expression import Expression, inputs_of
 from gaussmi.imputation.methods import METHODS
 from gaussmi.study.analyses import REFERENCE_BASED, AnalysisEntry, Scenario
-from gaussmi.study.data import Data
-from gaussmi.study.fields import Name, Section, as_list, refuse_repeats
+from gaussmi.study.data import Data, IntercurrentEvent
+from gaussmi.study.derivations import derivations
+from gaussmi.study.fields import Label, Name, Section, as_list, refuse_repeats
 from gaussmi.study.imputation import Imputation
 
 
@@ -56,10 +59,18 @@ class Study(Section):
     description: str = ""
     """Shown at the top of the report: say here where the data come from."""
     data: Data
+    derive: dict[Name, Label] = Field(default={}, max_length=100)
+    """New columns, such as `responder: score <= 0.5 * base`. They are computed in the observed data and in every
+    completed set, and never imputed themselves.
+    """
+    intercurrent: list[IntercurrentEvent] = []
+    """If a subject has several events, the earliest decides."""
     imputation: Imputation = Field(default_factory=Imputation)
     analyses: list[AnalysisEntry] = Field(default_factory=lambda: [AnalysisEntry(model="proportions")], min_length=1)
     """The models to fit. The default is the proportions."""
     sensitivity: list[Scenario] = []
+    labels: dict[Name, Label] = {}
+    """The report's words for columns. The default is the data file's own label, or the name."""
     output: Output = Field(default_factory=Output)
     notes: Notes = Field(default_factory=Notes)
     published: list[Published] = []
@@ -71,6 +82,15 @@ class Study(Section):
 
     def formulas(self) -> list[Formula]:
         return [formula for analysis in self.analyses for formula in analysis.formulas()]
+
+    def derivations(self) -> dict[str, Expression]:
+        return derivations(self.derive, self.analyses)
+
+    def sources(self, *names: str) -> Iterator[str]:
+        """Yield the file's columns that these are, or are derived from."""
+        trees = self.derivations()
+        for name in names:
+            yield from self.sources(*inputs_of(trees[name])) if name in trees else (name,)
 
     def analysis(self, name: str | None) -> AnalysisEntry:
         """Return the analysis of that name, or the first."""
@@ -101,23 +121,46 @@ class Study(Section):
         refuse_repeats([analysis.name for analysis in self.analyses], "`analyses` has the name")
         refuse_repeats([scenario.name for scenario in self.sensitivity], "`sensitivity` has the name")
         for scenario in self.sensitivity:
-            if scenario.name in (*METHODS, "available", "complete"):
+            if scenario.name in (*METHODS, "available", "complete", "weighted"):
                 raise ValueError(f"sensitivity: '{scenario.name}' is the name of a method; choose another.")
             self.base_method(scenario)
             self.analysis(scenario.analysis)
         for published in self.published:
             self.analysis(published.analysis)
-        for formula in self.formulas():
-            if formula.response is not None and formula.response not in self.data.outcomes:
-                raise ValueError(
-                    f"the left side of '{formula.text}' must be the outcome or one of data.variables. "
-                    + suggestion(formula.response, self.data.outcomes)
-                )
-            for name in {
-                formula.response,
-                *(self.data.ids if len(self.data.ids) == 1 else ()),
-                self.data.outcome,
-                *self.data.carry,
-            } & set(formula.columns):
-                raise ValueError(f"'{name}' cannot be on the right side of '{formula.text}'.")
+        self._check_responses()
         return self
+
+    def _check_responses(self) -> None:
+        data, derived = self.data, self.derivations()
+        own = (
+            *data.ids,
+            data.time,
+            *data.outcomes,
+            *data.covariates,
+            *data.carry,
+            *data.sampling_columns,
+            ".imp",
+            ".id",
+        )
+        for name in (name for name in derived if name in own):
+            raise ValueError(f"derive: the study has a column '{name}' already. Choose another name.")
+        responses = [*data.outcomes, *derived]
+        refuse_repeats([event.name for event in self.intercurrent], "`intercurrent` has the name")
+        if self.intercurrent and not data.time:
+            raise ValueError("`intercurrent` needs a time axis.")
+        for place, given in (
+            *((f"intercurrent '{event.name}'", event.set) for event in self.intercurrent),
+            *((f"sensitivity '{scenario.name}'", scenario.set or {}) for scenario in self.sensitivity),
+        ):
+            for name in (name for name in given if name not in responses):
+                raise ValueError(f"{place}: `set` takes the outcome or derived columns. {suggestion(name, responses)}")
+        for formula in self.formulas():
+            if formula.response is not None and formula.response not in responses:
+                raise ValueError(
+                    f"the left side of '{formula.text}' must be the outcome, one of data.variables or a column of "
+                    f"`derive`. {suggestion(formula.response, responses)}"
+                )
+            barred = {formula.response, *(data.ids if len(data.ids) == 1 else ()), data.outcome, *data.carry}
+            for name in (name for name in formula.columns if name in barred):
+                remedy = f" For its earlier values, write lag({name}) or first({name})." if name == data.outcome else ""
+                raise ValueError(f"'{name}' cannot be on the right side of '{formula.text}'.{remedy}")

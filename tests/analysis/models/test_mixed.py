@@ -39,7 +39,7 @@ def test_random_intercepts_agree_with_glmer(name):
 def test_analytic_derivatives_match_finite_differences():
     checked = load_study(study(analysis={"model": "mixed", "random": "1 + time"}))
     dataset = read_dataset(checked, trial(cuts=(-0.5, 0.5)))
-    table = Table(prepare(checked, dataset).designs["main"], dataset["y"].values[None])
+    table = Table(prepare(checked, dataset).designs["main"][0].design, dataset["y"].values[None])
     likelihood = Likelihood(table, 0)
     point = np.concatenate([table.root @ [0.2, 0.1, 0.3, -1, 1], [1.2, 0.3, 0.6]])
     here, nudges = likelihood(point, 31), 1e-4 * np.eye(8)

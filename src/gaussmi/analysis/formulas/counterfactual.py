@@ -12,6 +12,7 @@ import numpy as np
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError
+from gaussmi.core.expression import inputs_of, value_of
 
 SAMPLE = 3_000  # subjects that a rule is looked for in
 MOST_DUMMIES = 10
@@ -128,4 +129,7 @@ def everyone_in(dataset: Dataset, group: str, level: int, rules: Sequence[Rule])
             worth = column.numeric(np.arange(len(column.levels), dtype=float))
             values = np.where(np.isnan(values), np.nan, np.abs(values[..., None] - worth).argmin(2))
         changed[rule.column] = np.where(dataset[group].values == level, column.values, values)
+    for column in dataset.columns:
+        if column.recipe and column.name != group and changed.keys() & inputs_of(column.recipe):
+            changed[column.name] = value_of(column.recipe, lambda name: changed.get(name, dataset[name].values))
     return dataset.with_values(changed)

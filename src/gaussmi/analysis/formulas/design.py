@@ -24,7 +24,7 @@ def _rules(analysis: Analysis, formula: Formula, original: Dataset) -> list[Rule
     if group and (not group.levels or group.values.shape[1] > 1 or group.role == "time"):
         raise InputError(f"marginal.group: '{name}' needs a few distinct values, one for each subject.")
     rules = list(group_rules(original, name, formula.columns, strict=True)) if group else []
-    if name not in formula.columns and not rules:
+    if not rules and not any(name in (used, *original.sources(used)) for used in formula.columns):
         raise InputError(f"marginal.group: '{name}' is not in the formula, so the groups cannot differ.")
     return rules
 
@@ -59,23 +59,31 @@ def build_design(analysis: Analysis, original: Dataset, dataset: Dataset) -> Des
     """Evaluate an analysis's formulas on `dataset`. An ordinal model's thresholds replace its intercept."""
     formula = parse(analysis.formula or "")
     response = dataset[formula.response or ""]
-    first = int(len(response.levels) > 2)
+    levels = () if analysis.model == "linear" else response.levels
+    first = int(len(levels) > 2)
     if first:
         formula = replace(formula, code=f"{formula.code} + 1")
     random = parse(analysis.random, two_sided=False) if analysis.model == "mixed" else None
     columns = tuple(dict.fromkeys((*formula.columns, *(random.columns if random else ()))))
     rules = _rules(analysis, formula, original)
     columns = tuple(dict.fromkeys((*columns, *(rule.partner for rule in rules if rule.partner))))
+    if analysis.marginal:  # what is derived from the group is worked out again for each group
+        sources = [tuple(original.sources(name)) for name in columns]
+        following = (name for own in sources if analysis.marginal["group"] in own for name in own)
+        columns = tuple(dict.fromkeys((*columns, *following)))
     subjects, profile = profiles(dataset, columns)
-    applies = None
+    applies, sampling = None, dataset.sampling
+    if sampling:
+        subjects, profile = distinct_rows(np.column_stack([sampling.unit, sampling.weight]), profile)
     if response.skip is not None and response.skip.any():
-        subjects, profile = distinct_rows(response.skip.astype(float), profile)
-        applies = ~response.skip[subjects]
+        skip = np.broadcast_to(response.skip, (dataset.n_subjects, dataset.n_visits))
+        subjects, profile = distinct_rows(skip.astype(float), profile)
+        applies = ~skip[subjects]
     fixed = evaluate(formula, original, dataset, subjects)
     effects = evaluate(random, original, dataset, subjects) if random else None
     return Design(
         response=response.name,
-        levels=response.levels,
+        levels=levels,
         time=dataset.time.name if dataset.time else None,
         visits=dataset.time.levels if dataset.time else ("",),
         columns=columns,
@@ -88,4 +96,5 @@ def build_design(analysis: Analysis, original: Dataset, dataset: Dataset) -> Des
         margins=_margins(analysis, formula, original, dataset, subjects, first, rules),
         sources=tuple(tuple(sorted(used)) for used in fixed.sources[first:]),
         applies=applies,
+        sampling=sampling.take(subjects) if sampling else None,
     )

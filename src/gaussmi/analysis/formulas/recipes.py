@@ -15,7 +15,7 @@ from formulaic import Formula as FormulaicFormula
 from gaussmi.analysis.formulas.evaluation import evaluate
 from gaussmi.analysis.formulas.syntax import BASES, PLACEHOLDER, Formula, as_expression
 from gaussmi.core.dataset import Dataset
-from gaussmi.core.expression import Expression, value_of
+from gaussmi.core.expression import Expression, value_of, with_inputs
 
 TABLE_POINTS = 200
 
@@ -39,11 +39,19 @@ class _Factors:
             np.broadcast_to(column.numeric(column.values), (dataset.n_subjects, dataset.n_visits))[:, visit],
         )
 
+    def _stored(self, name: str, visit: int) -> Expression:
+        column = self.dataset[name]
+        if name not in self.is_open:
+            return ("data", np.broadcast_to(column.values, (self.dataset.n_subjects, self.dataset.n_visits))[:, visit])
+        if column.recipe:
+            return with_inputs(column.recipe, lambda used: self._stored(used, visit))
+        return ("input", self.place(name, visit))
+
     def _leaf(self, code: str, visit: int) -> Expression:
         column = self.dataset[self.columns(code)[0]]
         if column.name not in self.is_open:
             return self._at(self.dataset, column.name, visit)
-        own = ("input", self.place(column.name, visit))
+        own = self._stored(column.name, visit)
         return ("table", own, np.arange(len(column.numbers)), np.array(column.numbers)) if column.numbers else own
 
     def evaluated(self, code: str, dataset: Dataset) -> tuple[tuple[str, ...], np.ndarray]:
@@ -68,7 +76,7 @@ class _Factors:
             case ast.Call(ast.Name(name), [argument, *_]) if name in BASES:
                 return self._basis(code, argument, visit)
         if code.startswith("C(") or not column.is_numeric:
-            own = ("input", self.place(column.name, visit))
+            own = self._stored(column.name, visit)
             levels = [*range(1, len(column.levels)), 0]
             return [(f"{column.name}[T.{column.levels[k]}]", ("Eq", own, ("constant", k))) for k in levels]
         return [(self.formula.restore(code), as_expression(node, lambda leaf: self._leaf(leaf, visit)))]

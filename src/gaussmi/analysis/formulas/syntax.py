@@ -5,24 +5,20 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import accumulate
 from math import prod
 from typing import NoReturn
 
+from gaussmi.analysis.formulas.expressions import LOGIC, Token, parse_expression, tokens_of
 from gaussmi.core import limits
 from gaussmi.core.errors import InputError
 from gaussmi.core.expression import Expression
 
-TOKEN = re.compile(
-    r"""\s*(?: `(?P<quoted>[^`]+)`
-             | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-             | (?P<name>[^\W\d][\w.]*)
-             | (?P<symbol>\*\*|[-+*/:^(),=~\[\]]) )""",
-    re.VERBOSE,
-)
 PLACEHOLDER = re.compile(r"gmi(?:factor)?(\d+)_")
 ARITHMETIC = ("I", "sqrt", "log", "exp")
 BASES = {"poly": ("degree", "raw"), "bs": ("df", "degree", "knots")}
 FUNCTIONS = ("C", *ARITHMETIC, *BASES)
+CONDITIONAL = ("<", "<=", ">", ">=", "==", "!=", "&", "&&", "|", "||", "!")
 LARGEST_BASIS = 30
 
 
@@ -36,6 +32,7 @@ class Formula:
     columns: tuple[str, ...]
     numeric: tuple[str, ...]  # the columns it does arithmetic with
     factors: tuple[str, ...]  # the columns inside C()
+    derived: tuple[str, ...] = ()  # those of the columns and the response that are expressions, such as lag(y)
 
     @property
     def is_stateful(self) -> bool:
@@ -82,7 +79,7 @@ class _Checker:
     def refuse(self, why: str) -> NoReturn:
         raise InputError(
             f"the formula '{self.text[:200]}' {why}. Formulas take columns, + - * : ( ), C(), I(), sqrt, log, "
-            "exp, poly and bs; put `backquotes` round a name with other characters in it."
+            "exp, poly, bs, lag and first; put backquotes round a name with other characters in it."
         )
 
     def terms(self, node: ast.expr) -> int:
@@ -101,7 +98,7 @@ class _Checker:
             case ast.Constant(0 | 1) | ast.Call(ast.Name("C"), [ast.Name()], []):
                 return 1
             case ast.Call(ast.Name("C")):
-                self.refuse("gives C() more than one column name (data.covariate_levels sets a reference level)")
+                self.refuse("gives C() more than one column name (data.levels sets a reference level)")
             case ast.Call(ast.Name(name), [first, *rest], keywords) if name in BASES:
                 self.needs_column(first)
                 self.basis(name, rest, keywords)
@@ -149,15 +146,33 @@ class _Checker:
                 self.refuse(f"misuses {name}(), which takes {', '.join(BASES[name])} (up to {LARGEST_BASIS})")
 
 
-def _tokens(checker: _Checker) -> list[tuple[str, str]]:
-    text, position, tokens = checker.text.rstrip(), 0, []
-    while position < len(text):
-        match = TOKEN.match(text, position)
-        if not match or not match.lastgroup:
-            checker.refuse(f"cannot contain {text[position:].strip()[0]!r}")
-        tokens.append((match.lastgroup, match[match.lastgroup]))
-        position = match.end()
-    return tokens
+def _spelled(tokens: list[Token]) -> str:
+    """Return an expression's tokens as text, spaced in one way."""
+    text = " ".join(f"`{token}`" if kind == "quoted" else token for kind, token in tokens)
+    parts = re.split(r"""(`[^`]*`|"[^"]*"|'[^']*')""", text)
+    tight = r"(?<!\band)(?<!\bor)(?<!\bnot)(?<=\w) (?=\()|(?<=\() | (?=[),])"
+    return "".join(part if k % 2 else re.sub(tight, "", part) for k, part in enumerate(parts))
+
+
+def _tokens(checker: _Checker) -> tuple[list[Token], list[str]]:
+    """Return the tokens, with each call that makes a derived column folded into that column's name; and those names."""
+    tokens, folded, derived, index = tokens_of(checker.text), [], [], 0
+    while index < len(tokens):
+        (kind, token), end = tokens[index], index + 1
+        if kind == "name" and tokens[end : end + 1] == [("symbol", "(")]:
+            depths = accumulate((one == ("symbol", "(")) - (one == ("symbol", ")")) for one in tokens[end:])
+            call = tokens[index : next((k for k, depth in enumerate(depths, end + 1) if not depth), end)]
+            is_condition = any((k == "symbol" and t in CONDITIONAL) or (k == "name" and t in LOGIC) for k, t in call)
+            if token in ("lag", "first") or (token == "I" and (is_condition or ("symbol", "~") in tokens[end:])):
+                kind, token, end = "quoted", _spelled(call), index + len(call)
+                parse_expression(token)
+                derived.append(token)
+        if kind in ("other", "label") or (kind == "symbol" and token in CONDITIONAL):
+            hint = "; for clusters, set data.cluster" if token == "|" else "; put a condition inside I()"
+            checker.refuse(f"cannot contain {token[0]!r}{hint if kind == 'symbol' else ''}")
+        folded.append((kind, token))
+        index = end
+    return folded, derived
 
 
 @lru_cache(maxsize=256)
@@ -166,7 +181,7 @@ def parse(text: str, *, two_sided: bool = True) -> Formula:
     checker = _Checker(text)
     if len(text) > limits.FORMULA_CHARACTERS:
         checker.refuse(f"is longer than {limits.FORMULA_CHARACTERS:,} characters")
-    tokens, response = _tokens(checker), None
+    (tokens, derived), response = _tokens(checker), None
     if two_sided:
         if len(tokens) < 3 or tokens[0][0] not in ("name", "quoted") or tokens[1] != ("symbol", "~"):
             checker.refuse("must have the form outcome ~ terms")
@@ -208,4 +223,4 @@ def parse(text: str, *, two_sided: bool = True) -> Formula:
     if n_terms > limits.MODEL_TERMS:
         checker.refuse(f"expands to more than {limits.MODEL_TERMS} terms")
     numeric = tuple(columns[k] for k in sorted(checker.numeric))
-    return Formula(text, response, code, tuple(columns), numeric, tuple(factors))
+    return Formula(text, response, code, tuple(columns), numeric, tuple(factors), tuple(dict.fromkeys(derived)))

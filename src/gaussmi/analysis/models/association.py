@@ -63,6 +63,11 @@ class Independence:
         """Return the working correlation, which broadcasts to (data sets, groups, Q, Q)."""
         return self._within(fitted)[:, None]
 
+    def roots(self, fitted: Fitted) -> tuple[Floats, Floats]:
+        """Return the first data set's lower root of `correlation`, and its inverse."""
+        lower = np.linalg.cholesky(self.correlation(fitted)[0])
+        return lower, np.linalg.inv(lower)
+
     def only(self, data_set: int) -> Self:
         """Return this association as one data set has it."""
         one = copy(self)
@@ -132,7 +137,7 @@ class Correlation(Paired):
     def update(self, evidence: Floats, active: Bools) -> Floats:
         squares, cells = np.trace(evidence, axis1=2, axis2=3)
         products, counts = evidence[:, :, self.first, self.second]
-        return self._move(self._estimate(products * (cells / squares)[:, None], counts), active)
+        return self._move(self._estimate(products * (cells / np.maximum(squares, 1e-300))[:, None], counts), active)
 
     def _estimate(self, products: Floats, counts: Floats) -> Floats:
         return np.asarray(self.by_parameter(products) / np.maximum(self.by_parameter(counts), 1e-300))
@@ -148,9 +153,15 @@ class Correlation(Paired):
         masks, index = fitted.chunk.masks
         return self._by_mask(masks)[:, index]
 
+    def roots(self, fitted: Fitted) -> tuple[Floats, Floats]:
+        masks, index = fitted.chunk.masks
+        lower = np.linalg.cholesky(self._by_mask(masks)[0])
+        return lower[index], np.linalg.inv(lower)[index]
+
     def solve(self, fitted: Fitted, right: Floats) -> Floats:
         masks, index = fitted.chunk.masks
-        return np.asarray(np.linalg.inv(self._by_mask(masks))[:, index] @ right)
+        inverses = np.linalg.inv(self._by_mask(masks))
+        return np.asarray((inverses if len(masks) == 1 else inverses[:, index]) @ right)
 
 
 class Autoregressive(Correlation):

@@ -26,7 +26,10 @@ def _derived(solved: Solved, design: Design, analysis: Analysis) -> list[Derived
 
 def _covariate_variance(solved: Solved, design: Design, jacobian: Floats, spread: Floats) -> Floats:
     """Return what averaging over a sample's covariates adds to the covariance (Ye, Shao, Yi and Zhao 2023)."""
-    added = (spread * np.bincount(design.profile, minlength=spread.shape[1])) @ spread.T
+    if sampling := design.sampling:
+        totals = sampling.totals((spread * design.profile_sizes).T)
+        spread = (sampling.deviations(totals) if sampling.is_survey else totals).T
+    added = (spread if sampling else spread * design.profile_sizes) @ spread.T
     if solved.influence is not None:
         cross = spread @ solved.influence @ jacobian[:, : solved.influence.shape[1]].T
         added += cross + cross.T
@@ -36,11 +39,8 @@ def _covariate_variance(solved: Solved, design: Design, jacobian: Floats, spread
 def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Floats) -> Fit:
     assert solved.leverages is not None
     df = solved.leverages.degrees_of_freedom
-    is_blank = np.isnan(fit.estimates)
-    term_df = [
-        fit.df if blank else min(df(row[None]), fit.df + len(design.mean_terms))
-        for row, blank in zip(jacobian, is_blank, strict=True)
-    ]
+    is_blank, most = np.isnan(fit.estimates), fit.df + (1 if design.sampling else len(design.mean_terms))
+    term_df = [fit.df if blank else min(df(row[None]), most) for row, blank in zip(jacobian, is_blank, strict=True)]
     places = {name: [fit.terms.index(term) for term in members] for name, members in design.blocks}
     block_df = {name: df(jacobian[rows]) for name, rows in places.items() if not is_blank[rows].any()}
     return replace(fit, term_df=np.array(term_df), block_df=block_df, exact_df=True)

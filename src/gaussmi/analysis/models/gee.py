@@ -1,4 +1,4 @@
-"""Generalized estimating equations with a logit link (Liang and Zeger 1986), binary or proportional odds."""
+"""Generalized estimating equations (Liang and Zeger 1986): binary, proportional odds, or with an identity link."""
 
 from collections.abc import Iterator
 from copy import deepcopy
@@ -11,6 +11,7 @@ from gaussmi.analysis.models.sandwich import Sandwich
 from gaussmi.analysis.models.scoring import Solution, iterate, solve_independent
 from gaussmi.analysis.models.solved import Solved
 from gaussmi.analysis.models.weighted_rows import Table
+from gaussmi.analysis.models.within_clusters import refit
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Bools
 from gaussmi.core.errors import listing
@@ -48,7 +49,13 @@ def _association_events(association: Independence, index: int, *, fell_back: boo
 def fit(table: Table, analysis: Analysis) -> Iterator[Solved]:
     """Fit each of the table's data sets."""
     choices, penalized = table.design.choices, analysis.penalty == "firth"
-    association = working_association("independence" if penalized else analysis.association, table)
+    name, sampling = (
+        "independence" if penalized or choices.unassociated else analysis.association,
+        table.design.sampling,
+    )
+    association = working_association(name, table)
+    is_single = table.n_visits * table.n_cuts == 1
+    within_clusters = sampling and not sampling.is_survey and is_single and name != "independence"
     weighting = Independence(table) if choices.independent else association
     terms = (*table.design.mean_terms, *association.terms)
     association_kinds: list[TermKind] = ["association"] * len(association.terms)
@@ -65,14 +72,20 @@ def fit(table: Table, analysis: Analysis) -> Iterator[Solved]:
         if failure:
             yield solution.failed(table, index, terms, kinds)
             continue
-        estimates = table.unwhiten @ solution.coefficients[index]
+        coefficients, kind = solution.coefficients[index], analysis.errors or choices.errors
+        if kind == "model" and fell_back[index]:
+            kind = "sandwich"
+        refitted = refit(table, index, coefficients, kind) if within_clusters else None
+        coefficients, errors = refitted or (coefficients, sandwich.errors(index, kind, penalized=penalized))
+        estimates = table.unwhiten @ coefficients
         if isinstance(association, OddsRatios):
             blank = association.undetermined[index] | fell_back[index]
             estimates = np.concatenate([estimates, np.where(blank, np.nan, association.alpha[index])])
-        kind = analysis.errors or choices.errors
-        if kind == "model" and fell_back[index]:
-            kind = "sandwich"
-        errors = sandwich.errors(index, kind, penalized=penalized)
-        events = tuple(_association_events(association, index, fell_back=fell_back[index]))
-        found = Fit(terms, kinds, estimates, errors.covariance, table.n_subjects - len(table.kept), events=events)
+        has_failed = bool(fell_back[index] or (within_clusters and not refitted))
+        events = tuple(_association_events(association, index, fell_back=has_failed))
+        df = sampling.df if sampling else table.n_subjects - len(table.kept)
+        if sampling and not sampling.is_survey:
+            df = max(len(np.unique(sampling.unit)) - 2.0, 1)
+        is_exact = bool(sampling) or (table.is_linear and is_single and kind == "model")
+        found = Fit(terms, kinds, estimates, errors.covariance, df, events=events, exact_df=is_exact)
         yield Solved(found, influence=errors.influence, leverages=errors.leverages)

@@ -1,4 +1,4 @@
-"""Probabilities by group and visit, averaged over the subjects' covariates, and their comparisons."""
+"""Probabilities or means by group and visit, averaged over the subjects' covariates, and their comparisons."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,8 +10,10 @@ from gaussmi.analysis.models.weighted_rows import with_thresholds
 from gaussmi.analysis.specification import Design, Margins
 from gaussmi.core.arrays import Floats
 from gaussmi.core.model_fit import TermKind
-from gaussmi.numerics.logistic import expit
+from gaussmi.numerics.logistic import expit, logit
 
+PROPORTION: TermKind = "proportion"
+MEAN: TermKind = "mean"
 GRID = np.linspace(-7, 7, 281)  # the trapezoid rule is near exact for a smooth function times a normal
 DENSITY = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
 
@@ -31,7 +33,9 @@ def _predictions(design: Design, solved: Solved, x: Floats, visit: int) -> tuple
     estimates, p = np.nan_to_num(solved.fit.estimates), x.shape[2]
     predictor = x @ estimates[:p]
     in_variances = np.zeros((*predictor.shape, 0))
-    if design.random is None:
+    if not design.levels:
+        mean, slope = predictor, np.ones_like(predictor)
+    elif design.random is None:
         mean = expit(predictor)
         slope = mean * (1 - mean)
     else:
@@ -58,11 +62,11 @@ def _averages(design: Design, margins: Margins, solved: Solved, visit: int) -> l
     usable = np.asarray(~np.isnan(margins.fixed[:, :, visit]).any((0, 2)))
     if design.applies is not None:
         usable &= design.applies[:, visit]
-    designs = [with_thresholds(np.nan_to_num(fixed[:, visit]), len(design.levels) - 1) for fixed in margins.fixed]
+    designs = [with_thresholds(np.nan_to_num(fixed[:, visit]), design.n_cuts) for fixed in margins.fixed]
     predictions = [_predictions(design, solved, x, visit) for x in designs]
     # A site in which nothing was observed has no prediction in any group, just as if its code were missing.
     usable &= ~np.isnan([mean for mean, _, _ in predictions]).all((0, 2))
-    counts = np.bincount(design.profile, minlength=len(usable)) * usable
+    counts = design.profile_sizes * usable
     total, averages = counts.sum(), []
     for x, (mean, slope, in_variances) in zip(designs, predictions, strict=True):
         average = counts[usable] @ mean[usable] / total
@@ -85,19 +89,37 @@ def compared(where: str, a: float, da: Floats, b: float, db: Floats) -> Iterator
     yield Derived(f"odds_ratio{where}", "ratio", np.inf if {a, b} & {0, 1} else odds_ratio, gradient)
 
 
+def _common_odds_ratio(where: str, a: Floats, da: Floats, b: Floats, db: Floats) -> Derived:
+    """Average the cuts' log odds ratios (Díaz, Colantuoni and Rosenblum 2016), each by how much it can tell."""
+    inside = (a > 0) & (a < 1) & (b > 0) & (b < 1)
+    if not inside.any():
+        return Derived(f"odds_ratio{where}", "ratio", np.nan if np.isnan(a + b).any() else np.inf, da[0])
+    a, da, b, db = (part[inside] for part in (a, da, b, db))
+    weights = (a + b) * (2 - a - b)
+    ratio = np.exp(weights @ (logit(a) - logit(b)) / weights.sum())
+    gradient = weights / (a * (1 - a)) @ da - weights / (b * (1 - b)) @ db
+    return Derived(f"odds_ratio{where}", "ratio", ratio, ratio * gradient / weights.sum())
+
+
 def marginal(design: Design, margins: Margins, solved: Solved) -> Iterator[Derived]:
     """Yield every group's probabilities, and then their comparisons with the reference group's."""
     visits = [f",{design.time}={visit}" if design.time else "" for visit in design.visits]
     events = [f",{design.response}>{level}" for level in design.levels[:-1]] if design.thresholds else [""]
+    name, kind = ("probability", PROPORTION) if design.levels else ("mean", MEAN)
     table = list(zip(*(_averages(design, margins, solved, j) for j in range(len(visits))), strict=True))
     for label, cells in zip(margins.labels, table, strict=True):
         for visit, (means, gradients) in zip(visits, cells, strict=True):
             for event, mean, gradient in zip(events, means, gradients, strict=True):
-                yield Derived(f"probability[{margins.group}={label}{visit}{event}]", "proportion", mean, gradient)
+                yield Derived(f"{name}[{margins.group}={label}{visit}{event}]", kind, mean, gradient)
     for group, label in enumerate(margins.labels):
         if group == margins.reference:
             continue
         pair = f"{margins.group}={label} vs {margins.labels[margins.reference]}{visits[margins.visit]}"
         sides = (*table[group][margins.visit], *table[margins.reference][margins.visit])
         for event, a, da, b, db in zip(events, *sides, strict=True):
-            yield from compared(f"[{pair}{event}]", a, da, b, db)
+            if design.levels:
+                yield from compared(f"[{pair}{event}]", a, da, b, db)
+            else:
+                yield Derived(f"mean_difference[{pair}]", "difference", a - b, da - db)
+        if design.thresholds:
+            yield _common_odds_ratio(f"[{pair}]", *sides)

@@ -40,6 +40,8 @@ def fitted_means(chunk: Chunk, coefficients: Floats) -> Fitted:
     """Evaluate the mean model on one chunk."""
     flat = chunk.x.reshape(-1, chunk.x.shape[2])
     predictor = (coefficients[:, None] @ flat.T).reshape(len(coefficients), *chunk.x.shape[:2])
+    if chunk.is_linear:
+        return Fitted(chunk, predictor, predictor, np.ones_like(predictor))
     mean = expit(np.clip(predictor, -33, 33))
     return Fitted(chunk, predictor, mean, np.sqrt(mean * (1 - mean)))
 
@@ -82,7 +84,7 @@ def iterate(table: Table, association: Independence, weighting: Independence, so
         for part in first or (fitted_means(chunk, solution.coefficients) for chunk in table.chunks()):
             own_information, own_score, _ = equations(part, weighting)
             information, score = information + own_information, score + own_score
-        if iteration >= 8:
+        if iteration >= 8 and not table.is_linear:
             for index in np.flatnonzero(active & (np.linalg.eigvalsh(information)[:, 0] < NO_INFORMATION)):
                 solution.separated[index] = terms = _separated_terms(table, information[index])
                 solution.failures[index] = (
@@ -93,7 +95,8 @@ def iterate(table: Table, association: Independence, weighting: Independence, so
         step = np.linalg.solve(information[active] + ridge, score[active, :, None])[..., 0]
         length = np.linalg.norm(step, axis=1)
         limit = 3 * np.sqrt(table.n_visits * table.n_cuts) * max(1, iteration / 5) ** 2
-        solution.coefficients[active] += step * (limit / np.maximum(length, limit))[:, None]
+        damping = np.ones_like(length) if table.is_linear else limit / np.maximum(length, limit)
+        solution.coefficients[active] += step * damping[:, None]
         active[active] = np.maximum(length, moved[active]) > TOLERANCE
     for index in np.flatnonzero(active):
         solution.failures[index] = f"the fit did not converge in {ITERATIONS} iterations"

@@ -20,7 +20,7 @@ FAR = 1e6
 
 def certain_cells(design: Design, solved: Solved) -> Bools:
     """Return the cells, (profiles, visits), whose level the limits decide."""
-    sides = solved.side(with_thresholds(np.nan_to_num(design.fixed), len(design.levels) - 1))
+    sides = solved.side(with_thresholds(np.nan_to_num(design.fixed), design.n_cuts))
     return np.asarray((sides != 0).all(2))
 
 

@@ -15,6 +15,7 @@ from gaussmi.analysis.models.weighted_rows import Table
 from gaussmi.core.arrays import Floats
 
 ALONE = 1e-8  # a leverage this near one leaves no residual
+MOST_VISITS = 30  # beyond which Kauermann and Carroll's adjustment stands in for CR2
 EXACT_SIZE = 600  # terms x tested terms, up to which every cross term of Hotelling's df is worked out
 
 
@@ -85,19 +86,35 @@ def adjusted_scores(
     for chunk in table.chunks():
         fitted = fitted_means(chunk, coefficients[None])
         mean, sd, width = fitted.mean[0], fitted.sd[0], chunk.seen.shape[1]
-        lower = np.broadcast_to(np.linalg.cholesky(weighting.only(data_set).correlation(fitted))[0], (*sd.shape, width))
-        design = np.linalg.solve(lower, sd[..., None] * chunk.x) @ unit
-        adjusted, alone = _adjusted(design, sd[..., None] * lower if table.n_cuts == 1 else None)
+        lower, inverse = weighting.only(data_set).roots(fitted)
+        design = inverse @ (sd[..., None] * chunk.x) @ unit
+        adjusted, alone = _adjusted(
+            design, sd[..., None] * lower if table.n_cuts == 1 and width <= MOST_VISITS else None
+        )
         rows = table.row_set[chunk.rows] == data_set
         group = chunk.row_cell[rows] % len(sd)
         residuals = (chunk.row_indicators[rows] - mean[group]) / sd[group] * chunk.seen[group]
-        scores.append(np.einsum("rq,rqp->rp", residuals, np.linalg.solve(lower.mT, adjusted)[group]))
+        scores.append(np.einsum("rq,rqp->rp", residuals, (inverse.mT @ adjusted)[group]))
         parts.append((design, adjusted, alone))
     arrays = (np.concatenate(part) for part in zip(*parts, strict=True))
     return np.concatenate(scores) @ factor.T, Leverages(table.unwhiten @ unit, table.sizes, *arrays)
 
 
-def unseen_variance(leverages: Leverages, scores_variance: float) -> Floats:
+def adjusted_totals(table: Table, totals: Floats, parts: Floats) -> tuple[Floats, Leverages]:
+    """Return clusters' adjusted scores, from their scores (clusters, P) and their `parts` of the information."""
+    factor = np.linalg.cholesky(parts.sum(0))
+    unit = np.linalg.inv(factor).T
+    shares, directions = np.linalg.eigh(unit.T @ parts @ unit)
+    shares = np.clip(shares, 0, 1)
+    alone = 1 - shares <= ALONE
+    inflate = np.where(alone, 0, 1 / np.sqrt(np.maximum(1 - shares, ALONE)))
+    design = np.sqrt(shares)[..., None] * directions.mT
+    scores = (((totals @ unit)[:, None] @ directions) * inflate[:, None]) @ directions.mT
+    arrays = (design, inflate[..., None] * design, alone[..., None] * design)
+    return scores[:, 0] @ factor.T, Leverages(table.unwhiten @ unit, np.ones(len(totals)), *arrays)
+
+
+def unseen_variance(leverages: Leverages, scores_variance: float, dispersion: float) -> Floats:
     """Return the covariance that subjects with leverage one add, though they leave no residual to show it.
 
     It is the working model's, raised by as much as the other subjects' scores exceed that model.
@@ -105,4 +122,4 @@ def unseen_variance(leverages: Leverages, scores_variance: float) -> Floats:
     alone = leverages.alone.reshape(-1, leverages.alone.shape[2])
     alone = alone[alone.any(1)] @ leverages.to_terms.T
     excess = scores_variance / max(leverages.to_terms.shape[1] - len(alone), 1)
-    return np.asarray(max(excess, 1) * alone.T @ alone)
+    return np.asarray(max(excess, dispersion) * alone.T @ alone)

@@ -22,7 +22,7 @@ class Solved:
     null: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (mean terms, directions)
     limits: tuple[Floats, ...] = ()  # coefficients far along each path to infinity; the first that decides a cell holds
     diverged: Floats | None = None  # where a fit that failed by separation had got to
-    influence: Floats | None = None  # (profiles, mean terms): the subjects' summed parts in the estimate's error
+    influence: Floats | None = None  # (profiles or sampling units, mean terms): their parts in the estimate's error
     leverages: "Leverages | None" = None
 
     def is_open(self, gradients: Floats) -> Bools:

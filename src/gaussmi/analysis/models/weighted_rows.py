@@ -1,7 +1,8 @@
 """Compressed data for regression: subjects alike in covariates and responses are one weighted row.
 
 A response with K levels becomes K - 1 indicators [Y > c] at each visit, with
-logit P(Y > c) = x'beta - threshold_c. A binary response is the case K = 2, with no threshold.
+logit P(Y > c) = x'beta - threshold_c. A binary response is the case K = 2, with no threshold. A linear
+model has one "indicator", which is the response in units of its SD.
 """
 
 from collections.abc import Iterator
@@ -29,10 +30,20 @@ class Chunk:
     seen: Bools  # (G, Q)
     sizes: Floats  # (G,)
     sums: Floats  # (B, G, Q) of the indicators
-    products: Floats  # (B, G, Q, Q) of the indicators
+    is_linear: bool
     row_cell: Ints  # for each distinct row, data set * G + group
     row_indicators: Floats
     row_weight: Floats
+
+    @cached_property
+    def products(self) -> Floats:
+        """The indicators' cross-products, (B, G, Q, Q)."""
+        width, weighted = self.sums.shape[2], self.row_indicators * self.row_weight[:, None]
+        starts, products = np.flatnonzero(np.diff(self.row_cell, prepend=-1)), np.empty((*self.sums.shape, width))
+        for q in range(width):
+            own = np.add.reduceat(weighted * self.row_indicators[:, q, None], starts)
+            products.reshape(-1, width, width)[self.row_cell[starts], q] = own
+        return products
 
     @cached_property
     def masks(self) -> tuple[Bools, Ints]:
@@ -55,24 +66,30 @@ class Table:
         usable = np.asarray(~np.isnan(design.fixed).any(2))
         if design.random is not None:
             usable &= ~np.isnan(design.random).any(2)
-        seen = ~np.isnan(responses[0]) & usable[design.profile]
+        weight = design.sampling.weight if design.sampling else np.ones(len(usable))
+        seen = ~np.isnan(responses[0]) & (usable & (weight > 0)[:, None])[design.profile]
         subjects = np.flatnonzero(seen.any(1))
         seen, profile = seen[subjects], design.profile[subjects]
         example, group = distinct_rows(seen.astype(float), profile)
         self.profile, self.seen = profile[example], seen[example]
-        self.sizes = np.bincount(group).astype(float)
-        self.n_subjects = float(self.sizes.sum())
+        self.counts = np.bincount(group).astype(float)
+        self.sizes, self.n_subjects = self.counts * weight[self.profile], float(self.counts.sum())
 
         levels = np.where(seen, responses.take(subjects, axis=1), 0).reshape(-1, self.n_visits)
         cell = (group * self.n_sets + np.arange(self.n_sets)[:, None]).ravel()
         example, index = distinct_rows(levels, cell)
         self.row_group, self.row_set = np.divmod(cell[example], self.n_sets)
-        levels = levels[example].astype(int)
-        present = np.flatnonzero(np.bincount(levels[self.seen[self.row_group]]))
-        self.present = present if len(present) > 1 else np.arange(len(design.levels))
+        levels, self.is_linear, self.unit = levels[example], not design.levels, 1.0
+        if self.is_linear:
+            # A power of two, so that a data set's digits do not depend on its companions.
+            self.unit = 2.0 ** np.frexp(levels[self.seen[self.row_group]].std() if len(levels) else 0)[1]
+            self.present, self.row_levels = np.arange(2), levels / self.unit
+        else:
+            present = np.flatnonzero(np.bincount(levels[self.seen[self.row_group]].astype(int)))
+            self.present = present if len(present) > 1 else np.arange(len(design.levels))
+            self.row_levels = np.searchsorted(self.present, levels).astype(np.int8)
         self.n_cuts = len(self.present) - 1
-        self.row_levels = np.searchsorted(self.present, levels).astype(np.int8)
-        self.row_weight = np.bincount(index).astype(float)
+        self.row_weight = np.bincount(index) * weight[self.profile[self.row_group]]
 
         width = self.n_visits * self.n_cuts
         step = max(1, CHUNK // (self.n_sets * width * max(width, len(design.mean_terms))))
@@ -87,7 +104,7 @@ class Table:
 
     def expanded(self, groups: slice | Ints) -> Floats:
         """Return the indicators' design, (groups, visits, indicators, terms), zero where unobserved."""
-        x = with_thresholds(self.design.fixed[self.profile[groups]], len(self.design.levels) - 1)
+        x = with_thresholds(self.design.fixed[self.profile[groups]], self.design.n_cuts)
         x = x[:, :, self.present[:-1]]
         return np.where(self.seen[groups][:, :, None, None], x, 0)
 
@@ -128,7 +145,7 @@ class Table:
     @cached_property
     def unwhiten(self) -> Floats:
         """The matrix that turns whitened coefficients into the user's, (terms, kept terms)."""
-        return self._embedded(np.linalg.inv(self.whiten))
+        return self._embedded(np.linalg.inv(self.whiten)) * self.unit
 
     @cached_property
     def _aliased(self) -> list[int]:
@@ -168,25 +185,23 @@ class Table:
             yield chunk
 
     def _chunk(self, span: slice) -> Chunk:
-        x = self.expanded(span) @ self.unwhiten
+        x = self.expanded(span) @ (self.unwhiten / self.unit)
         n_groups, width = len(x), self.n_visits * self.n_cuts
         rows = slice(*np.searchsorted(self.row_group, [span.start, span.stop]))
         cell = self.row_set[rows] * n_groups + self.row_group[rows] - span.start
-        indicators = (self.row_levels[rows, :, None] > np.arange(self.n_cuts)).reshape(-1, width).astype(float)
-        starts = np.flatnonzero(np.diff(cell, prepend=-1))
-        weighted = indicators * self.row_weight[rows, None]
-        products = np.empty((self.n_sets * n_groups, width, width))
-        for q in range(width):
-            products[cell[starts], q] = np.add.reduceat(weighted * indicators[:, q, None], starts)
-        products = products.reshape(self.n_sets, n_groups, width, width)
+        indicators = self.row_levels[rows]
+        if not self.is_linear:
+            indicators = (indicators[..., None] > np.arange(self.n_cuts)).reshape(-1, width).astype(float)
+        starts, sums = np.flatnonzero(np.diff(cell, prepend=-1)), np.empty((self.n_sets * n_groups, width))
+        sums[cell[starts]] = np.add.reduceat(indicators * self.row_weight[rows, None], starts)
         return Chunk(
             span,
             rows,
             x.reshape(n_groups, width, len(self.kept)),
             np.repeat(self.seen[span], self.n_cuts, axis=1),
             self.sizes[span],
-            products.diagonal(0, 2, 3).copy(),
-            products,
+            sums.reshape(self.n_sets, n_groups, width),
+            self.is_linear,
             cell,
             indicators,
             self.row_weight[rows],

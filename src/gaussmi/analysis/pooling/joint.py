@@ -63,3 +63,22 @@ def d1(estimates: Floats, covariances: Floats, complete_df: float, *, exact: boo
         df = reiter_df(k, m, riv, complete_df) or min(li_df(k, m, riv), complete_df)
     p_value = chdtrc(k, k * statistic) if np.isinf(df) else fdtrc(k, df, statistic)
     return JointTest(statistic, k, df, float(p_value), riv)
+
+
+def pooled_chi_square(statistics: Floats, df: int) -> JointTest:
+    """Pool on the scale of Wilson and Hilferty (1931), where a chi-square is about standard normal.
+
+    Only the upper tail speaks against the null. The statistic is given back on the chi-square scale.
+    """
+    from scipy.special import chdtrc, stdtr
+
+    if np.ptp(statistics) == 0:
+        return JointTest(float(statistics[0]), df, np.inf, float(chdtrc(df, statistics[0])), 0.0)
+    variance = 2 / (9 * df)
+    scores = (np.cbrt(statistics / df)[:, None] - 1 + variance) / np.sqrt(variance)
+    pooled = combine(scores, np.ones_like(scores), np.inf)
+    score = float(pooled.estimate[0] / np.sqrt(pooled.total_variance[0]))
+    statistic = df * max(score * np.sqrt(variance) + 1 - variance, 0) ** 3
+    return JointTest(
+        float(statistic), df, float(pooled.df[0]), float(stdtr(pooled.df[0], -score)), float(pooled.riv[0])
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaussmi.analysis.pooling.joint import JointTest, d1
+from gaussmi.analysis.pooling.joint import JointTest, d1, pooled_chi_square
 from gaussmi.analysis.pooling.rubin import combine, p_value_error
 from gaussmi.core.arrays import Floats
 from gaussmi.core.errors import InputError, listing
@@ -179,4 +179,10 @@ def pool_fits(
                 "one. Merge its small levels, or use model: mixed."
             )
             events.append(note("pool", "joint_test_untestable", what))
+    for name, (_, df) in sound[0].chi_squares.items():
+        if np.isnan(statistics := np.array([fit.chi_squares[name][0] for fit in sound])).any():
+            what = f"There is no test {name}: the response does not vary within any stratum that has the groups."
+            events.append(warning("pool", "term_undefined", what))
+        else:
+            tests.append((name, pooled_chi_square(statistics, df)))
     return Pooled(terms, kinds, table, tuple(tests), tuple(events))

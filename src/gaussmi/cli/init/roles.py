@@ -75,15 +75,21 @@ class Guesser:
     def _is_full(self, name: str) -> bool:
         return not np.isnan(self.values[name]).any()
 
+    def _is_numbered(self, name: str) -> bool:
+        """Return whether a column is one of a wide file's series, such as SOFA.1 and SOFA.2."""
+        stems = [found[1] for other in (name, *self.values) if (found := NUMBERED.fullmatch(other))]
+        return self.table.has_header and bool(NUMBERED.fullmatch(name)) and stems.count(stems[0]) > 3
+
     def _long(self) -> tuple[str, str] | None:
         """Return an id and a time that identify the rows together; telling names and few visits win."""
         if (id_name := self._named("id")) and (time := self._named("time")):
             return id_name, time
         full = [name for name in self.values if self._is_full(name)]
         ids = [name for name in full if self.n / limits.VISITS <= self.counts[name] < self.n]
-        ids = [name for name in ids if not TIME.search(name_key(name))]
+        ids = [name for name in ids if not (TIME.search(name_key(name)) or self._is_numbered(name))]
         ids.sort(key=lambda name: (not ID.search(name_key(name)), -self.counts[name]))
         times = [name for name in full if 2 <= self.counts[name] <= min(limits.VISITS, self.n // 3)]
+        times = [name for name in times if not self._is_numbered(name)]
         times.sort(key=lambda name: (not TIME.search(name_key(name)), self.counts[name]))
         for id_name in [named] if (named := self._named("id")) else ids[:5]:
             for time in [named] if (named := self._named("time")) else times:

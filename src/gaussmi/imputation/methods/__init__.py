@@ -41,6 +41,7 @@ class Method:
     joins_binary_covariates: bool = False  # as variables, not as predictors
     is_synthetic: bool = False  # its normal sample is fresh, so no predictor relates to it
     shift_unit: str | None = None  # the unit of a sensitivity delta, if it takes one
+    has_random_effects: bool = False  # for clusters, and for the serial model of many visits
     caution: str = ""
 
     @property
@@ -61,6 +62,7 @@ METHODS = {
         ANY,
         uses_correlations=True,
         shift_unit="latent SD",
+        has_random_effects=True,
     ),
     "quasi": Method(
         "quasi:QUASI",

@@ -22,7 +22,7 @@ def _chains(problem: Problem, size: int, rng: np.random.Generator) -> "Chains | 
     """Regress each variable on all the others, unless the data call for a joint model."""
     repeated = [(j, v) for j in problem.modelled() if (v := problem.variables[j]).visit is not None]
     needs_order = any(v.absorbing or not v.n_levels or problem.skip[:, j].any() for j, v in repeated)
-    if not problem.predictors.open and not needs_order:
+    if not (problem.predictors.open or problem.predictors.local or needs_order):
         return Chains(problem, size, rng)
     from gaussmi.imputation.samplers.sequential import SequentialChains  # the plain case is spared SciPy
 

@@ -1,19 +1,21 @@
 """`latent`: imputation under a multivariate probit model."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import groupby
 from math import ceil, log
+from typing import Any
 
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.events import note
+from gaussmi.core.events import Event, note
 from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Imputer, Pilot
 from gaussmi.imputation.moments import Moments
 from gaussmi.imputation.samplers.chain_length import CHAINS, Budget, measure
 from gaussmi.imputation.samplers.probit import Position
 from gaussmi.imputation.samplers.probit_chains import ProbitChains, Scaling
+from gaussmi.imputation.samplers.serial_chains import SerialChains, SerialPosition
 from gaussmi.imputation.scales import marginal_cuts, truncated_scores
 from gaussmi.numerics.rows import distinct_rows
 
@@ -28,10 +30,10 @@ MOST_KEPT, KEPT_CELLS = 128, 2_500_000  # of the pilot's positions, while it run
 class Starts:
     """Settled positions of the pilot, far enough apart to be imputations. Later imputations set out from them."""
 
-    positions: Position
-    scaling: Scaling
-    step_columns: tuple[int, ...]
-    steps: tuple[Floats, ...]
+    positions: Position | SerialPosition
+    scaling: Scaling | None = None  # the rest is for the unstructured model
+    step_columns: tuple[int, ...] = ()
+    steps: tuple[Floats, ...] = ()
 
 
 def gaussianize(problem: Problem, moments: Moments, matrix: Floats, rng: np.random.Generator) -> Gaussianized:
@@ -57,10 +59,10 @@ def _pilot_rows(problem: Problem, rng: np.random.Generator) -> Ints:
 class _Trail:
     """Steps the pilot, and keeps its positions at an interval that doubles whenever they would be too many."""
 
-    def __init__(self, chains: ProbitChains, places: Ints):
+    def __init__(self, chains: ProbitChains | SerialChains, places: Ints):
         self.chains, self.places, self.sweeps, self.interval = chains, places, 0, STRIDE
-        self.most = int(np.clip(KEPT_CELLS // chains.model.values.size, 4, MOST_KEPT))
-        self.kept: dict[int, Position] = {}
+        self.most = int(np.clip(KEPT_CELLS // chains.problem.values.size, 4, MOST_KEPT))
+        self.kept: dict[int, Position | SerialPosition] = {}
 
     def step(self) -> Floats:
         for _ in range(STRIDE):
@@ -73,28 +75,39 @@ class _Trail:
             self.kept = {sweep: one for sweep, one in self.kept.items() if sweep % self.interval == 0}
         return self.chains.watch()[:, self.places]
 
-    def apart(self, diagnostics: Diagnostics) -> Position:
+    def apart(self, diagnostics: Diagnostics) -> Any:
         """Return the settled positions that are the measured spacing apart, the latest first."""
         chosen, last = [self.chains.position], self.sweeps
         for sweep in sorted(self.kept, reverse=True):
             if diagnostics.burn_in <= sweep <= last - diagnostics.spacing:
                 chosen.append(self.kept[sweep])
                 last = sweep
-        return Position(*(np.concatenate([getattr(one, part.name) for one in chosen]) for part in fields(Position)))
+        return chosen[0].of(map(np.concatenate, zip(*(one.parts for one in chosen), strict=True)))
 
 
-def pilot(problem: Problem, gaussian: Gaussianized, rng: np.random.Generator) -> Pilot:
+def _measured(chains: ProbitChains | SerialChains) -> tuple[Any, Diagnostics, tuple[Event, ...]]:
+    """Return the chains' settled positions, and the evidence for them."""
+    data, parameters = chains.monitored()
+    trail = _Trail(chains, np.flatnonzero([bool(name) for name in (*data, *parameters)]))
+    budget = Budget(120, chains.problem.options["max_sweeps"], LEAST_SPACING, STRIDE)
+    names = [name for name in (*data, *parameters) if name]
+    diagnostics, events = measure(trail.step, names, budget, sum(map(bool, data)))
+    return trail.apart(diagnostics), replace(diagnostics, burn_in=diagnostics.burn_in + WARM_UP), events
+
+
+def pilot(problem: Problem, gaussian: Gaussianized | None, rng: np.random.Generator) -> Pilot:
     """Run chains to equilibrium, and measure how many sweeps make two completed data sets independent."""
+    if gaussian is None:
+        serial = SerialChains(problem, CHAINS, rng)
+        for _ in range(WARM_UP):
+            serial.sweep()
+        positions, diagnostics, events = _measured(serial)
+        return Pilot(diagnostics, Starts(positions), events)
     scaling, rows, n = Scaling.of(problem, gaussian.variables), _pilot_rows(problem, rng), len(problem.values)
     chains = ProbitChains(problem.take(rows), gaussian.variables, scaling, rng)
     chains.start(chains.first_position(gaussian, rows, CHAINS), {})
     chains.warm_up(WARM_UP)
-    data, parameters = chains.monitored()
-    trail = _Trail(chains, np.flatnonzero([bool(name) for name in (*data, *parameters)]))
-    budget = Budget(120, problem.options["max_sweeps"], LEAST_SPACING, STRIDE)
-    names = [name for name in (*data, *parameters) if name]
-    diagnostics, events = measure(trail.step, names, budget, sum(map(bool, data)))
-    positions = trail.apart(diagnostics)
+    positions, diagnostics, events = _measured(chains)
     if len(rows) < n:
         # Mixing depends on the share of missing information, not on the number of subjects. But a start
         # is more posterior SDs away in the whole data, and takes the logarithm of that longer to forget.
@@ -111,19 +124,25 @@ def pilot(problem: Problem, gaussian: Gaussianized, rng: np.random.Generator) ->
         events = (*events, note("pilot", "pilot_sampled", what))
     steps = chains.sampler.steps
     starts = Starts(positions, scaling, tuple(steps), tuple(steps.values()))
-    return Pilot(replace(diagnostics, burn_in=diagnostics.burn_in + WARM_UP), starts, events)
+    return Pilot(diagnostics, starts, events)
 
 
 def impute(
-    problem: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
+    problem: Problem, gaussian: Gaussianized | None, pilot: Pilot, numbers: range, rng: np.random.Generator
 ) -> list[Draw]:
     """Complete the pilot's positions. Once each has served, run the measured spacing on from them."""
     starts: Starts = pilot.state
-    chains, draws = ProbitChains(problem, gaussian.variables, starts.scaling, rng), []
-    n_ready = len(starts.positions.rows)
+    n_ready, draws = len(starts.positions.parts[0]), []
+    chains: ProbitChains | SerialChains
     for sweeps, wanted in groupby(numbers, lambda number: 0 if number < n_ready else pilot.diagnostics.spacing):
-        position = starts.positions.chains(np.array(list(wanted)) % n_ready)
-        chains.start(position, dict(zip(starts.step_columns, starts.steps, strict=True)))
+        chosen = np.array(list(wanted)) % n_ready
+        position = starts.positions.of(part[chosen] for part in starts.positions.parts)
+        if isinstance(position, SerialPosition):
+            chains = SerialChains(problem, position, rng)
+        else:
+            assert gaussian and starts.scaling
+            chains = ProbitChains(problem, gaussian.variables, starts.scaling, rng)
+            chains.start(position, dict(zip(starts.step_columns, starts.steps, strict=True)))
         for _ in range(sweeps):
             chains.sweep()
         draws += chains.draws()

@@ -5,6 +5,7 @@ a continuous column is standardized and keeps a free variance. Cells after a sub
 integrated out, and drawn only when a completed data set is wanted.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,10 +26,14 @@ class Position:
     rows: Floats  # (chains, columns, predictors + columns), as in probit_parameters
     cuts: Floats  # (chains, columns, most levels - 1), padded with infinity
     covariates: Floats  # (chains, open covariates, subjects)
+    factors: Floats | None = None  # (chains, factors, clusters)
 
-    def chains(self, which: Ints) -> "Position":
-        """Return a copy holding the chosen chains."""
-        return Position(self.scores[which], self.rows[which], self.cuts[which], self.covariates[which])
+    @property
+    def parts(self) -> tuple[Floats, ...]:
+        return (self.scores, self.rows, self.cuts, self.covariates, *(() if self.factors is None else (self.factors,)))
+
+    def of(self, parts: Iterable[Floats]) -> "Position":
+        return Position(*parts)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Model:
     n_levels: Ints  # 0 if continuous
     anchors: Ints  # which of each column's cuts is fixed at zero
     prior: Floats  # cross-products of (predictors, scores) that stand for the prior
+    penalties: Floats | None = None  # what each column's regression adds to them
 
 
 class Sampler:
@@ -60,7 +66,7 @@ class Sampler:
         fixed = known.informative.T & ~self.discrete[:, None]
         self.stack[:, self.p :] = np.where(fixed, model.values.T, start.scores * self.within)
         self.rows, self.cuts = start.rows.copy(), start.cuts.copy()
-        self.conjugate = Conjugate(model.prior, self.sizes)
+        self.conjugate = Conjugate(model.prior, self.sizes, model.penalties)
         self.free_cuts = np.isfinite(self.cuts[0])
         self.free_cuts[np.arange(self.width), model.anchors] = False
 
@@ -93,7 +99,8 @@ class Sampler:
 
     def log_likelihood(self, subjects: Ints, designs: Floats) -> Floats:
         """Return that of some subjects' scores under candidate designs, (candidates, chains, subjects, predictors)."""
-        residuals = self.rows[..., : self.p] @ designs.mT + self.rows[..., self.p :] @ self.scores[..., subjects]
+        p = designs.shape[-1]
+        residuals = self.rows[..., :p] @ designs.mT + self.rows[..., p:] @ self.stack[:, p:, subjects]
         return np.asarray(-(residuals**2 * self.within[:, subjects]).sum(2) / 2)
 
     def _conditional(self, j: int, residuals: Floats) -> tuple[Floats, Floats]:
@@ -104,14 +111,14 @@ class Sampler:
         pull *= variance.take(self.last[:size] - j, axis=1)
         return self.scores[:, j, :size] - pull, np.sqrt(variance).take(self.last[:size] - j, axis=1)
 
-    def _residuals(self) -> Floats:
+    def residuals(self) -> Floats:
         residuals = self.rows @ self.stack
         residuals *= self.within
         return np.asarray(residuals)
 
     def draw_scores(self) -> None:
         """Draw each column in turn from its conditional distribution given the others."""
-        residuals = self._residuals()
+        residuals = self.residuals()
         if len(self.drifting):
             self._shift_gaps_together(residuals)
         for j, (n_levels, size) in enumerate(zip(self.model.n_levels, self.sizes, strict=True)):
@@ -199,6 +206,8 @@ class Sampler:
     def _log_prior(self, j: int, cuts: Floats, rows: Floats) -> Floats:
         own = cuts[:, : self.model.n_levels[j] - 1]
         on_cuts = np.log(own[:, 1:] - own[:, :-1]).sum(1) - (own**2).sum(1) / (2 * CUT_PRIOR_SD**2)
+        if self.model.penalties is not None:
+            on_cuts -= np.einsum("cja,jab,cjb->c", rows, self.model.penalties, rows) / 2
         return np.asarray(on_cuts - (rows @ self.model.prior * rows).sum((1, 2)) / 2)
 
     def _metropolis(self, j: int, mean: Floats, sd: Floats) -> tuple[Floats, Floats, Floats]:
@@ -218,7 +227,7 @@ class Sampler:
 
     def proposal(self, j: int, *, with_coefficients: bool) -> Floats:
         """Return a root covariance for column j's Metropolis step, from the information at this state."""
-        (mean, sd), levels = self._conditional(j, self._residuals()), self._levels(j)
+        (mean, sd), levels = self._conditional(j, self.residuals()), self._levels(j)
         prior = np.ones(self.model.n_levels[j] - 2)
         if with_coefficients:
             precision = (self.rows[:, :, self.p + j] ** 2).sum(1).mean()

@@ -9,6 +9,7 @@ from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.panel import Problem
 from gaussmi.imputation.absorbing import knowledge
 from gaussmi.imputation.imputer import Draw, Gaussianized, with_open_covariates
+from gaussmi.imputation.samplers.cluster_effects import LOADING_PRIOR_SD, MOST_FACTORS, ClusterEffects
 from gaussmi.imputation.samplers.innovations import innovation_map, predicted
 from gaussmi.imputation.samplers.open_covariates import OpenCovariates
 from gaussmi.imputation.samplers.probit import Model, Position, Sampler
@@ -20,6 +21,7 @@ INTERCEPT_PRIOR_SD = 3.0
 SLOPE_PRIOR_SD = 1.5  # per SD of the predictor
 MANY_PREDICTORS = 4  # past this many, their priors shrink so that the total prior variance stays put
 FEW = 3  # a level seen this rarely in a stratum leaves its coefficient to wander
+FOREIGN_PRIOR_SD = 0.5  # of being off treatment at another visit, given the earlier outcomes
 WATCHED_PREDICTORS = 4
 
 
@@ -63,7 +65,23 @@ class ProbitChains:
         cumulative = np.cumsum(problem.level_counts[variables], axis=1)
         anchors = np.abs(cumulative[:, :-1] - cumulative[:, -1:] / 2).argmin(1)
         anchors = np.minimum(anchors, np.maximum(n_levels - 2, 0))
-        self.model = Model(values, knowledge(columns, values), n_levels, anchors, back * precision @ back.T)
+        predictors, self.p, self.clusters, self.n_factors = self.problem.predictors, slopes + 1, None, 0
+        if predictors.cluster is not None:
+            closed = 1 + (scaling.standardizer.kept < predictors.n_closed).sum()
+            self.clusters = ClusterEffects(predictors.cluster, scaling.standardizer(predictors.values)[:, :closed])
+            self.n_factors = min(MOST_FACTORS, len(columns))
+        prior, factors = self._with_factors(self._with_factors(back * precision @ back.T).T), np.arange(self.n_factors)
+        prior[self.p + factors, self.p + factors] = LOADING_PRIOR_SD**-2
+        penalties = None
+        if predictors.local:
+            raw = scaling.standardizer.on_raw_scale(np.eye(self.p, len(prior)), len(predictors.names))[1:]
+            foreign = (raw[predictors.foreign_to(column.visit)] / FOREIGN_PRIOR_SD for column in columns)
+            penalties = np.array([own.T @ own for own in foreign])
+        self.model = Model(values, knowledge(columns, values), n_levels, anchors, prior, penalties)
+
+    def _with_factors(self, array: Floats) -> Floats:
+        """Make room for the clusters' factors after the predictors, on the last axis."""
+        return np.insert(array, [self.p] * self.n_factors, 0, axis=-1) if self.n_factors else array
 
     def first_position(self, gaussian: Gaussianized, rows: Ints, chains: int) -> Position:
         """Return the tetrachoric matrix and the Gaussianized data of these subjects, each chain with its own jitter."""
@@ -81,26 +99,32 @@ class ProbitChains:
         regressions = as_rows(coefficients, shrink * gaussian.correlation + (1 - shrink) * np.eye(width)) @ matrix
         return Position(
             np.repeat((np.nan_to_num(scores) - origin).T[None], chains, axis=0),
-            on_grid(regressions),
+            on_grid(self._with_factors(regressions)),
             np.repeat((gaussian.cuts - origin[:, None])[None], chains, axis=0),
             OpenCovariates(self.problem, self.scaling.standardizer, chains, self.rng, None).stacked,
+            np.zeros((chains, self.n_factors, self.clusters.n_clusters)) if self.clusters else None,
         )
 
     def start(self, position: Position, steps: dict[int, Floats]) -> None:
         standardizer, chains = self.scaling.standardizer, len(position.rows)
         self.covariates = OpenCovariates(self.problem, standardizer, chains, self.rng, position.covariates)
-        self.sampler = Sampler(self.model, self.covariates.design(), position, steps, self.rng)
+        self.factors, design = position.factors, self.covariates.design()
+        if self.clusters and self.factors is not None:
+            own = self.factors[..., self.clusters.cluster].mT
+            design = np.concatenate([np.broadcast_to(design, (chains, *design.shape[1:])), own], axis=2)
+        self.sampler = Sampler(self.model, design, position, steps, self.rng)
 
     @property
     def position(self) -> Position:
         sampler = self.sampler
-        return Position(
-            sampler.scores.astype(np.float32), sampler.rows.copy(), sampler.cuts.copy(), self.covariates.stacked
-        )
+        scores = sampler.scores.astype(np.float32)
+        return Position(scores, sampler.rows.copy(), sampler.cuts.copy(), self.covariates.stacked, self.factors)
 
     def sweep(self) -> None:
         for subjects, design in self.covariates.update(self.sampler.log_likelihood):
-            self.sampler.stack[:, : self.sampler.p, subjects] = design.mT
+            self.sampler.stack[:, : self.p, subjects] = design.mT
+        if self.clusters and self.factors is not None:
+            self.factors = self.clusters.update(self.sampler, self.factors)
         self.sampler.sweep()
 
     def _sparse_columns(self) -> set[int]:
@@ -168,14 +192,16 @@ class ProbitChains:
         for cut in sampler.cuts.T:
             levels += values > cut.T[..., None]
         levels[:, ~discrete] = values[:, ~discrete]
-        sums = (levels * self._lost) @ sampler.stack[:, : min(sampler.p, WATCHED_PREDICTORS + 1)].mT
+        sums = (levels * self._lost) @ sampler.stack[:, : min(self.p, WATCHED_PREDICTORS + 1)].mT
         levels -= levels.mean(2, keepdims=True)
         products = np.einsum("cjn,cjn->cj", levels[:, 1:], levels[:, :-1])
+        coefficients, covariance = as_moments(sampler.rows)
         parts = (
             sums / len(self.order),
             products / len(self.order),
             *self.covariates.means(),
-            *as_moments(sampler.rows),
+            coefficients[:, : self.p],
+            covariance,
             sampler.cuts,
         )
         return np.concatenate([part.reshape(len(values), -1) for part in parts], axis=1)
@@ -187,10 +213,13 @@ class ProbitChains:
         for chain, (coefficients, covariance) in enumerate(zip(*as_moments(self.sampler.rows), strict=True)):
             coefficients = coefficients * scaling.scale
             coefficients[0] += scaling.centre
+            coefficients, loadings = coefficients[: self.p], coefficients[self.p :]
             parameters = {
                 "coefficients": scaling.standardizer.on_raw_scale(coefficients, len(self.problem.predictors.names)),
                 "covariance": covariance * np.outer(scaling.scale, scaling.scale),
             }
+            if self.clusters:
+                parameters["offset"] = self.sampler.stack[chain, self.p : self.sampler.p].T[back] @ loadings
             scores = completed[chain].T * scaling.scale + scaling.centre
             draw = Draw(self.variables, scores, self.sampler.cuts[chain], parameters)
             draws.append(with_open_covariates(draw, self.problem, covariates[chain][:, back[: covariates.shape[2]]]))

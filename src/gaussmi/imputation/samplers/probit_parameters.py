@@ -41,8 +41,8 @@ def as_moments(rows: Floats) -> tuple[Floats, Floats]:
 class Conjugate:
     """Draws the regressions. `sizes` counts the subjects of each, who come first in the stack."""
 
-    def __init__(self, prior: Floats, sizes: Ints):
-        self.prior, width = prior, len(sizes)
+    def __init__(self, prior: Floats, sizes: Ints, penalties: Floats | None):
+        self.prior, self.penalties, width = prior, penalties, len(sizes)
         self.ends, self.end_of = np.unique(sizes, return_inverse=True)
         self.diagonal = (np.arange(width), len(prior) - width + np.arange(width))
         self.before = np.tri(width, len(prior), len(prior) - width - 1)
@@ -52,8 +52,12 @@ class Conjugate:
         """Return new regressions for the stack with its rows multiplied by `units`, (chains, stack rows)."""
         parts = (stack[..., start:end] for start, end in zip((0, *self.ends), self.ends, strict=False))
         products = np.cumsum(np.stack([part @ part.mT for part in parts], axis=1), axis=1)
-        root = np.linalg.cholesky(products * (units[:, :, None] * units[:, None])[:, None] + self.prior)
-        standard = ((rows / units[:, None])[:, :, None] @ root[:, self.end_of])[:, :, 0]
+        products = products * (units[:, :, None] * units[:, None])[:, None] + self.prior
+        if self.penalties is None:
+            root = np.linalg.cholesky(products)[:, self.end_of]
+        else:
+            root = np.linalg.cholesky(products[:, self.end_of] + self.penalties)
+        standard = ((rows / units[:, None])[:, :, None] @ root)[:, :, 0]
         own = (slice(None), *self.diagonal)
         standard[own] = ndtri(gammainc(self.half_df, standard[own] ** 2 / 2))
         # Far from equilibrium, a clip prevents a wild overshoot.
@@ -62,4 +66,4 @@ class Conjugate:
         chi = np.sqrt(2 * gammaincinv(self.half_df, ndtr(np.minimum(standard[own], 8))))
         standard *= self.before
         standard[own] = chi
-        return np.asarray(np.linalg.solve(root.mT[:, self.end_of], standard[..., None])[..., 0])
+        return np.asarray(np.linalg.solve(root.mT, standard[..., None])[..., 0])

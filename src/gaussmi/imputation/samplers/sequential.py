@@ -41,6 +41,7 @@ class SequentialChains:
         self.covariates = OpenCovariates(problem, standardizer, size, rng, None)
         design = standardizer(problem.predictors.values)
         self.p, self.codings = design.shape[1], {}
+        self.raw_slopes = standardizer.on_raw_scale(np.eye(self.p), len(problem.predictors.names))[1:, 1:]
         for j in np.flatnonzero(~self.continuous).tolist():
             coding = regressions.level_coding(self.variables[j], observed[:, j], as_score=self.as_scores)
             self.codings[j] = coding[np.clip(np.arange(len(coding)), *inner_levels(self.variables[j]))]
@@ -107,7 +108,10 @@ class SequentialChains:
     def _regress(self, j: int, counted: Bools) -> None:
         """Draw variable j's regression, and then its cells that follow their subjects' last observed ones."""
         width, rng, own = self.starts[j], self.rng, self.values[..., j]
-        mapping = self.innovations[1:width, :width]
+        mapping = self.innovations[1:width, :width].copy()
+        if foreign := self.problem.predictors.foreign_to(self.variables[j].visit):
+            barred = self.raw_slopes[foreign]
+            mapping[: self.p - 1] -= np.linalg.pinv(barred) @ barred @ mapping[: self.p - 1]
         design = self._with_propensity(j, self.features[..., :width] @ mapping.T)
         used, rows = np.asarray(counted.any(0)), np.flatnonzero(self.lost[:, j] & ~self.within[:, j])
         if j in self.codings:

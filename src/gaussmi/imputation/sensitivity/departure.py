@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.dataset import Override
 from gaussmi.core.expression import Expression
 from gaussmi.core.panel import Panel
 
@@ -27,6 +28,11 @@ class Departure:
     analysis: str = ""
     term: str = ""
     reference_recipes: tuple[Expression, ...] = ()  # of those of `reference_predictors` that follow open covariates
+    subjects: Bools | None = None  # whom it applies to, if not all
+    overrides: tuple[Override, ...] = ()  # of `fixed`
+    by_rate: bool = False  # whether `grid` holds response rates
+    response: str = ""  # of a grid's analysis
+    counted: Bools | None = None  # (subjects, visits): its missing cells that a grid's rates are taken over
 
 
 def after_dropout(panel: Panel) -> Bools:

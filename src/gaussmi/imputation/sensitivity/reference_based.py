@@ -60,6 +60,7 @@ def follow_reference(
     own_values, reference_values = predictors.given(covariates), in_reference.given(covariates)
     completed, visits = completed.copy(), np.array([variable.visit or 0 for variable in panel.variables])
     dropped = after_dropout(panel) & (departure.arm != departure.reference)[:, None]
+    dropped &= True if departure.subjects is None else departure.subjects[:, None]
     left_at = np.where(dropped.any(1), visits[dropped.argmax(1)], -1)
     for group, draw in zip(groups, draws, strict=True):
         if not draw.extras:
@@ -70,10 +71,12 @@ def follow_reference(
             members = left_at[group.rows] == visit
             rows, first = group.rows[members], sum(c.visit is None or c.visit < visit for c in columns)
             before = {column.column: k for k, column in enumerate(columns[:first])}
+            # A cluster's effect, and that of covariates which act at their own visit, stay the subject's own.
+            offset = draw.extras["offset"][members] if "offset" in draw.extras else 0
             scores = redrawn_scores(
                 departure.assumption,
                 draw.scores[members, : len(places)],
-                (_means(draw, own_values[rows]), _means(other, reference_values[rows])),
+                (_means(draw, own_values[rows]) + offset, _means(other, reference_values[rows]) + offset),
                 (draw.extras["covariance"], other.extras["covariance"]),
                 first,
                 [before.get(column.column) for column in columns[first:]],

@@ -5,14 +5,75 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaussmi.analysis.formulas.syntax import parse
+from gaussmi.analysis.models import MODELS
+from gaussmi.analysis.models.comparisons import compared_columns, strata_of
 from gaussmi.analysis.models.weighted_rows import Table
 from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.core.events import Event, note, warning
+from gaussmi.core.expression import inputs_of
 from gaussmi.numerics.rows import distinct_rows
 
 FEW_SUBJECTS = 40
+
+
+def _sampling_refusal(analysis: Analysis, dataset: Dataset) -> str:
+    if not (sampling := dataset.sampling):
+        return ""
+    if not MODELS[analysis.model].takes_sampling:
+        return f"model: {analysis.model} cannot honour weights, strata or clusters. Use gee or linear, with `marginal`."
+    if analysis.weighted:
+        return "`weighted` cannot honour weights, strata or clusters. Remove it; the method latent can."
+    is_within = not sampling.is_survey and analysis.association != "independence"
+    if analysis.errors == "model" and not (is_within and len(analysis.visits or range(dataset.n_visits)) == 1):
+        return "errors: model would ignore the weights, strata or clusters. Leave `errors` out."
+    return ""
+
+
+def check_model(analysis: Analysis, dataset: Dataset) -> list[Event]:
+    """Check that a model can take the design and the response."""
+    if refusal := _sampling_refusal(analysis, dataset):
+        raise InputError(refusal)
+    if not analysis.formula:
+        return []
+    response, events = dataset[parse(analysis.formula).response or ""], []
+    if not response.levels and not MODELS[analysis.model].takes_scores:
+        raise InputError(
+            f"model: {analysis.model} needs a binary or ordinal response, and '{response.name}' is continuous. Use "
+            f"model: linear, or derive an endpoint, as in derive: {{responder: {response.name} <= 10}}."
+        )
+    if response.kind == "nominal" or (
+        analysis.model == "linear" and response.kind == "ordinal" and not response.numbers
+    ):
+        raise InputError(f"'{response.name}' holds labels, not numbers. Use model: gee, with an order in data.levels.")
+    if analysis.weighted and dataset.n_visits < 2:
+        raise InputError("`weighted` is for dropout, so it needs repeated visits. Remove it.")
+    touched = {response.name, *dataset.sources(response.name), *inputs_of(response.recipe or ("",))}
+    for event in (event for event in dataset.intercurrent if event.strategy == "composite" and event.affected.any()):
+        if not any(one.column in touched and np.array_equal(one.cells, event.affected) for one in dataset.overrides):
+            what = (
+                f"The composite event '{event.name}' sets no value of '{response.name}', which is imputed there as if "
+                "the event had not happened. If that is not meant, add it to the event's `set`."
+            )
+            events.append(warning("fit", "composite_not_set", what))
+    return events
+
+
+def check_comparison(analysis: Analysis, dataset: Dataset) -> None:
+    """Check a `cmh` or `win_odds` analysis."""
+    group = dataset.grouping(compared_columns(dataset, analysis)[1].name, "formula")
+    strata = [dataset.grouping(name, "strata") for name in analysis.strata or ()]
+    if len(np.unique(group.values)) < 2:
+        raise InputError(f"everyone has one level of '{group.name}', so there is nothing to compare. Check `where`.")
+    stratum = strata_of(dataset, analysis)
+    for rows in (np.flatnonzero(stratum == k) for k in range(stratum.max() + 1)):
+        if np.ptp(group.values[rows]) == 0:
+            place = ", ".join(f"{c.name} = {c.levels[int(c.values[rows[0], 0])]}" for c in strata)
+            raise InputError(
+                f"strata: the stratum {place} has only one arm ({group.name} = "
+                f"{group.levels[int(group.values[rows[0], 0])]}), so it gives no comparison. Merge it with another."
+            )
 
 
 def check_description(analysis: Analysis, dataset: Dataset) -> None:
@@ -55,20 +116,23 @@ def _misleading_terms(analysis: Analysis, dataset: Dataset, design: Design) -> I
                 what = (
                     f"'{column.name}' gives {response.name} at {dataset.time.name} {dataset.time.levels[0]} exactly, "
                     "and that visit is in the fit, so the baseline is regressed on itself. Keep the later visits "
-                    f"alone, with data.visits: [{listing(dataset.time.levels[1:], 20)}]."
+                    f"alone, with `visits` in this analysis or data.visits: [{listing(dataset.time.levels[1:], 20)}]."
                 )
                 yield warning("fit", "baseline_in_response", what, column.name)
 
 
 def check_regression(analysis: Analysis, dataset: Dataset, design: Design) -> list[Event]:
-    """Check a `gee` or `mixed` analysis, and return what the user should know of it."""
+    """Check a regression, and return what the user should know of it."""
+    if dataset[design.response].values.shape != (dataset.n_subjects, dataset.n_visits):
+        raise InputError(f"'{design.response}' is not measured at each visit. Choose a single one with `visits`.")
     if not design.mean_terms:
         raise InputError("the formula has no terms. Write at least y ~ 1.")
     table = Table(design, np.zeros((1, dataset.n_subjects, dataset.n_visits)))
     if table.n_subjects and (aliased := table.aliased()):
         raise InputError(
             f"the term {listing(aliased)} is constant, or follows from the formula's other terms, so it cannot be "
-            "estimated. Remove it."
+            "estimated. Remove it"
+            + (", as a single visit has no time trend." if dataset.time and dataset.n_visits == 1 else ".")
         )
     for name, weights in analysis.contrasts.items():
         for term in weights:

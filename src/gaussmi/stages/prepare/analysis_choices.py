@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gaussmi.analysis.models import MODELS
 from gaussmi.analysis.models.derived import finish
 from gaussmi.analysis.models.separation import certain_cells, solve
 from gaussmi.analysis.models.solved import Solved
@@ -18,14 +19,19 @@ from gaussmi.stages.fit import AVAILABLE
 
 ENOUGH_FOR_ONE, ENOUGH_FOR_EACH_MORE = 30, 10  # subjects, for a test of one term and for each further one
 SUBJECTS_PER_TERM = 10
+MOST_EQUATIONS = 60  # visits x cuts, for an association that takes a matrix inverse for each covariate profile
 
 
 def _thinly_carried(design: Design, table: Table) -> list[str]:
     """Return the terms that few subjects carry: Kish's effective number, of their weights in a linear fit."""
     sums, squares = np.zeros((2, len(design.mean_terms)))
+    sampling, by_group = design.sampling, []
     for span in table.spans:
         weights = ((table.expanded(span) @ table.unwhiten @ table.unwhiten.T) ** 2).sum((1, 2))
         sums, squares = sums + table.sizes[span] @ weights, squares + table.sizes[span] @ weights**2
+        by_group.append(table.sizes[span, None] * weights)
+    if sampling:
+        squares = (sampling.take(table.profile).totals(np.concatenate(by_group)) ** 2).sum(0)
     needed = {term: ENOUGH_FOR_EACH_MORE * (len(members) - 1) for _, members in design.blocks for term in members}
     effective = dict(zip(design.terms, sums**2 / np.maximum(squares, 1e-300), strict=False))
     is_crowded = table.n_subjects < SUBJECTS_PER_TERM * len(design.terms)
@@ -96,7 +102,7 @@ def _separation(analysis: Analysis, dataset: Dataset, design: Design) -> tuple[t
     for kind, _, cells in causes:
         hopeless |= cells & (kind in ("visit", "arm"))
     remedies = {
-        "visit": "If it is so by design, as at a baseline, leave that visit out with data.visits.",
+        "visit": "If it is so by design, as at a baseline, leave that visit out with `visits` or data.visits.",
         "level": "Merge small levels to estimate them.",
     }
     what = (
@@ -120,7 +126,20 @@ def with_choices(analysis: Analysis, dataset: Dataset, design: Design, arm: str 
     """Return the design with its choices made, and an event for each."""
     design, events = replace(design, choices=Choices(arm=design.margins.group if design.margins else arm)), []
     choices = design.choices
-    if analysis.model == "gee" and design.applies is not None and dataset.n_visits > 1:
+    is_gee, outcomes = "association" in MODELS[analysis.model].keys, {column.name for column in dataset.outcomes}
+    is_paired = analysis.association != "independence" and dataset.n_visits > 1
+    is_costly = bool(design.thresholds) or analysis.association not in ("exchangeable", "ar1")
+    if earlier := [c for c in design.columns if dataset[c].values.shape[1] > 1 and outcomes & set(dataset.sources(c))]:
+        choices = replace(choices, independent=True, unassociated=True)
+        what = f"With {listing(earlier)} in the formula, every effect is conditional on the outcome's own past." + (
+            " A working association would bias it, so independence is used." if is_gee and is_paired else ""
+        )
+        events.append(note("fit", "transition_model", what))
+    elif is_gee and is_paired and is_costly and dataset.n_visits * design.n_cuts > MOST_EQUATIONS:
+        choices = replace(choices, independent=True, unassociated=True)
+        what = "The visits are too many for this working association, so independence is used, with robust errors."
+        events.append(note("fit", "association_dropped", what))
+    if is_gee and design.applies is not None and not design.applies.all() and dataset.n_visits > 1:
         if analysis.errors == "model":
             raise InputError(
                 "errors: model needs the working association, which would stand in for cells where the outcome does "
@@ -133,16 +152,17 @@ def with_choices(analysis: Analysis, dataset: Dataset, design: Design, arm: str 
                 "for those cells, so the coefficients are fitted under independence, with robust errors."
             )
             events.append(note("fit", "independence_among_the_living", what))
-    if analysis.model == "gee" and analysis.errors is None:
+    if is_gee and analysis.errors is None and not (design.sampling and design.sampling.is_survey):
         table = Table(design, dataset[design.response].values[None] * 0)
         if table.n_subjects and (thin := _thinly_carried(design, table)):
             choices = replace(choices, errors="small_sample")
             what = (
-                f"Few subjects carry {listing(thin, 4)}, so standard errors and degrees of freedom are corrected for "
+                f"Few {'clusters' if design.sampling else 'subjects'} carry {listing(thin, 4)}, so "
+                f"standard errors and degrees of freedom are corrected for "
                 "a small sample. Set errors: sandwich to go without."
             )
             events.append(note("fit", "small_sample_errors", what))
-    if not analysis.penalty:
+    if design.levels and not analysis.penalty:
         penalized, found = _separation(analysis, dataset, design)
         choices, events = replace(choices, penalized=penalized), events + found
     return replace(design, choices=choices), events

@@ -7,6 +7,7 @@ import numpy as np
 
 from gaussmi.analysis.formulas.recipes import term_factors
 from gaussmi.analysis.formulas.syntax import PLACEHOLDER
+from gaussmi.analysis.models import MODELS
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.events import Event, note
 from gaussmi.core.panel import Group, Panel, Predictors
@@ -16,6 +17,7 @@ ARM_NAME = re.compile(r"(^|[^a-z])(arm|trt|treat|tx|rx|therap|drug|group|grp|all
 MOST_ARMS = 6
 LEAST_SEEN = 30
 SEEN_PER_PARAMETER = 5
+SERIAL_PARAMETERS = 5
 
 
 def can_be_arm(dataset: Dataset, column: Column) -> bool:
@@ -26,6 +28,7 @@ def can_be_arm(dataset: Dataset, column: Column) -> bool:
 def _candidates(study: Study, dataset: Dataset) -> Iterator[str | None]:
     yield from (scenario.group for scenario in study.sensitivity)
     yield from (analysis.marginal.group for analysis in study.analyses if analysis.marginal)
+    yield from (entry.formulas()[0].columns[0] for entry in study.analyses if "strata" in MODELS[entry.model].keys)
     in_formulas = [name for formula in study.formulas() for name in formula.columns]
     yield from (name for name in (*in_formulas, *study.data.covariates) if ARM_NAME.search(name))
     yield study.imputation.by_column
@@ -57,12 +60,16 @@ def choose_groups(arm: Column, panel: Panel, predictors: Predictors) -> tuple[tu
     """
     groups, seen = groups_by(arm), ~np.isnan(panel.values)
     fewest, enough = len(seen), True
+    if predictors.cluster is not None:
+        what = f"The levels of '{arm.name}' are imputed together, so that all the clusters tell how much they differ."
+        return (), note("prepare", "by_not_chosen", what, arm.name)
+    n_correlations = len(predictors.variables) - 1 if predictors.varying is None else SERIAL_PARAMETERS
     for group in groups:
         own = predictors.values[group.rows]
         width = np.linalg.matrix_rank(np.column_stack([np.ones(len(own)), own / (np.abs(own).max(0) + 1e-300)]))
         least = int(seen[group.rows].sum(0).min())
         fewest = min(fewest, least)
-        enough &= least >= max(LEAST_SEEN, SEEN_PER_PARAMETER * (int(width) + len(predictors.variables) - 1))
+        enough &= least >= max(LEAST_SEEN, SEEN_PER_PARAMETER * (int(width) + n_correlations))
     if enough:
         what = f"Each level of '{arm.name}' is imputed on its own. Set imputation.by: false to impute them together."
         return groups, note("prepare", "by_chosen", what, arm.name)

@@ -19,7 +19,8 @@ def _odds_ratio(outcome: Column, subjects: Bools) -> float | None:
     seen = last[~np.isnan(last)]
     if not len(seen):
         return None
-    middle = min(range(len(outcome.levels) - 1), key=lambda level: abs((seen > level).mean() - 0.5))
+    splits = np.arange(len(outcome.levels) - 1) if outcome.levels else np.array([np.median(seen)])
+    middle = min(splits.tolist(), key=lambda level: abs((seen > level).mean() - 0.5))
     sides = (last > middle, last <= middle)
     counts = np.array([(side & fate).sum() + 0.5 for side in sides for fate in (misses, ~misses)])
     log_ratio = float(np.log(counts) @ [1, -1, -1, 1])

@@ -15,8 +15,17 @@ from gaussmi.study.schema import Study
 def check_method(study: Study, panel: Panel, method: str) -> None:
     """Raise InputError unless the method can fill every incomplete variable and feed every analysis."""
     facts = METHODS[method]
-    if study.data.absorbing and not facts.is_general:
-        raise InputError(f"imputation.methods: `{method}` cannot honour data.absorbing. Use latent, fcs or dual.")
+    needs = {
+        "data.absorbing": study.data.absorbing,
+        "a score as the outcome": any(v.is_outcome and v.visit is not None and not v.n_levels for v in panel.variables),
+        "treatment_policy": any(event.strategy == "treatment_policy" for event in study.intercurrent),
+        "data.weights or data.strata": study.data.weights or study.data.strata,
+        "derived columns": study.derivations() and not facts.keeps_levels,
+    }
+    if study.data.cluster and not facts.has_random_effects:
+        raise InputError(f"imputation.methods: `{method}` cannot honour data.cluster. Use latent.")
+    for need in (need for need, is_needed in needs.items() if is_needed and not facts.is_general):
+        raise InputError(f"imputation.methods: `{method}` cannot honour {need}. Use latent, fcs or dual.")
     for variable, values in zip(panel.variables, panel.values.T, strict=True):
         is_repeated = variable.is_outcome and variable.visit is not None
         if variable.kind not in facts.imputes and (is_repeated or np.isnan(values).any()):

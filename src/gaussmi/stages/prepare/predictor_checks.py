@@ -7,6 +7,7 @@ import numpy as np
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import listing
 from gaussmi.core.events import Event, warning
+from gaussmi.core.expression import CONDITIONS, nodes
 from gaussmi.core.panel import Group, ImputationModel, Panel, Predictors
 from gaussmi.imputation.methods import METHODS
 from gaussmi.numerics.rows import distinct_rows, independent_columns
@@ -27,7 +28,8 @@ def _unseen_combinations(panel: Panel, groups: Sequence[Group], predictors: Pred
                 np.bincount(own[rows], minlength=len(design)) > 0 for rows in (~missing, ~panel.skip[group.rows, j])
             )
             if (wanted & ~seen).any():
-                lost = set(independent_columns(design[wanted])) - set(independent_columns(design[seen]))
+                acting = design * ~np.isin(np.arange(-1, len(predictors.names)), predictors.foreign_to(variable.visit))
+                lost = set(independent_columns(acting[wanted])) - set(independent_columns(acting[seen]))
                 if names := listing(predictors.names[k - 1].split(" (")[0] for k in sorted(lost) if k):
                     within = f" ({group.label})" if group.label else ""
                     yield f"{names} at {variable.label}{within}"
@@ -36,9 +38,13 @@ def _unseen_combinations(panel: Panel, groups: Sequence[Group], predictors: Pred
 def _not_held(study: Study, dataset: Dataset, panel: Panel, model: ImputationModel) -> list[str]:
     """Return the incomplete columns that are modelled jointly, and that an analysis has in a product or a curve."""
     joined = {panel.variables[j].column for j in model.predictors.variables if np.isnan(panel.values[:, j]).any()}
+    derived = {c.name: c for c in dataset.columns if c.recipe and joined & set(dataset.sources(c.name))}
+    joined |= set(derived)
     formulas = [formula for formula in study.formulas() if joined & set(formula.columns)]
+    conditions = {name for name, c in derived.items() if any(node[0] in CONDITIONS for node in nodes(c.recipe or ()))}
     logged = {panel.variables[j].column for j in model.logged}
-    return sorted(joined & beyond_linear(formulas, dataset, {model.by, study.data.time}, logged))
+    beyond = beyond_linear(formulas, dataset, {model.by, study.data.time}, logged)
+    return sorted((joined & beyond) | (conditions & {name for formula in formulas for name in formula.columns}))
 
 
 def predictor_events(
@@ -46,13 +52,25 @@ def predictor_events(
 ) -> Iterator[Event]:
     predictors, groups = model.predictors, model.groups or panel.groups
     smallest = min(len(group.rows) for group in groups)
-    if len(predictors.names) * SUBJECTS_PER_PREDICTOR > smallest:
+    width = max(len(independent_columns(predictors.values[group.rows[:2000]])) for group in groups)
+    width = min(width, len(predictors.names) - len(predictors.foreign_to(dataset.n_visits - 1)))
+    if width * SUBJECTS_PER_PREDICTOR > smallest and predictors.varying is None:
         what = (
-            f"The imputation model has {len(predictors.names)} predictors for {smallest:,} subjects, so it leans "
+            f"The imputation model has {width} predictors for {smallest:,} subjects, so it leans "
             f"on its priors. Name fewer in imputation.{method}.predictors."
         )
         yield warning("prepare", "many_predictors", what)
-    if predictors.names and (unseen := listing(_unseen_combinations(panel, groups, predictors), 4)):
+    if METHODS[method].is_general and predictors.varying is None and len(predictors.variables) * 2 > smallest > 0:
+        what = (
+            f"The imputation model relates {len(predictors.variables)} variables to each other from {smallest:,} "
+            "subjects, so it is slow and leans on its priors. For many visits, use latent with correlation: serial."
+        )
+        yield warning("prepare", "many_visits", what)
+    if (
+        predictors.names
+        and predictors.varying is None
+        and (unseen := listing(_unseen_combinations(panel, groups, predictors), 4))
+    ):
         what = (
             f"No observed value shows the effect of {unseen}, so the values imputed for those subjects are guesses "
             "and their intervals cannot be trusted. Leave out that visit, or merge that level with another."

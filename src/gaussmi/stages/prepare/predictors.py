@@ -1,13 +1,13 @@
 """Each method's predictors: the covariates, and whatever the analyses' formulas make of them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gaussmi.analysis.formulas.evaluation import evaluate, profiles
 from gaussmi.analysis.formulas.recipes import open_terms
-from gaussmi.analysis.formulas.syntax import Formula, bare_column
+from gaussmi.analysis.formulas.syntax import Formula
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import listing
@@ -16,24 +16,12 @@ from gaussmi.core.expression import Expression, value_of
 from gaussmi.core.panel import ImputationModel, Panel, Predictors
 from gaussmi.imputation.methods import METHODS
 from gaussmi.numerics.rows import independent_columns
-from gaussmi.stages.prepare.arms import choose_groups
+from gaussmi.stages.prepare.arms import arm_of, choose_groups
+from gaussmi.stages.prepare.context_terms import Term, fate_terms, sampling_terms, status_terms
 from gaussmi.stages.prepare.model_roles import Roles, roles_of
 from gaussmi.stages.prepare.predictor_checks import predictor_events
+from gaussmi.stages.prepare.predictor_formulas import predictor_formulas
 from gaussmi.study.schema import Study
-
-
-@dataclass(frozen=True)
-class Term:
-    """One column of a formula at every visit, for each covariate profile."""
-
-    name: str
-    sources: frozenset[str]
-    values: Floats  # (profiles, visits or 1)
-
-    def label(self, dataset: Dataset, visit: int) -> str:
-        if self.values.shape[1] == 1 or not dataset.time:
-            return self.name
-        return f"{self.name} ({dataset.time.name} {dataset.time.levels[visit]})"
 
 
 def _terms(formulas: Sequence[Formula], original: Dataset, dataset: Dataset, subjects: Ints) -> Iterator[Term]:
@@ -51,89 +39,98 @@ def _terms(formulas: Sequence[Formula], original: Dataset, dataset: Dataset, sub
                 yield Term(name, sources, found.values[..., k])
 
 
-def predictor_formulas(study: Study, entries: Sequence[str] | None) -> list[Formula]:
-    """Return the formulas behind a `predictors` list. Unless it names one, it adds to data.variables."""
-    variables = study.data.variables or []
-    formulas = [study.predictor_formula(entry) for entry in (study.data.covariates if entries is None else entries)]
-    if not any(name in variables for formula in formulas for name in formula.columns):
-        formulas += map(study.predictor_formula, variables)
-    return formulas + study.formulas() if entries is None else formulas
-
-
-def _fate_terms(dataset: Dataset) -> Iterator[Term]:
-    """Yield where each outcome does not apply. Who dies when says much about the visits before."""
-    for column in dataset.outcomes:
-        if column.skip is not None and dataset.time:
-            yield Term(f"{column.name} not applicable", frozenset({column.name}), 1.0 * column.skip)
-
-
-def _columns(
-    formulas: Sequence[Formula], original: Dataset, dataset: Dataset, panel: Panel, roles: Roles
-) -> Iterator[tuple[str, list[str], Floats, Expression | None]]:
-    """Yield each term's name, its columns' names and values for all subjects, and its recipe if it has one."""
+def _closed_terms(
+    formulas: Sequence[Formula], original: Dataset, dataset: Dataset, roles: Roles, arm: str | None
+) -> Iterator[Term]:
+    """Yield the terms that are known for everyone. A serial model keeps one column of any that just follow the
+    visit."""
     used = [name for formula in formulas for name in formula.columns if name in dataset.named]
     subjects, profile = profiles(dataset, list(dict.fromkeys(used)))
-    terms = [
-        replace(term, values=term.values[profile])
-        for term in _terms(formulas, original, dataset, subjects)
-        if term.sources and not term.sources & (roles.joined | roles.open) and not np.isnan(term.values).any()
-    ]
-    for term in (*terms, *(_fate_terms(dataset) if roles.is_general else ())):
-        yield term.name, [term.label(dataset, visit) for visit in range(term.values.shape[1])], term.values, None
+    incomplete, grid = set().union(*roles.with_derived(dataset)), (dataset.n_subjects, dataset.n_visits)
+    for term in _terms(formulas, original, dataset, subjects):
+        if not term.sources or term.sources & incomplete:
+            continue
+        values, varies = term.values, any(dataset[name].values.shape == grid for name in term.sources)
+        if varies and not (known := ~np.isnan(values).all(0)).all():  # a lag has no first visit
+            values = np.where(known, values, np.nanmean(values) if known.any() else np.nan)
+        if roles.is_serial and not varies:
+            values = values[:, [np.abs(values).max(0).argmax()]]
+        if not np.isnan(values).any():
+            yield replace(term, values=values[profile], varies=varies)
+    if roles.is_general:
+        yield from fate_terms(dataset, is_serial=roles.is_serial)
+        yield from status_terms(original, dataset, arm, is_serial=roles.is_serial)
+        yield from sampling_terms(dataset)
 
+
+def _open_terms(
+    formulas: Sequence[Formula], original: Dataset, dataset: Dataset, panel: Panel, roles: Roles
+) -> Iterator[tuple[Term, Expression]]:
     places = {(v.column, v.visit): j for j, v in enumerate(panel.variables) if v.column in roles.open}
     typical = {
         j: np.nan_to_num(panel.values[:, j], nan=np.nanquantile(panel.values[:, j], 0.5, method="lower"))
         for j in places.values()
     }
-    for formula in (formula for formula in formulas if roles.open & set(formula.columns)):
-        for name, recipe in open_terms(
-            formula,
-            original,
-            dataset,
-            roles.open,
-            roles.joined,
-            lambda name, visit: places.get((name, visit), places.get((name, None), -1)),
-        ):
-            yield (
-                name,
-                [name],
-                np.nan_to_num(value_of(recipe, typical.__getitem__), posinf=0, neginf=0)[:, None],
-                recipe,
-            )
+    opened, joined = roles.with_derived(dataset)
+
+    def place(name: str, visit: int) -> int:
+        return places.get((name, visit), places.get((name, None), -1))
+
+    for formula in (formula for formula in formulas if opened & set(formula.columns)):
+        for name, recipe in open_terms(formula, original, dataset, opened, joined, place):
+            values = np.nan_to_num(value_of(recipe, typical.__getitem__), posinf=0, neginf=0)
+            yield Term(name, frozenset(), values[:, None]), recipe
 
 
-def _build(formulas: list[Formula], dataset: Dataset, panel: Panel, roles: Roles) -> tuple[Predictors, list[str]]:
+def _candidates(
+    formulas: Sequence[Formula], original: Dataset, dataset: Dataset, panel: Panel, roles: Roles, arm: str | None
+) -> tuple[list[tuple[Term, Expression | None]], Floats | None]:
+    """Return the subject-level terms, each with its recipe if it has one; and a serial model's varying terms."""
+    closed = list(_closed_terms(formulas, original, dataset, roles, arm))
+    varying = [term.values for term in closed if term.varies and roles.is_serial]
+    stacked = np.dstack([np.empty((dataset.n_subjects, dataset.n_visits, 0)), *varying]) if roles.is_serial else None
+    fixed = [(term, None) for term in closed if not (term.varies and roles.is_serial)]
+    return [*fixed, *_open_terms(formulas, original, dataset, panel, roles)], stacked
+
+
+def _build(
+    formulas: list[Formula], dataset: Dataset, panel: Panel, roles: Roles, arm: str | None
+) -> tuple[Predictors, list[str]]:
     """Return the predictors at full rank, and the terms that added nothing to those before them."""
-    candidates = list(_columns(formulas, dataset, dataset, panel, roles))
-    values = np.column_stack([np.ones(dataset.n_subjects), *(values for _, _, values, _ in candidates)])
+    (candidates, varying), sampling = _candidates(formulas, dataset, dataset, panel, roles, arm), dataset.sampling
+    values = np.column_stack([np.ones(dataset.n_subjects), *(term.values for term, _ in candidates)])
     kept = np.array(independent_columns(values)[1:], dtype=int)
-    described = [(term, name, recipe) for term, names, _, recipe in candidates for name in names]
+    described = [(term, visit, recipe) for term, recipe in candidates for visit in range(term.values.shape[1])]
     chosen = [described[k - 1] for k in kept]
     predictors = Predictors(
-        tuple(name for _, name, _ in chosen),
+        tuple(term.label(dataset, visit) for term, visit, _ in chosen),
         values[:, kept],
         roles.variables,
         tuple(j for j, variable in enumerate(panel.variables) if variable.column in roles.open),
         tuple(recipe for _, _, recipe in chosen if recipe),
+        tuple(term.local for term, _, _ in chosen) if any(term.local for term, _, _ in chosen) else (),
+        sampling.unit if sampling and sampling.has_clusters else None,
+        varying,
     )
-    adding = {term for term, _, _ in chosen}
-    return predictors, list(dict.fromkeys(term for term, _, _ in described if term not in adding))
+    adding = {term.name for term, _, _ in chosen}
+    return predictors, list(dict.fromkeys(term.name for term, _ in candidates if term.name not in adding))
 
 
 def counterfactual_predictors(
     study: Study, original: Dataset, changed: Dataset, panel: Panel, own: Predictors
 ) -> Predictors:
     """Return `latent`'s predictors as they would be in the `changed` data."""
-    formulas = predictor_formulas(study, study.imputation.latent.predictors)
+    formulas = predictor_formulas(study, original, "latent", study.imputation.latent.predictors)
     roles = roles_of(study, original, panel, "latent", formulas)
+    candidates, varying = _candidates(formulas, original, changed, panel, roles, arm_of(study, original))
     found: dict[str, tuple[Floats, Expression | None]] = {}
-    for _, names, values, recipe in _columns(formulas, original, changed, panel, roles):
-        for name, column in zip(names, values.T, strict=True):
-            found.setdefault(name, (column, recipe))
+    for term, recipe in candidates:
+        for visit, column in enumerate(term.values.T):
+            found.setdefault(term.label(changed, visit), (column, recipe))
     chosen = [found.get(name, (np.zeros(changed.n_subjects), ("constant", 0.0))) for name in own.names]
     values = np.column_stack([np.empty((changed.n_subjects, 0)), *(column for column, _ in chosen)])
-    return replace(own, values=values, recipes=tuple(recipe or () for _, recipe in chosen[own.n_closed :]))
+    recipes = tuple(recipe or () for _, recipe in chosen[own.n_closed :])
+    return replace(own, values=values, recipes=recipes, varying=varying)
 
 
 def imputation_model(
@@ -141,26 +138,23 @@ def imputation_model(
 ) -> tuple[ImputationModel, tuple[Event, ...]]:
     """Return one method's predictors and groups."""
     options, facts = study.imputation.options(method), METHODS[method]
-    formulas = predictor_formulas(study, options["predictors"])
-    if facts.joins_binary_covariates and options["predictors"] is None:
-        # In their papers the covariates join as they are, with no products or powers.
-        names = (name for formula in formulas for name in formula.columns)
-        formulas = [bare_column(name) for name in dict.fromkeys(names)]
+    formulas = predictor_formulas(study, dataset, method, options["predictors"])
     roles = roles_of(study, dataset, panel, method, formulas)
-    predictors, redundant = _build([] if facts.is_synthetic else formulas, dataset, panel, roles)
+    predictors, redundant = _build([] if facts.is_synthetic else formulas, dataset, panel, roles, arm)
     model, events = ImputationModel(predictors, by=study.imputation.by_column, logged=roles.logged), []
+    if roles.is_serial and options["correlation"] is None:
+        what = (
+            f"With {dataset.n_visits} visits for {dataset.n_subjects:,} subjects, the correlation is that of a subject "
+            "effect and an autoregression. imputation.latent.correlation chooses it."
+        )
+        events.append(note("prepare", "serial_chosen", what))
     if "propensity_predictors" in options:
-        others = predictor_formulas(study, options["propensity_predictors"])
+        others = predictor_formulas(study, dataset, method, options["propensity_predictors"])
         own = roles_of(study, dataset, panel, method, others, roles.open)
-        model = replace(model, propensity=_build(others, dataset, panel, own)[0])
+        model = replace(model, propensity=_build(others, dataset, panel, own, arm)[0])
     is_wanted = options["predictors"] is None or any(arm in formula.columns for formula in formulas)
-    if (
-        arm
-        and is_wanted
-        and study.imputation.by is None
-        and facts.is_general
-        and (np.isnan(panel.values) & ~panel.skip).any()
-    ):
+    has_missing = (np.isnan(panel.values) & ~panel.skip).any()
+    if arm and is_wanted and study.imputation.by is None and facts.is_general and has_missing:
         groups, event = choose_groups(dataset[arm], panel, predictors)
         model = replace(model, groups=groups, by=arm if groups else None)
         events.append(event)

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from gaussmi.analysis.formulas.design import build_design
-from gaussmi.analysis.models import MODELS
-from gaussmi.analysis.specification import Analysis, Design
+from gaussmi.analysis.specification import Parts
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, suggestion
 from gaussmi.core.events import Event, placed, warning
@@ -16,14 +14,15 @@ from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.stages.fit import fit_observed
 from gaussmi.stages.impute import Imputing
-from gaussmi.stages.prepare.analysis_checks import check_description, check_regression
-from gaussmi.stages.prepare.analysis_choices import with_choices
+from gaussmi.stages.prepare.analysis_parts import prepare_analysis
 from gaussmi.stages.prepare.arms import arm_of
+from gaussmi.stages.prepare.context_terms import retrieval_events
 from gaussmi.stages.prepare.dropout import dropout_events
 from gaussmi.stages.prepare.escaped_text import escaping_events
 from gaussmi.stages.prepare.method_checks import check_method, method_options
+from gaussmi.stages.prepare.model_roles import is_serial
 from gaussmi.stages.prepare.predictors import imputation_model
-from gaussmi.stages.prepare.resolve_scenario import resolve
+from gaussmi.stages.prepare.resolve_scenario import resolve, scenario_events
 from gaussmi.stages.prepare.sparse_data import panel_events
 from gaussmi.stages.prepare.wide_table import build_panel
 from gaussmi.study.schema import Study
@@ -37,7 +36,7 @@ class Prepared:
     panel: Panel
     models: dict[str, ImputationModel]
     options: dict[str, dict[str, Any]]
-    designs: dict[str, Design | None]
+    designs: dict[str, Parts]
     departures: dict[str, Departure]
     blocks: tuple[range, ...]  # of imputation numbers
     events: tuple[Event, ...]
@@ -55,26 +54,16 @@ def _within(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def prepare_analysis(
-    analysis: Analysis, dataset: Dataset, arm: str | None = None
-) -> tuple[Design | None, tuple[Event, ...]]:
-    """Check one analysis, and evaluate its formula if it has one."""
-    with _within(f"analysis '{analysis.name}'"):
-        if not MODELS[analysis.model].has_formula:
-            check_description(analysis, dataset)
-            return None, ()
-        design = build_design(analysis, dataset, dataset)
-        events = check_regression(analysis, dataset, design)
-        design, chosen = with_choices(analysis, dataset, design, arm)
-        return design, placed([*events, *chosen], within=f"analysis {analysis.name}")
-
-
 def prepare(study: Study, dataset: Dataset) -> Prepared:
     """Build the wide table, each method's predictors, each analysis's design and each scenario's departure."""
     settings = study.imputation
     panel, arm = build_panel(dataset, settings.by_column), arm_of(study, dataset)
+    with _within("imputation"):
+        serial = [is_serial(study, dataset, method) for method in settings.methods]
+    panel = replace(panel, has_moments=not all(serial))
     events = [
         *dataset.events,
+        *retrieval_events(dataset, arm),
         *panel_events(dataset, panel),
         *escaping_events(dataset, study.output.figures),
     ]
@@ -96,8 +85,9 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     for scenario in study.sensitivity:
         with _within(f"sensitivity '{scenario.name}'"):
             departure = departures[scenario.name] = resolve(
-                scenario, study, dataset, panel, models[study.base_method(scenario)]
+                scenario, study, dataset, panel, models[study.base_method(scenario)], designs
             )
+            events += placed(scenario_events(departure, study, dataset), method=scenario.name)
             if departure.term:
                 terms = fit_observed(
                     study.analysis(departure.analysis).plain(), designs[departure.analysis], dataset

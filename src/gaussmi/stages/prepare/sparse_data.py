@@ -61,7 +61,9 @@ def _separated_strata(dataset: Dataset, panel: Panel) -> Iterator[str]:
 def panel_events(dataset: Dataset, panel: Panel) -> list[Event]:
     """Return warnings about visits and strata that the data say little about."""
     events = [event for group in panel.groups for event in _group_events(dataset, panel, group)]
-    if strata := "; ".join(_separated_strata(dataset, panel)):
+    if not panel.has_moments:  # a serial model shares its parameters among the visits
+        events = []
+    elif strata := "; ".join(_separated_strata(dataset, panel)):
         what = (
             f"The observed outcome never varies for {strata} (perfect prediction). Missing values there are "
             "imputed nearly all as the same, kept finite by a weak prior. Check that this is plausible."
@@ -71,6 +73,9 @@ def panel_events(dataset: Dataset, panel: Panel) -> list[Event]:
     if dataset.time and (unseen := int(outcomes.all(1).sum())):
         what = f"{counted(unseen, 'subject')} had no observed outcome, and will be imputed from covariates alone."
         events.append(note("prepare", "subjects_never_seen", what))
+    if any(variable.is_whole for variable in panel.variables):
+        what = "Every observed score is a whole number, so imputed ones are rounded too."
+        events.append(note("prepare", "scores_rounded", what, dataset.outcomes[0].name))
     if not (np.isnan(panel.values) & ~panel.skip).any():
         events.append(
             note("prepare", "nothing_missing", "No value is missing, so every method gives the complete-data answer.")

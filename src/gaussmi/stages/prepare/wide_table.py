@@ -1,5 +1,7 @@
 """The wide table that imputers work on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gaussmi.core import limits
@@ -14,11 +16,13 @@ LEAST_GROUP = 5
 def _variables(dataset: Dataset, column: Column) -> list[Variable]:
     is_outcome, n_levels = column.role == "outcome", len(column.levels)
     if not dataset.time or (column.values.shape[1] == 1 and not is_outcome):
-        return [Variable(column.name, column.name, None, column.kind, n_levels, is_outcome)]
+        return [Variable(column.name, column.name, None, column.kind, n_levels, is_outcome, (), column.bounds)]
     prefix = "" if is_outcome else f"{column.name} at "
     labels = (f"{dataset.time.name} {visit}" if dataset.time.numbers else visit for visit in dataset.time.levels)
+    is_whole = is_outcome and not n_levels and not np.nan_to_num(column.values % 1).any()
+    rules = (column.absorbing, column.bounds, bool(is_whole))
     return [
-        Variable(prefix + label, column.name, j, column.kind, n_levels, is_outcome, column.absorbing)
+        Variable(prefix + label, column.name, j, column.kind, n_levels, is_outcome, *rules)
         for j, label in enumerate(labels)
     ]
 
@@ -49,7 +53,10 @@ def build_panel(dataset: Dataset, by: str | None) -> Panel:
         if np.isnan(column.values).any()
         or (column.kind == "binary" and column.values.shape == subject_level and column.name != by)
     ]
-    columns += dataset.outcomes
+    for column in dataset.outcomes:  # a value that a rule has set was not observed
+        for override in (override for override in dataset.overrides if override.column == column.name):
+            column = replace(column, values=np.where(override.cells, np.nan, column.values))
+        columns.append(column)
     panel = Panel(
         tuple(variable for column in columns for variable in _variables(dataset, column)),
         np.column_stack([column.values for column in columns]),
@@ -64,6 +71,6 @@ def build_panel(dataset: Dataset, by: str | None) -> Panel:
                 "Nothing was observed for "
                 f"{listing(panel.variables[j].label for j in np.flatnonzero(unseen))}{where}, so "
                 "there is nothing to impute it from. Leave the visit out with "
-                f"data.visits, or drop the covariate{remedy}."
+                f"data.visits, or drop the covariate{remedy}. For another column's previous value, write lag() of it."
             )
     return panel
