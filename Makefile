@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test lint format reference benchmark gauntlet simulations lowest-test slurm-test
+.PHONY: run test lint format reference benchmark gauntlet validation simulations lowest-test slurm-test
 
 run: $(READY)
 	$(BIN)/gaussmi run --example muscatine
@@ -32,6 +32,9 @@ benchmark: $(READY)
 
 gauntlet: $(READY)
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m gauntlet 1000
+
+validation: $(READY)
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m validation
 
 simulations: $(READY)
 	for design in config/simulations/*.yaml; do \

@@ -31,6 +31,8 @@ analyses:
     formula: obese ~ age * female
     association: exchangeable
 
+labels: {obese: obesity, female: sex, female=0: boys, female=1: girls}
+
 notes:
   estimand: The odds of obesity among all the children enrolled, by sex and age.
   missingness: A child was not examined if no consent form came back, or if absent from school on the day.

@@ -30,3 +30,5 @@ published:
     analysis: proportions
     method: conditional
     values: {"proportion[herpes]": 0.76, "proportion[offered]": 0.54, "proportion[private]": 0.68}
+
+labels: {herpes: herpes I, offered: insurance offered at work, private: private insurance}

@@ -37,3 +37,5 @@ published:
       var[Intercept]: 6.998
       cov[Intercept,sqrt(week)]: -1.509
       var[sqrt(week)]: 2.009
+
+labels: {drug=0: placebo, drug=1: drug}

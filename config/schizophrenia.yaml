@@ -42,3 +42,5 @@ published:
       threshold[1|2]: [-6.291, 0.386]
       threshold[2|3]: -3.498
       threshold[3|4]: -1.179
+
+labels: {imps79: severity, Week: week, TxDrug: treatment, TxDrug=0: placebo, TxDrug=1: drug}

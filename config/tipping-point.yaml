@@ -37,3 +37,5 @@ sensitivity:
 notes:
   estimand: The difference in the risk of illness at week 6 between all patients randomized to drug and to placebo.
   missingness: In this simulation, patients on placebo tend to leave when they are worse, and on drug when they are better.
+
+labels: {ill: at least mild illness, drug=0: placebo, drug=1: drug}

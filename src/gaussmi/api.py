@@ -1,10 +1,14 @@
 """The library: a whole study with `analyze`, or step by step with `impute`, `fit` and `pool`."""
 
 import logging
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,24 +17,36 @@ from threadpoolctl import threadpool_limits
 from gaussmi.analysis.pooling.foreign import as_fit
 from gaussmi.analysis.pooling.terms import STATISTICS, pool_fits
 from gaussmi.core.dataset import Dataset
-from gaussmi.core.errors import InputError, suggestion
+from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import Event
 from gaussmi.core.model_fit import Fit
 from gaussmi.imputation.methods import keeps_levels
 from gaussmi.intake.read_dataset import read_dataset
+from gaussmi.outputs.overview import overview_lines
+from gaussmi.outputs.progress_bar import progress_bar
+from gaussmi.outputs.project import code_digest, versions
+from gaussmi.outputs.report.findings import answer, plain_text
+from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
+from gaussmi.outputs.tables.long import id_name
 from gaussmi.outputs.tables.typed import long_frame, numbered_frame
-from gaussmi.stages.in_memory import Run
+from gaussmi.stages.describe import Description, DrawLog, describe
+from gaussmi.stages.in_memory import Run, stand_still
+from gaussmi.stages.missingness import arms_of, missingness
 from gaussmi.stages.pool import events_before_fits
 from gaussmi.stages.pool import pool as pool_study
-from gaussmi.stages.prepare.analysis_parts import prepare_analysis
-from gaussmi.stages.prepare.arms import arm_of
-from gaussmi.stages.prepare.method_checks import check_method
-from gaussmi.stages.prepare.prepared import prepare
+from gaussmi.stages.prepare.prepared import Prepared, prepare
+from gaussmi.stages.refit import ROLES, fit_frames, fit_imputations, roles_of_columns
 from gaussmi.stages.results import Results, ResultTable
-from gaussmi.study.documents import Document, overlay
+from gaussmi.study.documents import overlay
 from gaussmi.study.loading import StudySource, as_document, load_study, study_from
+from gaussmi.study.schema import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LOGGER = logging.getLogger("gaussmi")
+PATIENCE = 3.0  # seconds before a progress bar shows
+REPORT_MARK = b'<meta name="generator" content="gaussmi">'
 
 
 def _frame(table: ResultTable) -> pd.DataFrame:
@@ -55,7 +71,10 @@ class Imputations:
         return len(self._run.completed[self.method])
 
     def __getitem__(self, index: int) -> pd.DataFrame:
-        return long_frame(self._dataset(index), keeps_levels=keeps_levels(self.method))
+        dataset = self._dataset(index)
+        frame = long_frame(dataset, keeps_levels=keeps_levels(self.method))
+        frame.attrs[ROLES] = roles_of_columns(self._run.study, dataset, id_name(dataset))
+        return frame
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         return (self[index] for index in range(len(self)))
@@ -79,14 +98,74 @@ class Imputations:
 
 
 class Result:
-    """What `analyze` returns. Each table has the columns of the file that a pipeline run writes."""
+    """What `analyze` and `load` return. Each table has the columns of the file that a pipeline run writes."""
 
-    def __init__(self, run: Run, results: Results):
-        self._run, self._results = run, results
+    def __init__(
+        self,
+        run: Run,
+        results: Results,
+        manifest: Mapping[str, Any] | None = None,
+        summaries: Mapping[str, Description] | None = None,
+    ):
+        self._run, self._results, self._manifest, self._summaries = run, results, manifest, summaries
+
+    @cached_property
+    def _findings(self) -> Findings:
+        study, prepared = self._run.study, self._run.prepared
+        return Findings(
+            study, prepared.dataset, arms_of(prepared.dataset, prepared.arm or study.shown_by), self._results
+        )
+
+    @cached_property
+    def _inputs(self) -> ReportInputs:
+        run, arms, dataset = self._run, self._findings.arms, self._findings.dataset
+        own = {"seed": run.study.imputation.seed, "input": None, "versions": versions(), "code_digest": code_digest()}
+        source: Mapping[str, Any] = self._manifest or own
+        with _one_thread():
+            sources = sorted(run.completed, key=lambda name: name not in run.methods)
+            summaries = self._summaries or {
+                name: describe(run.panel, arms.arm, DrawLog(name, run.pilots.get(name, ())), run.completed[name])
+                for name in sources
+            }
+            described = missingness(dataset, run.panel, arms)
+        artifacts = {name: one for name, one in source.get("artifacts", {}).items() if one["rule"] != "report"}
+        return ReportInputs(run.study, dataset, arms, self._results, described, summaries, source, artifacts)
 
     def __repr__(self) -> str:
-        shown = self.pooled[["method", "analysis", "term", "estimate", "conf_low", "conf_high", "p_value"]]
-        return shown.to_string(index=False, float_format="{:.4g}".format, max_rows=60)
+        return plain_text(answer(self._findings))
+
+    def _repr_html_(self) -> str:
+        from gaussmi.outputs.report.study_report import first_screen  # only pictures need Matplotlib
+
+        return first_screen(self._findings)
+
+    def summary(self) -> pd.DataFrame:
+        """Return each analysis's main effects under the primary method, in words and on the reader's scale."""
+        findings, rows = self._findings, []
+        for analysis in findings.study.analyses:
+            pooled = findings.pooled(analysis)
+            for effect in findings.main(analysis):
+                numbers = (*effect.values(pooled), effect.p_value(pooled))
+                rows.append((analysis.name, effect.words, effect.unit, *numbers, findings.primary, effect.term))
+        numeric = ("estimate", "conf_low", "conf_high", "p_value")
+        return _frame(ResultTable(("analysis", "effect", "measure", *numeric, "method", "term"), rows))
+
+    def plot(self, kind: str = "forest") -> "Figure":
+        """Return a Matplotlib figure: `forest`, `missingness`, `trajectories`, `tipping` or `chains`."""
+        from gaussmi.outputs.report.study_report import figure
+
+        drawn: Figure = figure(self._inputs, kind)
+        return drawn
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write the pipeline's report, and return its path. It replaces no file but an earlier report."""
+        from gaussmi.outputs.report.study_report import write_report
+
+        target = Path(path)
+        if target.exists() and (not target.is_file() or REPORT_MARK not in target.read_bytes()[:1000]):
+            raise InputError(f"{target}: exists, and is not a report of gaussmi's. Choose another name.")
+        write_report(target, self._inputs)
+        return target
 
     @cached_property
     def pooled(self) -> pd.DataFrame:
@@ -127,23 +206,70 @@ def _one_thread() -> Any:
     return threadpool_limits(limits=1, user_api="blas")
 
 
-def analyze(study: StudySource, *, data: pd.DataFrame | None = None) -> Result:
+class Check:
+    """What `gaussmi check` prints, with its figures as attributes."""
+
+    def __init__(self, study: Study, prepared: Prepared):
+        dataset, self._text = prepared.dataset, "\n".join(overview_lines(study, prepared))
+        self.n_subjects, self.visits = dataset.n_subjects, dataset.time.levels if dataset.time else ()
+        self.n_missing = sum(int(column.to_impute.sum()) for column in dataset.outcomes)
+        self.levels = {column.name: column.levels for column in dataset.columns if column.levels}
+        self.events = _frame(Results((), (), prepared.events).event_table())
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+class Fits(list[Fit]):
+    """One fit for each completed data set."""
+
+    def __repr__(self) -> str:
+        failed = sum(bool(one.failure) for one in self)
+        terms = listing(self[0].terms, 4) if self else "nothing"
+        return (
+            f"<{counted(len(self), 'fit')} of "
+            f"{terms}{f'; {failed} failed' if failed else ''}. Pool them with gaussmi.pool>"
+        )
+
+
+def check(study: StudySource, *, data: pd.DataFrame | None = None) -> Check:
+    """Validate a study against its data, and describe both. Raises InputError as `analyze` would."""
+    checked = load_study(study)
+    return Check(checked, prepare(checked, read_dataset(checked, data)))
+
+
+@contextmanager
+def _running(study: Study, data: pd.DataFrame | None, cores: int | None, *, will_fit: bool) -> Iterator[Run]:
+    """Impute by each method, under a progress bar that the block may move on."""
+    if cores is not None and (not isinstance(cores, Integral) or cores < 1):
+        raise InputError(f"cores must be 1 or more, or None for all of them, not {cores!r}.")
+    with _one_thread():
+        run = Run(study, prepare(study, read_dataset(study, data)), cores or os.cpu_count() or 1)
+        _announce(run.prepared.events)
+        with progress_bar(run.n_steps(will_fit=will_fit), PATIENCE) as bar:
+            run.advance = bar.update
+            for method in study.imputation.methods:
+                run.impute(method)
+            yield run
+    run.advance = stand_still
+
+
+def analyze(study: StudySource, *, data: pd.DataFrame | None = None, cores: int | None = 1) -> Result:
     """Run a study in memory, and write no file.
 
-    `study` is the path of a study file, or the same content as a dict. `data` replaces `data.path`.
-    Raises InputError on bad input. Warnings go to the `gaussmi` logger, and all events to `Result.events`.
+    `study` is the path of a study file, or the same content as a dict. `data` replaces `data.path`. `cores`, or all
+    with None, changes no number. Raises InputError on bad input. Warnings go to the `gaussmi` logger, and all events
+    to `Result.events`.
     """
-    checked = load_study(study)
-    with _one_thread():
-        run = Run(checked, prepare(checked, read_dataset(checked, data)))
-        for method in checked.imputation.methods:
-            run.impute(method)
+    with _running(load_study(study), data, cores, will_fit=True) as run:
         results = pool_study(run)
-    _announce(results.events)
+    _announce(results.events[len(run.prepared.events) :])
     return Result(run, results)
 
 
-def impute(study: StudySource, *, data: pd.DataFrame | None = None, method: str | None = None) -> Imputations:
+def impute(
+    study: StudySource, *, data: pd.DataFrame | None = None, method: str | None = None, cores: int | None = 1
+) -> Imputations:
     """Impute by one method: `method`, or the study's first. The study needs only its `data` section.
 
     List under `analyses` any formula that you mean to fit, so that the imputation model holds its terms.
@@ -151,34 +277,23 @@ def impute(study: StudySource, *, data: pd.DataFrame | None = None, method: str 
     document = as_document(study)
     changes = {"sensitivity": [], **({"imputation": {"methods": [method]}} if method else {})}
     checked = study_from(replace(document, content=overlay(document.content, changes)))
-    with _one_thread():
-        run = Run(checked, prepare(checked, read_dataset(checked, data)))
-        run.impute(checked.imputation.methods[0])
-    _announce(events_before_fits(run))
-    return Imputations(run, checked.imputation.methods[0])
+    first = checked.imputation.model_copy(update={"methods": checked.imputation.methods[:1]})
+    with _running(checked.model_copy(update={"imputation": first}), data, cores, will_fit=False) as run:
+        events = events_before_fits(run)
+    _announce(events[len(run.prepared.events) :])
+    return Imputations(run, first.methods[0])
 
 
-def fit(imputations: Imputations, formula: str | None = None, **settings: Any) -> list[Fit]:
-    """Fit one analysis to every data set. `settings` are the keys of an entry of `analyses`."""
-    run = imputations._run
-    content = run.study.model_dump() | {
-        "analyses": [{"formula": formula, **settings}],
-        "sensitivity": [],
-        "published": [],
-    }
-    study, dataset = study_from(Document(content)), run.prepared.dataset
-    entry = study.analyses[0]
-    used = [*(name for one in entry.formulas() for name in one.columns), *filter(None, [entry.by])]
-    for name in used:
-        if name not in dataset.named:
-            raise InputError(f"'{name}' was not in the imputation. Add it to data.covariates, and impute again.")
-    if not keeps_levels(imputations.method):
-        check_method(study, run.prepared.panel, imputations.method)
+def fit(imputations: Imputations | Iterable[pd.DataFrame], formula: str | None = None, **settings: Any) -> list[Fit]:
+    """Fit one analysis to every data set, or to frames made from them. `settings` are an entry of `analyses`."""
+    entry = {"formula": formula, **settings}
     with _one_thread():
-        design, events = prepare_analysis(entry.plain(), dataset, arm_of(study, dataset))
-        fits = list(run.fits(imputations.method, entry.plain(), design))
+        if isinstance(imputations, Imputations):
+            fits, events = fit_imputations(imputations._run, imputations.method, entry)
+        else:
+            fits, events = fit_frames(list(imputations) if isinstance(imputations, Iterable) else [], entry)
     _announce(events)
-    return fits
+    return Fits(fits)
 
 
 def pool(fits: Iterable[Any], *, complete_df: float | None = None) -> pd.DataFrame:

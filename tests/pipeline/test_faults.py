@@ -75,7 +75,7 @@ def test_a_failed_write_names_its_cause_and_leaves_no_partial_file(clean, tmp_pa
         status=1,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (800_000, 800_000)),
     )
-    assert "export" in output and "larger than the system allows" in output
+    assert "The job" in output and "larger than the system allows" in output
     assert [file.name for file in (tmp_path / "latent").iterdir() if "completed" in file.name] == []
     cli("run", path, "--out", tmp_path)
     assert (tmp_path / "manifest.json").read_bytes() == manifest

@@ -36,12 +36,12 @@ def _table(result, method):
 
 
 def _main_term(table):
-    effects = [term for term in table.index if term.startswith(("risk_difference[", "mean_difference["))]
+    effects = [term for term in table.index if term.startswith(("risk_difference[", "mean_difference[", "win_odds["))]
     return effects[0] if effects else table.index[-1]
 
 
 def _near_the_full_data(case, table, verdict):
-    plain = case.study | {"sensitivity": [], "imputation": {"methods": ["fcs"], "n_imputations": 2}}
+    plain = case.study | {"sensitivity": [], "imputation": {"n_imputations": 2}} | case.reference
     full = _table(gaussmi.analyze(plain, data=case.full), "available").estimate
     main = _main_term(table)
     slopes = [
@@ -101,6 +101,12 @@ def _judge(case, verdict):
     for level in case.study["data"].get("absorbing", []):
         if ((completed.y == level).astype(int).groupby(completed.id).diff() < 0).any():
             verdict.faults.append("an absorbing level was left")
+    if "weighted" in case.analysis:
+        main, weighted = _main_term(table), _table(result, "weighted")
+        if abs(weighted.estimate[main] - table.estimate[main]) > FAR * np.hypot(
+            weighted.std_error[main], table.std_error[main]
+        ):
+            verdict.faults.append("weighted GEE is far from the imputation")
     _near_the_full_data(case, table, verdict)
     _same_when_respelled(case, result, method, verdict)
 

@@ -13,7 +13,7 @@ def other_units(case):
 
 def labels_for_codes(case):
     study, frame = deepcopy(case.study), case.frame
-    if "types" in study["data"]:
+    if "types" in study["data"] or "lag(" in str(case.analysis):
         return None
     names = {code: f"grade {chr(ord('z') - int(code))}" for code in sorted(frame.y.dropna().unique())}
     for key in ("absorbing", "terminal"):

@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.special import expit, logit
 from scipy.stats import t as student
 
+from gauntlet.plans import DAYS, PLANS, score
+
 IMPUTATIONS = 20
 
 
@@ -19,10 +21,12 @@ class Case:
     lost: pd.DataFrame
     study: dict
     traits: list = field(default_factory=list)
+    recorded: dict = field(default_factory=dict)  # columns that the file has in place of the full data's
+    reference: dict = field(default_factory=dict)  # sections that the full data's study has in place of this one's
 
     @property
     def frame(self):
-        return self.full.mask(self.lost)
+        return self.full.assign(**self.recorded).mask(self.lost)
 
     @property
     def analysis(self):
@@ -128,10 +132,14 @@ def make_case(seed):
     rng = np.random.default_rng([seed, 12])
     n = int(24 * (5000 / 24) ** (rng.random() ** 2.2))
     visits, n_arms = int(2 + 11 * rng.random() ** 2.8), min(_pick(rng, 2, 2, 2, 3, 4), n // 12)
+    planner = np.random.default_rng([seed, 14])
+    if is_long := planner.random() < 0.08:
+        n, visits = min(n, 200), int(planner.integers(14, DAYS + 1))
     shares = np.cumsum(rng.uniform(1, 3, n_arms))
     arm = np.searchsorted(shares / shares[-1], (rng.permutation(n) + 0.5) / n)[:, None]
     traits, columns, terms, effect = _covariates(rng, n, visits)
     kind, method = _pick(rng, "frailty", "copula", "markov"), _pick(rng, *["latent"] * 5, "fcs", "fcs", "dual")
+    method = "latent" if is_long else method
     traits += [kind, method, *_pick(rng, [], [], [], ["rare"], ["constant"], ["absorbing"], ["terminal"])]
 
     time = np.linspace(0, 1, visits)
@@ -159,5 +167,9 @@ def make_case(seed):
     grids |= columns
     case.full = pd.DataFrame({name: np.broadcast_to(grid, y.shape).ravel() for name, grid in grids.items()})
     case.lost = pd.DataFrame({name: np.broadcast_to(lost.get(name, False), y.shape).ravel() for name in grids})
+    plan = PLANS[planner.integers(len(PLANS))]
+    if planner.random() < 0.5 and not (plan is score and {"rare", "constant", "absorbing", "terminal"} & set(traits)):
+        case.traits.append(plan.__name__)
+        plan(planner, case, scores, terms)
     case.traits += [f"{n} x {visits}", f"{n_arms} arms", f"{len(np.unique(y))} levels"]
     return case

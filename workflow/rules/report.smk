@@ -1,6 +1,8 @@
 rule report:
     """Write the self-contained report, and save its figures."""
     input:
+        dataset=DATASET,
+        arms=ARMS,
         results="results.json",
         missingness="available/missingness.json",
         summaries=expand("{source}/summary.json", source=PLAN.sources),

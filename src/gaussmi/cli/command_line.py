@@ -6,13 +6,14 @@ import io
 import os
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from gaussmi import __version__
-from gaussmi.cli.progress import Progress
+from gaussmi.cli.progress import following
 from gaussmi.core.errors import InputError
 from gaussmi.core.events import Event
 from gaussmi.pipeline.engine import Engine, waiting_engine
@@ -59,7 +60,8 @@ def _execute(engine: Engine, plan: "RunPlan", folder: Path, table: str, executio
 
     for sentence in plan.warnings:
         _warn(sentence)
-    launch(engine, plan, folder, execution, _say if execution.options else Progress(_say))
+    with nullcontext(_say) if execution.options else following(_say) as watch:
+        launch(engine, plan, folder, execution, watch)
     if only_informs(execution.options) or not (folder / "manifest.json").exists():
         return
     with (folder / "events.csv").open(encoding="utf-8", newline="") as file:
@@ -68,6 +70,12 @@ def _execute(engine: Engine, plan: "RunPlan", folder: Path, table: str, executio
         event = Event(stage="", method=row["method"], what=row["what"], where=row["where"], level="warning", code="")
         if event.sentence() not in plan.warnings:
             _warn(event.sentence())
+    if plan.kind == "study":
+        from gaussmi.outputs.report.findings import effect_sentence, headline_effects
+        from gaussmi.pipeline.finished_run import FinishedRun
+
+        findings = FinishedRun(folder).findings
+        click.echo(" ".join(effect_sentence(findings, effect) for effect in headline_effects(findings)))
     click.echo(f"Report: {folder / 'report.html'}\nTable:  {folder / table}")
 
 
@@ -175,10 +183,13 @@ def init(
 @click.argument("study", type=PATH)
 def check(study: Path) -> None:
     """Validate a study and its data, and print what was read."""
-    from gaussmi.cli.check import overview
+    from gaussmi.intake.read_dataset import read_dataset
+    from gaussmi.outputs.overview import overview_lines
+    from gaussmi.stages.prepare.prepared import prepare
     from gaussmi.study.loading import load_study
 
-    click.echo(overview(load_study(study)))
+    checked = load_study(study)
+    click.echo("\n".join(overview_lines(checked, prepare(checked, read_dataset(checked)))))
 
 
 @commands.command()
@@ -210,7 +221,8 @@ def verify(folder: Path, rerun: bool, data: Path | None, cores: int | None) -> N
                 raise InputError(absent)
             _say(absent)
     if rerun and is_same:
-        problems += checks.recomputed_differences(folder, manifest, found, Execution(cores), _say, Progress(_say))
+        with following(_say) as watch:
+            problems += checks.recomputed_differences(folder, manifest, found, Execution(cores), _say, watch)
     click.echo("\n".join(problems) or f"All {len(manifest['artifacts'])} files match the manifest.")
     sys.exit(1 if problems else 0)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gaussmi.core.atomic import replacing
 from gaussmi.core.errors import InputError, suggestion
-from gaussmi.pipeline.project import ROOT
+from gaussmi.outputs.project import ROOT
 
 CONFIG = ROOT / "config"
 NAMED_FILE = re.compile(r"^(\s*(?:path|published): )(\S+\.csv)", re.MULTILINE)

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from gaussmi.core.arrays import Floats
+from gaussmi.core.errors import listing
 from gaussmi.core.events import Event
 
 # A term's kind decides the scale it is pooled on, and how the report shows it.
@@ -42,6 +43,10 @@ class Fit:
     block_df: Mapping[str, float] = field(default_factory=dict)  # Hotelling's, for a joint test of small-sample errors
     penalized: tuple[str, ...] = ()  # the terms that were taken from a fit with Firth's penalty
     chi_squares: Mapping[str, tuple[float, int]] = field(default_factory=dict)  # tests' statistics and their df
+
+    def __repr__(self) -> str:
+        shown = listing((f"{term} {value:.3g}" for term, value in zip(self.terms, self.estimates, strict=True)), 4)
+        return f"<Fit: {self.failure or shown}>"
 
     @property
     def df_by_term(self) -> Floats:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from gaussmi.core.errors import InputError
+from gaussmi.outputs.project import ROOT
 from gaussmi.pipeline.folder import adopt, claim
 from gaussmi.pipeline.launch import only_informs
 from gaussmi.pipeline.lifetime import declare_owner
 from gaussmi.pipeline.ownership import check_folder
-from gaussmi.pipeline.project import ROOT
 from gaussmi.pipeline.run_plan import RunPlan
 
 LOCKS: list[Any] = []  # held until Snakemake ends

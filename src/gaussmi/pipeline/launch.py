@@ -10,11 +10,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from gaussmi.core.errors import InputError
+from gaussmi.outputs.project import ROOT
 from gaussmi.pipeline.engine import Engine, start
 from gaussmi.pipeline.folder import adopt, claim, store_plan
 from gaussmi.pipeline.job import FAILURES, MARK, WRITE_PROBLEMS, explain
 from gaussmi.pipeline.ownership import check_folder
-from gaussmi.pipeline.project import ROOT
 from gaussmi.pipeline.run_plan import RunPlan
 
 # With these, Snakemake's own output is the point, and no result is promised.

@@ -6,7 +6,7 @@ from typing import Any
 
 from gaussmi.core.errors import InputError
 from gaussmi.intake.read_dataset import read_dataset
-from gaussmi.pipeline.project import code_digest, versions
+from gaussmi.outputs.project import code_digest, versions
 from gaussmi.pipeline.run_plan import RunPlan, block_label, path_names
 from gaussmi.pipeline.study_run import input_record, study_source
 from gaussmi.simulation.design_file import SimulationDesign

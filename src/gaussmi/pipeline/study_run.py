@@ -10,8 +10,8 @@ from gaussmi.core.errors import InputError
 from gaussmi.core.safe_text import WINDOWS_DEVICE
 from gaussmi.imputation.methods import METHODS
 from gaussmi.intake.read_dataset import data_file, read_dataset
+from gaussmi.outputs.project import code_digest, versions
 from gaussmi.pipeline.ownership import check_folder
-from gaussmi.pipeline.project import code_digest, versions
 from gaussmi.pipeline.run_plan import STAGED, STATE, RunPlan, block_label, path_name, path_names
 from gaussmi.pipeline.store import digest, save
 from gaussmi.study.schema import Study
@@ -87,7 +87,6 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
         "methods": study.imputation.methods,
         "analyses": {part: name for name, part in analyses.items()},
         "scenarios": {part: name for name, part in scenarios.items()},
-        "bases": {name: one.method for name, one in prepared.departures.items()},
     }
     plan = RunPlan(
         kind="study",

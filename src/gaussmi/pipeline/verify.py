@@ -11,11 +11,11 @@ from typing import Any
 from gaussmi import __version__
 from gaussmi.core.atomic import sha256_of
 from gaussmi.core.errors import InputError
+from gaussmi.outputs.project import ROOT, code_digest
 from gaussmi.pipeline.engine import waiting_engine
 from gaussmi.pipeline.launch import Execution, launch
 from gaussmi.pipeline.manifest import FORMAT_VERSION
 from gaussmi.pipeline.ownership import listed_files, own_files
-from gaussmi.pipeline.project import ROOT, code_digest
 from gaussmi.pipeline.run_plan import RunPlan
 
 Manifest = dict[str, Any]

@@ -28,12 +28,18 @@ class Description:
 
 
 def counts_by_arm(panel: Panel, values: Floats, arm: Ints) -> Floats:
-    """Count each level of the binary and ordinal variables, (arms, variables, levels); NaN is not counted."""
+    """Count each level of the binary and ordinal variables, (arms, variables, levels); NaN is not counted.
+
+    A continuous variable is summed as if it were a yes/no, so that the second level's share is its mean.
+    """
     n_levels = max(2, *(variable.n_levels for variable in panel.variables if variable.is_ordered), 2)
     counts = np.zeros((arm.max() + 1, len(panel.variables), n_levels))
     for j, variable in enumerate(panel.variables):
-        if variable.is_ordered:
-            seen = ~np.isnan(values[:, j])
+        seen = ~np.isnan(values[:, j])
+        if variable.kind == "continuous":
+            for level, amounts in enumerate((1 - values[seen, j], values[seen, j])):
+                counts[:, j, level] = np.bincount(arm[seen], amounts, len(counts))
+        elif variable.is_ordered:
             levels = np.clip(values[seen, j].round(), 0, variable.n_levels - 1).astype(int)
             counts[:, j] = np.bincount(arm[seen] * n_levels + levels, minlength=counts[:, j].size).reshape(-1, n_levels)
     return counts

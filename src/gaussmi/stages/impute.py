@@ -16,14 +16,14 @@ from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Pilot, f
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
 from gaussmi.numerics.streams import stream
+from gaussmi.stages.parallel import in_parallel
 
 if TYPE_CHECKING:
     from gaussmi.imputation.tetrachoric import NormalCorrelation
 
 # Imputations are drawn a few at a time, side by side, from one random stream. A batch is always drawn
 # whole, and its size depends on the data alone, so imputation k never depends on how many are asked for.
-BATCH = 5
-BATCHED_CELLS = 100_000
+BATCHES = ((4_000, 25), (100_000, 5))  # the most cells, and the batch's size
 
 Gaussians = tuple[Gaussianized | None, ...]
 Draws = tuple[Draw, ...]
@@ -86,19 +86,19 @@ class Imputing:
             for g, problem in enumerate(self.problems)
         )
 
-    def pilot(self, gaussians: Gaussians | None) -> tuple[Pilot, ...]:
+    def pilot(self, gaussians: Gaussians | None, cores: int = 1) -> tuple[Pilot, ...]:
         """Measure the chains. Each pilot also carries the events of its Gaussianization."""
         if self.is_idle:
             return (Pilot(Diagnostics(0, 0)),) * len(self.problems)
-        pilots = []
-        for g, problem in enumerate(self.problems):
+        step = METHODS[self.method].load().pilot
+
+        def of_group(g: int) -> Pilot:
             gaussian = gaussians[g] if gaussians else None
-            pilot = METHODS[self.method].load().pilot(problem, gaussian, self._rng("pilot", g))
-            pilot = replace(pilot, diagnostics=replace(pilot.diagnostics, group=self.groups[g].label))
-            pilots.append(
-                replace(pilot, events=self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g))
-            )
-        return tuple(pilots)
+            pilot = step(self.problems[g], gaussian, self._rng("pilot", g))
+            events = self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g)
+            return replace(pilot, diagnostics=replace(pilot.diagnostics, group=self.groups[g].label), events=events)
+
+        return tuple(in_parallel(of_group, range(len(self.problems)), cores))
 
     def impute(self, gaussians: Gaussians | None, pilots: Sequence[Pilot], numbers: range) -> Iterator[Draws]:
         """Yield the draws of imputations `numbers`, which count from 1."""
@@ -107,7 +107,8 @@ class Imputing:
             draws = tuple(Draw(nothing, np.empty((len(p.values), 0)), np.empty((0, 1))) for p in self.problems)
             yield from [draws] * len(numbers)
             return
-        step, size = (METHODS[self.method].load().impute, BATCH if self.panel.values.size <= BATCHED_CELLS else 1)
+        facts, sizes = METHODS[self.method], (size for cells, size in BATCHES if self.panel.values.size <= cells)
+        step, size = facts.load().impute, min(next(sizes, 1), 25 if facts.is_general else 5)
         for batch in range((numbers[0] - 1) // size, (numbers[-1] - 1) // size + 1):
             wanted = range(batch * size, (batch + 1) * size)
             groups = [

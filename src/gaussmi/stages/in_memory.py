@@ -1,8 +1,10 @@
 """All the stages in a row, with no file: what `analyze` and each simulation replicate run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 from gaussmi.analysis.specification import Analysis, Parts
@@ -10,13 +12,15 @@ from gaussmi.core.dataset import Dataset
 from gaussmi.core.events import Event
 from gaussmi.core.model_fit import Fit
 from gaussmi.core.panel import Panel
+from gaussmi.imputation.imputer import Pilot
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
 from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.stages.correlations import moments, tetrachoric
 from gaussmi.stages.describe import DrawLog
 from gaussmi.stages.fit import fit_completed, fit_unimputed
-from gaussmi.stages.impute import Completed
+from gaussmi.stages.impute import Completed, Draws, Imputing
+from gaussmi.stages.parallel import in_parallel
 from gaussmi.stages.prepare.prepared import Prepared
 from gaussmi.stages.scenarios import GridFits, complete_scenario, fit_grid
 from gaussmi.study.schema import Study
@@ -25,44 +29,65 @@ if TYPE_CHECKING:
     from gaussmi.imputation.tetrachoric import NormalCorrelation
 
 
+WORTH_SHARING = 0.05  # seconds for a block; starting workers takes about half that
+
+
+def stand_still() -> None:
+    """Report no progress."""
+
+
 @dataclass
 class Run:
     """A study's imputations, made method by method. It holds the `Products` that the pool stage takes."""
 
     study: Study
     prepared: Prepared
-    completed: dict[str, list[Completed]] = field(default_factory=dict)  # by method or scenario
+    cores: int = 1
+    advance: Callable[[], object] = stand_still  # called after each of `n_steps`
+    completed: MutableMapping[str, list[Completed]] = field(default_factory=dict)  # by method or scenario
     grids: dict[str, list[GridFits]] = field(default_factory=dict)
     logged: dict[str, tuple[Event, ...]] = field(default_factory=dict)  # by method
+    pilots: dict[str, Sequence[Pilot]] = field(default_factory=dict)
+
+    def n_steps(self, *, will_fit: bool) -> int:
+        methods, sources = len(self.study.imputation.methods), sum(not one.grid for one in self.departures)
+        return methods + len(self.prepared.blocks) * (methods + will_fit * (methods + sources) * len(self.designs))
 
     @cached_property
     def _moments(self) -> "tuple[tuple[Moments, ...], tuple[NormalCorrelation, ...]]":
         found = moments(self.prepared.panel)
         return found, tetrachoric(found)
 
+    def _scenario(self, departure: Departure, imputing: Imputing, number: int, draws: Draws) -> Completed | GridFits:
+        if not departure.grid:
+            return complete_scenario(departure, imputing, number, draws)
+        analysis, parts = self.study.analysis(departure.analysis).plain(), self.designs[departure.analysis]
+        return fit_grid(departure, imputing, analysis, parts, self.prepared.dataset, number, draws)
+
     def impute(self, method: str) -> None:
         """Impute by one method, and derive the scenarios that reuse its draws."""
-        prepared = self.prepared
-        imputing = prepared.imputing(method, self.study.imputation.seed)
+        imputing = self.prepared.imputing(method, self.study.imputation.seed)
         gaussians = imputing.gaussianize(*self._moments) if METHODS[method].gaussian else None
-        pilots = imputing.pilot(gaussians)
-        log = DrawLog(method, pilots)
-        numbers = range(1, self.study.imputation.n_imputations + 1)
-        for number, draws in zip(numbers, imputing.impute(gaussians, pilots, numbers), strict=True):
-            completed = imputing.back_convert(number, draws)
-            self.completed.setdefault(method, []).append(completed)
-            log.add(completed)
-            for departure in (departure for departure in prepared.departures.values() if departure.method == method):
-                if departure.grid:
-                    analysis, design = (
-                        self.study.analysis(departure.analysis).plain(),
-                        prepared.designs[departure.analysis],
-                    )
-                    fits = fit_grid(departure, imputing, analysis, design, prepared.dataset, number, draws)
-                    self.grids.setdefault(departure.name, []).append(fits)
-                else:
-                    changed = complete_scenario(departure, imputing, number, draws)
-                    self.completed.setdefault(departure.name, []).append(changed)
+        pilots = self.pilots[method] = imputing.pilot(gaussians, self.cores)
+        departures, log = [one for one in self.departures if one.method == method], DrawLog(method, pilots)
+        self.advance()
+
+        def of_block(numbers: range) -> list[tuple[Completed, list[Completed | GridFits]]]:
+            return [
+                (imputing.back_convert(k, draws), [self._scenario(one, imputing, k, draws) for one in departures])
+                for k, draws in zip(numbers, imputing.impute(gaussians, pilots, numbers), strict=True)
+            ]
+
+        for block in in_parallel(of_block, self.prepared.blocks, self.cores):
+            for completed, scenarios in block:
+                self.completed.setdefault(method, []).append(completed)
+                log.add(completed)
+                for departure, found in zip(departures, scenarios, strict=True):
+                    if isinstance(found, GridFits):
+                        self.grids.setdefault(departure.name, []).append(found)
+                    else:
+                        self.completed.setdefault(departure.name, []).append(found)
+            self.advance()
         self.logged[method] = log.events
 
     @property
@@ -98,10 +123,17 @@ class Run:
 
     def fits(self, method: str, analysis: Analysis, parts: Parts) -> Iterator[Fit]:
         """Fit one method's data sets in the pipeline's blocks, so that even the rounding is the same."""
-        for block in self.prepared.blocks:
-            yield from fit_completed(
-                analysis, parts, self.prepared.dataset, (self.dataset(method, k - 1) for k in block)
-            )
+
+        def of_block(block: range) -> list[Fit]:
+            datasets = (self.dataset(method, k - 1) for k in block)
+            return list(fit_completed(analysis, parts, self.prepared.dataset, datasets))
+
+        began, blocks = perf_counter(), self.prepared.blocks
+        first = of_block(blocks[0])
+        cores = self.cores if perf_counter() - began > WORTH_SHARING else 1
+        for fits in chain([first], in_parallel(of_block, blocks[1:], cores)):
+            self.advance()
+            yield from fits
 
     def unimputed_fits(self, analysis: str) -> dict[str, list[Fit]]:
         return fit_unimputed(self.study.analysis(analysis).plain(), self.designs[analysis], self.prepared.dataset)

@@ -14,9 +14,11 @@ from gaussmi.core.panel import Panel, Variable
 from gaussmi.imputation.moments import pairwise_correlation
 from gaussmi.numerics.rows import distinct_rows, independent_columns
 from gaussmi.stages.describe import counts_by_arm
+from gaussmi.stages.subject_flow import ENDED, MISSING, NOT_APPLICABLE, OBSERVED, fates_of
 
 MOST_ARMS = 6
 MOST_PATTERNS = 15
+MOST_INTERCEPTS = 12  # neighbouring visits of a long series share one
 MODELLED_SUBJECTS = 50_000
 
 
@@ -26,6 +28,8 @@ class Arms:
 
     labels: tuple[str, ...]
     arm: Ints
+    name: str = ""  # of their column
+    is_compared: bool = False  # whether the study treats them as its arms
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Missingness:
     visits: tuple[str, ...]
     groups: tuple[str, ...]
     arms: tuple[str, ...]
-    patterns: Bools  # the commonest, (patterns, variables); true where missing
+    patterns: Ints  # the commonest, (patterns, variables), of the fates in subject_flow
     pattern_counts: Ints
     missing_counts: Ints  # (variables,)
     observed_counts: Floats  # (arms, variables, levels)
@@ -56,6 +60,7 @@ class Missingness:
     correlation: Floats
     comparisons: tuple[Comparison, ...]
     predictors: Pooled | None
+    n_others: int = 0  # who are not completers, leaving out those who were seen at every visit until they died
 
 
 def arms_of(dataset: Dataset, by: str | None) -> Arms:
@@ -63,7 +68,12 @@ def arms_of(dataset: Dataset, by: str | None) -> Arms:
     for column in sorted(dataset.covariates, key=lambda column: (column.name != by, column.kind != "binary")):
         is_group = column.values.shape == (dataset.n_subjects, 1) and not np.isnan(column.values).any()
         if is_group and 1 < len(column.levels) <= MOST_ARMS and (column.name == by or column.kind != "ordinal"):
-            return Arms(tuple(f"{column.name} = {level}" for level in column.levels), column.values[:, 0].astype(int))
+            return Arms(
+                tuple(f"{column.name} = {level}" for level in column.levels),
+                column.values[:, 0].astype(int),
+                column.name,
+                column.name == by,
+            )
     return Arms(("All subjects",), np.zeros(dataset.n_subjects, dtype=int))
 
 
@@ -79,12 +89,12 @@ def _measures(dataset: Dataset, column: Column) -> Iterator[tuple[str, Floats]]:
             yield f"{column.name} = {label}", np.where(np.isnan(values), np.nan, values == level)
 
 
-def _comparisons(dataset: Dataset, columns: Sequence[Column], completes: Bools) -> Iterator[Comparison]:
+def _comparisons(dataset: Dataset, columns: Sequence[Column], completes: Bools, others: Bools) -> Iterator[Comparison]:
     for column in columns:
         suffix = ", first visit" if column.values.shape[1] > 1 else ""
         for label, values in _measures(dataset, column):
             first = values[:, 0]
-            a, b = (first[members & ~np.isnan(first)] for members in (completes, ~completes))
+            a, b = (first[members & ~np.isnan(first)] for members in (completes, others))
             if len(a) and len(b):
                 spread = np.sqrt((a.var() + b.var()) / 2)
                 yield Comparison(label + suffix, a.mean(), b.mean(), (b.mean() - a.mean()) / spread if spread else 0.0)
@@ -111,7 +121,8 @@ def _predictors_of_missingness(dataset: Dataset, covariates: Sequence[Column], c
     if not varies.any() or not measures:
         return None
     response[:, ~varies] = np.nan
-    intercepts = [("", np.broadcast_to(unit, response.shape)) for unit in np.eye(response.shape[1])[varies]]
+    spans = np.array_split(np.flatnonzero(varies), min(varies.sum(), MOST_INTERCEPTS))
+    intercepts = [("", np.broadcast_to(1.0 * np.isin(np.arange(len(varies)), span), response.shape)) for span in spans]
     labels, columns = zip(*intercepts, *measures, strict=True)
     fixed = np.stack(columns, axis=2)
     kept = independent_columns(fixed[~np.isnan(response)])
@@ -123,10 +134,12 @@ def _predictors_of_missingness(dataset: Dataset, covariates: Sequence[Column], c
 
 def missingness(dataset: Dataset, panel: Panel, arms: Arms) -> Missingness:
     """Describe the observed data and what is missing from them."""
-    missing = np.isnan(panel.values) & ~panel.skip
-    in_outcomes = missing[:, [variable.is_outcome for variable in panel.variables]]
-    completes = np.asarray(~in_outcomes.any(1))
-    example, index = distinct_rows(missing.astype(float))
+    fates, own = np.isnan(panel.values).astype(np.int8), fates_of(dataset)
+    fates[:, [variable.is_outcome for variable in panel.variables]] = own
+    missing, in_outcomes = fates == MISSING, own == MISSING
+    completes = np.asarray(np.isin(own, (OBSERVED, NOT_APPLICABLE)).all(1))
+    others = ~completes & ((own != ENDED).all(1) | in_outcomes.any(1))
+    example, index = distinct_rows(fates.astype(float))
     counts = np.bincount(index)
     commonest = np.argsort(-counts, kind="stable")[:MOST_PATTERNS]
     covariates = [column for column in dataset.covariates if len(column.values) > 1]
@@ -139,12 +152,13 @@ def missingness(dataset: Dataset, panel: Panel, arms: Arms) -> Missingness:
         visits=dataset.time.levels if dataset.time else (),
         groups=tuple(group.label for group in panel.groups),
         arms=arms.labels,
-        patterns=missing[example[commonest]],
+        patterns=fates[example[commonest]],
         pattern_counts=counts[commonest],
         missing_counts=missing.sum(0),
         observed_counts=counts_by_arm(panel, panel.values, arms.arm),
         means=np.nanmean(panel.values, axis=0),
         correlation=pairwise_correlation(panel.values)[0],
-        comparisons=tuple(_comparisons(dataset, [*covariates, *dataset.outcomes], completes)),
+        comparisons=tuple(_comparisons(dataset, [*covariates, *dataset.outcomes], completes, others)),
         predictors=_predictors_of_missingness(dataset, covariates, completes),
+        n_others=int(others.sum()),
     )

@@ -73,9 +73,8 @@ def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], parts: Parts
         pooled = pool_fits(own, blocks_of(parts), fits[AVAILABLE][0].separated)
         found = (*pooled.events, *_borderline_events(pooled, parts, len(own)))
         events = () if method == COMPLETE else placed(found, method=method, within=f"analysis {analysis}")
-        yield Entry(
-            method, analysis, replace(pooled, events=events), parts[0].design.choices if parts[0].design else None
-        )
+        design, pooled = parts[0].design, replace(pooled, events=events)
+        yield Entry(method, analysis, pooled, design.choices if design else None, bool(design and not design.levels))
 
 
 def pool_grid(

@@ -1,5 +1,6 @@
 """What a study comes to: its pooled results, and the tables made from them."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
@@ -12,6 +13,11 @@ from gaussmi.analysis.specification import Choices
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event
 from gaussmi.stages.fit import COMPLETE
+
+SCALE_NAMES = {
+    **dict.fromkeys(("coefficient", "threshold", "association"), "log odds"),
+    **dict.fromkeys(("proportion", "difference"), "probability"),
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,15 @@ class Entry:
     analysis: str
     pooled: Pooled
     choices: Choices | None = None
+    is_linear: bool = False
+
+    def scales(self) -> list[str]:
+        """Return the scale that each term's estimate is on."""
+        of_scores = (self.is_linear or term.startswith("mean") for term in self.pooled.terms)
+        return [
+            "outcome units" if is_of_score else SCALE_NAMES.get(kind, kind)
+            for kind, is_of_score in zip(self.pooled.kinds, of_scores, strict=True)
+        ]
 
 
 @dataclass(frozen=True)
@@ -62,18 +77,23 @@ class Results:
     grids: tuple[Grid, ...]
     events: tuple[Event, ...]
 
+    def methods_of(self, analysis: str) -> list[str]:
+        return [entry.method for entry in self.entries if entry.analysis == analysis]
+
     def get(self, method: str, analysis: str) -> Pooled:
         return next(e.pooled for e in self.entries if (e.method, e.analysis) == (method, analysis))
 
     def estimates(self, *, complete_cases: bool = False) -> ResultTable:
         """Return pooled.csv, or the same columns for the complete-case fits."""
         rows = [
-            (entry.method, entry.analysis, term, *numbers)
+            (entry.method, entry.analysis, term, *numbers[:-1], scale, numbers[-1])
             for entry in self.entries
             if (entry.method == COMPLETE) == complete_cases
-            for term, numbers in zip(entry.pooled.terms, entry.pooled.table.tolist(), strict=True)
+            for term, numbers, scale in zip(
+                entry.pooled.terms, entry.pooled.table.tolist(), entry.scales(), strict=True
+            )
         ]
-        return ResultTable(("method", "analysis", "term", *STATISTICS), rows)
+        return ResultTable(("method", "analysis", "term", *STATISTICS[:-1], "scale", STATISTICS[-1]), rows)
 
     def joint_tests(self) -> ResultTable:
         rows = [
@@ -122,7 +142,6 @@ class Results:
         return ResultTable(columns, [tuple(getattr(event, column) for column in columns) for event in self.events])
 
 
-def needed_for(pooled: Pooled) -> int:
-    """Return the imputations that the least informed of an analysis's main terms calls for."""
-    shares = pooled.table[~np.isin(pooled.kinds, ("association", "variance", "covariance")), STATISTICS.index("lambda")]
-    return imputations_needed(float(np.fmax.reduce(shares, initial=0)))
+def needed_for(pooled: Pooled, terms: Sequence[str]) -> int:
+    """Return the imputations that the least informed of these terms calls for."""
+    return imputations_needed(float(np.fmax.reduce([pooled.row(term)["lambda"] for term in terms], initial=0)))

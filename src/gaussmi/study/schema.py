@@ -70,7 +70,9 @@ class Study(Section):
     """The models to fit. The default is the proportions."""
     sensitivity: list[Scenario] = []
     labels: dict[Name, Label] = {}
-    """The report's words for columns. The default is the data file's own label, or the name."""
+    """The report's words for columns. The default is the data file's own label, or the name. A key such as `arm=1`
+    names one level.
+    """
     output: Output = Field(default_factory=Output)
     notes: Notes = Field(default_factory=Notes)
     published: list[Published] = []

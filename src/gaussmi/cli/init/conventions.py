@@ -67,6 +67,12 @@ def _adam(table: RawTable, given: Given) -> Guess:
         ordered = guess.visits or sorted(set(times) - {""}, key=lambda t: float(t) if POINT_NUMBER.fullmatch(t) else 0)
         last = max((k for k, visit in enumerate(ordered) if visit in first), default=-1)
         guess.visits = ordered[last + 1 :] if first else guess.visits
+    if "PARAM" in columns and guess.outcome == "AVAL":
+        guess.labels["AVAL"] = table.columns["PARAM"].texts[0]
+    if guess.time == "AVISITN" and "AVISIT" in columns:
+        pairs = set(zip(_texts(table, "AVISIT"), _texts(table, "AVISITN"), strict=True))
+        units = {name.removesuffix(number).strip().casefold() for name, number in pairs if name.endswith(number)}
+        guess.labels["AVISITN"] = units.pop() if len(units) == 1 else "visit"
     if flag := next((name for name in ADAM_POPULATIONS if name in columns), None):
         guess.hints.append(f"where: {{{flag}: [Y]}}  # to keep one analysis population")
     return guess

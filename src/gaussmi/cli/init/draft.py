@@ -146,6 +146,11 @@ def _text(guess: Guess, name: str, data: Iterable[str], analysis: Iterable[str],
         "analyses:",
         "  - name: main",
         *(f"    {line}" for line in analysis),
+        *(
+            [f"labels: {_mapping({name: _scalar(text) for name, text in guess.labels.items()})}"]
+            if guess.labels
+            else []
+        ),
     ]
     return "\n".join(lines) + "\n"
 

@@ -40,5 +40,6 @@ class Guess:
     rows: dict[str, list[str]] = field(default_factory=dict)
     design: dict[str, str] = field(default_factory=dict)  # weights, strata and cluster
     missing: dict[str, list[str]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
     hints: list[str] = field(default_factory=list)  # keys that the owner may want
     doubts: list[str] = field(default_factory=list)  # any of which keeps the draft from being offered as ready

@@ -109,14 +109,14 @@ METHODS = {
     "round_calibrated": Method(
         "rounding:CALIBRATED",
         "normal imputation with calibrated rounding",
-        "Yucel and Zaslavsky",
+        "Yucel and Zaslavsky 2004",
         NUMERIC,
         caution=WEAKENS_CORRELATIONS,
     ),
     "round_adaptive": Method(
         "rounding:ADAPTIVE",
         "normal imputation with adaptive rounding",
-        "Yucel and Zaslavsky",
+        "Yucel and Zaslavsky 2004",
         ("binary", "continuous"),
         caution=WEAKENS_CORRELATIONS,
     ),

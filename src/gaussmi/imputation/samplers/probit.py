@@ -66,7 +66,7 @@ class Sampler:
         fixed = known.informative.T & ~self.discrete[:, None]
         self.stack[:, self.p :] = np.where(fixed, model.values.T, start.scores * self.within)
         self.rows, self.cuts = start.rows.copy(), start.cuts.copy()
-        self.conjugate = Conjugate(model.prior, self.sizes, model.penalties)
+        self.conjugate = Conjugate(model.prior, self.sizes, model.n_levels, model.penalties)
         self.free_cuts = np.isfinite(self.cuts[0])
         self.free_cuts[np.arange(self.width), model.anchors] = False
 

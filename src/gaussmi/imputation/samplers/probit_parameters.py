@@ -11,8 +11,9 @@ from scipy.special import gammainc, gammaincinv, ndtr, ndtri
 from gaussmi.core.arrays import Floats, Ints
 
 # Parameters are drawn on the far side of their conditional mean (Adler 1981). The posterior is
-# unchanged, and the slow random walk of data augmentation covers it in about half the sweeps.
-OVERRELAXATION = -0.9
+# unchanged, and the slow random walk of data augmentation covers it in about half the sweeps. Many levels
+# nearly fix the scores, and a continuous column has no such walk: there it would only tie the draws together.
+OVERRELAXATION = (0.0, 0.0, -0.9, -0.9, -0.7)  # by a column's number of levels
 GRID = 65_536
 
 
@@ -41,8 +42,9 @@ def as_moments(rows: Floats) -> tuple[Floats, Floats]:
 class Conjugate:
     """Draws the regressions. `sizes` counts the subjects of each, who come first in the stack."""
 
-    def __init__(self, prior: Floats, sizes: Ints, penalties: Floats | None):
+    def __init__(self, prior: Floats, sizes: Ints, n_levels: Ints, penalties: Floats | None):
         self.prior, self.penalties, width = prior, penalties, len(sizes)
+        self.relaxation = np.take(OVERRELAXATION, n_levels, mode="clip")[:, None]
         self.ends, self.end_of = np.unique(sizes, return_inverse=True)
         self.diagonal = (np.arange(width), len(prior) - width + np.arange(width))
         self.before = np.tri(width, len(prior), len(prior) - width - 1)
@@ -61,8 +63,8 @@ class Conjugate:
         own = (slice(None), *self.diagonal)
         standard[own] = ndtri(gammainc(self.half_df, standard[own] ** 2 / 2))
         # Far from equilibrium, a clip prevents a wild overshoot.
-        standard = OVERRELAXATION * np.minimum(np.maximum(standard, -6), 6)
-        standard += np.sqrt(1 - OVERRELAXATION**2) * rng.standard_normal(standard.shape)
+        standard = self.relaxation * np.minimum(np.maximum(standard, -6), 6)
+        standard += np.sqrt(1 - self.relaxation**2) * rng.standard_normal(standard.shape)
         chi = np.sqrt(2 * gammaincinv(self.half_df, ndtr(np.minimum(standard[own], 8))))
         standard *= self.before
         standard[own] = chi

@@ -3,12 +3,24 @@
 import itertools
 from collections.abc import Iterator
 
-from gaussmi.outputs.report import plots
-from gaussmi.outputs.report.gallery import Gallery
-from gaussmi.outputs.report.page import DASH, Bullets, Fold, Grid, Part, Text, number, p_value, percent, with_interval
-from gaussmi.outputs.report.report_inputs import ReportInputs, shown
+import numpy as np
 
-SEEN, MISSED = "\N{BLACK CIRCLE}", "\N{WHITE CIRCLE}"
+from gaussmi.outputs.report import plots
+from gaussmi.outputs.report.effects import Effect
+from gaussmi.outputs.report.gallery import Gallery
+from gaussmi.outputs.report.page import DASH, Bullets, Fold, Grid, Part, Text, number, p_value, percent
+from gaussmi.outputs.report.report_inputs import ReportInputs
+from gaussmi.outputs.report.subjects import some_visits
+
+# In the order of the fates in subject_flow; every intercurrent event has the last.
+SYMBOLS = {
+    "\N{BLACK CIRCLE}": "observed",
+    "\N{WHITE CIRCLE}": "missing",
+    "\N{DAGGER}": "dead",
+    DASH: "not applicable",
+    "\N{MULTIPLICATION SIGN}": "after an intercurrent event",
+}
+MOST_COLUMNS = 12
 REMOVALS = (
     "rows_filtered",
     "subjects_filtered",
@@ -29,23 +41,21 @@ def missingness_section(inputs: ReportInputs) -> Iterator[Part]:
     if steps := [event.what for event in inputs.results.events if event.code in REMOVALS]:
         yield Bullets(steps)
     places = [j for j, variable in enumerate(data.variables) if variable.is_outcome or data.missing_counts[j]]
+    marks = np.array(list(SYMBOLS))[np.minimum(data.patterns[:, places], len(SYMBOLS) - 1)]
     rows = [
-        (f"{count:,} ({percent(count / data.n_subjects)})", *(MISSED if pattern[j] else SEEN for j in places))
-        for pattern, count in zip(data.patterns, data.pattern_counts, strict=True)
+        (f"{count:,} ({percent(count / data.n_subjects)})", *pattern)
+        for pattern, count in zip(marks.tolist(), data.pattern_counts, strict=True)
     ]
     if rest := data.n_subjects - data.pattern_counts.sum():
         rows.append((f"{rest:,} with rarer patterns", *[""] * len(places)))
-    rows.append(("Missing", *(percent(data.missing_counts[j] / data.n_subjects) for j in places)))
-    yield Grid(
-        ("Subjects", *(data.variables[j].label for j in places)),
-        rows,
-        f"Patterns: {SEEN} is observed or not applicable, {MISSED} is missing",
-    )
+    if len(places) <= MOST_COLUMNS:
+        key = ", ".join(f"{mark} {meaning}" for mark, meaning in SYMBOLS.items() if mark in marks)
+        yield Grid(("Subjects", *(data.variables[j].label for j in places)), rows, f"Patterns: {key}")
     if data.comparisons:
         header = (
             "Mean or share",
             f"Completers ({data.n_completers:,})",
-            f"Others ({data.n_subjects - data.n_completers:,})",
+            f"Others ({data.n_others:,})",
             "Standardized difference",
         )
         compared = [
@@ -55,7 +65,7 @@ def missingness_section(inputs: ReportInputs) -> Iterator[Part]:
     if pooled := data.predictors:
         what = "missing a visit, among those seen at the one before" if data.visits else "having any value missing"
         effects = [
-            (term, with_interval(*shown(pooled, term)), p_value(pooled.row(term)["p_value"]))
+            (term, Effect(term, "", "", "", "log").shown(pooled), p_value(pooled.row(term)["p_value"]))
             for term in pooled.terms
             if term
         ]
@@ -75,6 +85,7 @@ def missingness_section(inputs: ReportInputs) -> Iterator[Part]:
 def _fidelity(inputs: ReportInputs) -> Iterator[Part]:
     data, summaries = inputs.missingness, [inputs.summaries[method] for method in inputs.methods]
     places = [j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind != "nominal"]
+    places = [places[k] for k in some_visits(len(places), MOST_COLUMNS)]
     names = {"binary": "Proportion", "ordinal": "Mean level, from 0", "continuous": "Mean"}
     rows = [("Observed cells changed", "", *(percent(one.changed) for one in summaries))]
     rows += [
@@ -107,20 +118,29 @@ def _fidelity(inputs: ReportInputs) -> Iterator[Part]:
     )
 
 
+def drawn_places(inputs: ReportInputs) -> list[int]:
+    """Return the outcome variables that one plot of means can show."""
+    variables = inputs.missingness.variables
+    kinds = [variable.kind for variable in variables if variable.is_outcome and variable.kind != "nominal"]
+    kind = "binary" if "binary" in kinds else next(iter(kinds), None)
+    return [j for j, variable in enumerate(variables) if variable.is_outcome and variable.kind == kind]
+
+
 def imputation_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]:
-    data = inputs.missingness
-    if binary := [j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind == "binary"]:
-        yield plots.trajectories(gallery, inputs, binary)
+    data, further = inputs.missingness, list[Part]()
+    if places := drawn_places(inputs):
+        yield plots.trajectories(gallery, inputs, places)
     for column in dict.fromkeys(v.column for v in data.variables if v.is_outcome and v.kind == "ordinal"):
         places = [j for j, variable in enumerate(data.variables) if variable.column == column]
-        if data.missing_counts[places].any():
-            yield from (plots.level_shares(gallery, inputs, places, method) for method in inputs.summaries)
-    yield from _fidelity(inputs)
+        if data.missing_counts[places].any() and len(places) <= plots.MANY_VISITS:
+            further += (plots.level_shares(gallery, inputs, places, method) for method in inputs.summaries)
+    further += _fidelity(inputs)
     for method in inputs.methods:
         summary = inputs.summaries[method]
-        yield from (Text(e.sentence()) for e in summary.events if e.code in ("acceptance_rate", "propensity_range"))
+        further += (Text(e.sentence()) for e in summary.events if e.code in ("acceptance_rate", "propensity_range"))
         if "propensity_counts" in summary.summaries:
-            yield plots.propensities(gallery, inputs, method)
+            further.append(plots.propensities(gallery, inputs, method))
+    yield Fold("Levels, means and correlations under each method", further)
 
 
 def chains_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]:
@@ -169,11 +189,8 @@ def chains_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]:
 def events_section(inputs: ReportInputs) -> Iterator[Part]:
     events = sorted(inputs.results.events, key=lambda event: event.level != "warning")
     table = Grid(
-        ("Level", "Stage", "Method", "What", "Where"),
-        [(e.level, e.stage, e.method, e.what, e.where) for e in events],
-        labels=5,
+        ("Level", "What"),
+        [(e.level, e.sentence()) for e in events],
+        labels=2,
     )
-    if not events:
-        yield Text("Nothing was changed, dropped or doubted.")
-    else:
-        yield table if len(events) <= 30 else Fold(f"All {len(events)} events", [table])
+    yield table if events else Text("Nothing was changed, dropped or doubted.")

@@ -1,129 +1,206 @@
-"""The report's first screen: what was found, and whether anything needs attention."""
+"""The report's first screen, in words: who was studied, what was found, and whether anything needs attention."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from gaussmi.analysis.pooling.terms import Pooled
-from gaussmi.core.errors import counted, listing
-from gaussmi.outputs.report.page import Bullets, percent, with_interval
-from gaussmi.outputs.report.report_inputs import LOG_ODDS, ReportInputs, kind_of, label, main_terms, shown
-from gaussmi.stages.fit import AVAILABLE
-from gaussmi.stages.results import Grid, Results, needed_for
+from gaussmi.core.errors import counted
+from gaussmi.imputation.methods import METHODS
+from gaussmi.outputs.report.effects import Effect
+from gaussmi.outputs.report.page import Bullets, Part, Text, p_value, percent
+from gaussmi.outputs.report.report_inputs import Findings
+from gaussmi.outputs.report.wording import capital, joined
+from gaussmi.stages.results import Grid, needed_for
+from gaussmi.stages.subject_flow import ENDED, MISSING
+from gaussmi.study.analyses import AnalysisEntry
 
-MOST_TERMS = 4
+MOST_EFFECTS = 4
 MOST_WARNINGS = 5
 
 
-def _direction(pooled: Pooled, term: str) -> int:
-    """Return 1 or -1 if the interval lies above or below no effect, and else 0."""
-    _, low, high = shown(pooled, term)
-    null = 1 if kind_of(pooled, term) in (*LOG_ODDS, "ratio") else 0
-    return int(low > null) - int(high < null)
+def headline_effects(findings: Findings) -> list[Effect]:
+    return findings.main(findings.study.analyses[0])[:MOST_EFFECTS]
 
 
-def _term_sentence(pooled: Pooled, term: str) -> str:
-    kind, values = kind_of(pooled, term), shown(pooled, term)
-    if np.isnan(values[0]):
-        return f"{term}: no estimate could be made; see the warnings."
-    if kind in ("proportion", "mean", "threshold") or term == "Intercept":
-        return f"{term}: {'odds ' if term == 'Intercept' else ''}{with_interval(*values)}."
-    is_odds, is_interaction = kind in LOG_ODDS, ":" in term and not term.startswith("contrast[")
-    name = "" if not is_odds else "ratio of odds ratios " if is_interaction else "odds ratio "
-    words = (
-        ("lower odds", "no clear effect", "higher odds")
-        if is_odds and not is_interaction
-        else ("clearly lower", "no clear effect", "clearly higher")
-    )
-    if kind == "correlation":
-        words = ("negative", "no clear association", "positive")
-    elif is_odds and is_interaction:
-        words = ("a clear interaction", "no clear interaction", "a clear interaction")
-    partners = [part for other in pooled.terms if term in other.split(":") for part in other.split(":") if part != term]
-    where = f", where {listing(dict.fromkeys(partners), 2)} is 0" if partners else ""
-    return f"{term}{where}: {words[1 + _direction(pooled, term)]}, {name}{with_interval(*values)}."
+def with_p(effect: Effect, findings: Findings, analysis: AnalysisEntry, method: str | None = None) -> str:
+    """Return an estimate, its interval and its p-value as a sentence has them."""
+    pooled = findings.pooled(analysis, method)
+    estimate, _, interval = effect.shown(pooled).partition(" (")
+    if not interval:
+        return estimate
+    unit, p = {"points": " percentage points", "percent": "%"}.get(effect.scale, ""), effect.p_value(pooled)
+    test = "" if np.isnan(p) else f"; p {p_value(p)}" if p < 0.001 else f"; p = {p_value(p)}"
+    return f"{estimate}{unit} (95% CI {interval[:-1]}{test})"
 
 
-def tipping_sentence(grid: Grid, results: Results) -> str:
+def effect_sentence(findings: Findings, effect: Effect) -> str:
+    analysis = findings.study.analyses[0]
+    pooled, sides = findings.pooled(analysis), []
+    if np.isnan(effect.values(pooled)[0]):
+        return f"{capital(effect.words)}: no estimate could be made; see the warnings."
+    for level in effect.levels if effect.role == "comparison" else ():
+        for other in findings.effects[analysis.name]:
+            if (other.levels, other.visit, other.cut, other.subgroup) == (
+                (level,),
+                effect.visit,
+                None,
+                effect.subgroup,
+            ):
+                value = other.values(pooled)[0]
+                sides.append(f"{value:.0f}%" if other.scale == "percent" else f"{value:.3g}")
+    measure = "" if effect.scale == "percent" else f"{effect.measure} "
+    words = effect.words + (f" ({effect.note})" if effect.note else "")
+    rates = f"{' v '.join(sides)}, " if len(sides) == 2 else ""
+    return f"{capital(words)}: {rates}{measure}{with_p(effect, findings, analysis)}."
+
+
+def subject_of(findings: Findings, analysis: AnalysisEntry) -> str:
+    """Return what an analysis's effects are effects on."""
+    if not (response := findings.response(analysis)):
+        return ""
+    column, words = findings.dataset[response], findings.words
+    if len(column.levels) == 2:
+        return words.event(response)
+    is_ratio = analysis.model in ("gee", "mixed", "win_odds")
+    top = f", towards {column.levels[-1]}" if column.levels and not column.numbers else ""
+    return words.column(response) + (f" (a ratio above 1 means higher values{top})" if is_ratio else "")
+
+
+def _who(findings: Findings, effects: list[Effect]) -> str:
+    dataset, flow, names, words = findings.dataset, findings.flow, findings.arm_names, findings.words
+    sizes, time = np.bincount(flow.arm), dataset.time
+    text = f"{counted(dataset.n_subjects, 'subject')} were studied"
+    if len(names) > 1:
+        text += f": {joined([f'{size:,} in {name}' for size, name in zip(sizes, names, strict=True)])}"
+    if dataset.sampling and dataset.sampling.has_clusters:
+        text += (
+            f", from {len(dataset.sampling.stratum):,} {'sampling units' if dataset.sampling.is_survey else 'clusters'}"
+        )
+    visit = effects[0].visit or (time.levels[-1] if time else None)
+    place = slice(None) if time is None or visit is None else slice(k := time.levels.index(visit), k + 1)
+    shares = flow.of(MISSING)[:, place].sum(1) / np.maximum(flow.expected[:, place].sum(1), 1)
+    when = f"At {words.visit(visit)} the outcome was missing for" if time and visit else "Values were missing in"
+    whom = " of those expected" if (sizes > flow.expected[:, place].T).any() else ""
+    text += f". {when} {joined([percent(share, 0) for share in shares])}{whom}"
+    text += ", in that order." if len(names) > 1 else "."
+    if ended := int(flow.of(ENDED)[:, -1].sum()):
+        text += f" {ended:,} died or otherwise ended follow-up, and results are among those still alive at each visit."
+    events = [f"{int(one.affected.any(1).sum()):,} had {one.name}" for one in dataset.intercurrent]
+    text += f" {joined(events)}; the estimand below says how that is handled." if events else ""
+    return text + (" Results are weighted to the population." if findings.study.data.weights else "")
+
+
+def _agreement(findings: Findings, effects: list[Effect]) -> Iterator[str]:
+    """Say which other methods and scenarios lead to the primary method's conclusions, and how the rest differ."""
+    analysis, words, agreeing, differing = findings.study.analyses[0], findings.words, list[str](), list[str]()
+    found = {effect: own for effect in effects if (own := effect.direction(findings.pooled(analysis))) is not None}
+    for method in findings.compared(analysis)[1:] if found else ():
+        changes = []
+        for effect, primary in found.items():
+            if (own := effect.direction(findings.pooled(analysis, method))) != primary:
+                verdict = "is no longer clear" if own == 0 else "is reversed" if primary else "becomes clear"
+                verdict = (
+                    "has no estimate" if own is None else f"{verdict}, at {with_p(effect, findings, analysis, method)}"
+                )
+                changes.append(f"{effect.words if len(found) > 1 else 'the effect'} {verdict}")
+        name = method if method in METHODS else words.method(method)
+        name = f"imputation by {name}" if method in METHODS else name
+        (differing if changes else agreeing).append(f"With {name}, {'; '.join(changes)}." if changes else name)
+    if agreeing:
+        yield f"The {'conclusions are' if len(found) > 1 else 'conclusion is'} the same with {joined(agreeing)}."
+    yield from differing
+
+
+def tipping_sentence(findings: Findings, grid: Grid) -> str:
     """Say how far from missing at random the conclusion first changes."""
-    distance = np.abs(grid.deltas[0])[:, None] + np.abs(grid.deltas[1])
-    at_random = _direction(results.get(grid.method, grid.analysis), grid.term)
-    known = ~np.isnan(grid.statistic("p_value"))
-    changed = (grid.conclusions() != at_random) & known
+    effect, analysis = findings.effect(grid.analysis, grid.term), findings.study.analysis(grid.analysis)
+    about, known = f"The conclusion about {effect.words}", ~np.isnan(grid.statistic("p_value"))
+    changed = (grid.conclusions() != (effect.direction(findings.pooled(analysis, grid.method)) or 0)) & known
     if not known.any():
-        return f"No point of the grid gives an estimate of {grid.term}; see the warnings."
+        return f"No point of the tipping grid gives an estimate for {effect.words}; see the warnings."
     if not changed.any():
-        return f"The conclusion about {grid.term} is the same over the whole grid of shifts as under missing at random."
+        return f"{about} is the same over the whole tipping grid as under missing at random."
+    arms = grid_arms(findings, grid)
+    if grid.by_rate:
+        estimate = findings.pooled(analysis, grid.method).row(grid.term)["estimate"]
+        distance = np.abs(grid.statistic("estimate") - estimate) + 0.1 * np.ptp(grid.statistic("estimate")) * np.abs(
+            np.subtract.outer(*grid.rates)
+        )
+    else:
+        distance = np.abs(grid.deltas[0])[:, None] + np.abs(grid.deltas[1])
     point = np.unravel_index(np.where(changed, distance, np.inf).argmin(), distance.shape)
-    shifts = " and ".join(f"{grid.deltas[k][at]:g} ({grid.arms[k]})" for k, at in enumerate(point))
+    if grid.by_rate:
+        rates = joined([f"{percent(grid.rates[k][at], 0)} in {arms[k]}" for k, at in enumerate(point)])
+        share = f"{int(changed.sum())} of the {int(known.sum())} pairs of response rates tried among the missing"
+        return f"{about} changes at {share}, such as {rates}."
+    shifts = joined([f"{grid.deltas[k][at]:g} in {arms[k]}" for k, at in enumerate(point)])
     if distance[point] == distance.min() > 0:
-        return f"The conclusion about {grid.term} has already changed at the smallest shifts, {shifts}."
-    return f"The conclusion about {grid.term} first changes at the shifts {shifts}."
+        return f"{about} has already changed at the smallest shifts of the missing values, {shifts}."
+    return f"{about} first changes when the missing values are shifted by {shifts}."
 
 
-def _agreement(inputs: ReportInputs, analysis: str, terms: list[str]) -> str:
-    """Say whether the available cases and each scenario lead to the primary method's conclusions."""
-    pooled = inputs.results.get(inputs.primary, analysis)
-    tested = [
-        t for t in terms if kind_of(pooled, t) not in ("proportion", "mean") and not np.isnan(shown(pooled, t)[0])
-    ]
-    others = [AVAILABLE, *(name for name in inputs.summaries if name not in inputs.methods)]
-    sentences = []
-    for other in others:
-        own = inputs.results.get(other, analysis)
-        if differing := [term for term in tested if _direction(own, term) != _direction(pooled, term)]:
-            sentences.append(f"With {label(other)}, the conclusion differs for {listing(differing, 3)}.")
-    if tested and not sentences:
-        return f"The conclusions are the same with {listing(map(label, others))}."
-    return " ".join(sentences)
+def grid_arms(findings: Findings, grid: Grid) -> list[str]:
+    group = next(one.group or "" for one in findings.study.sensitivity if one.name == grid.name)
+    return [findings.words.level(group, arm.removeprefix(f"{group} = ")) for arm in grid.arms]
 
 
-def _findings(inputs: ReportInputs) -> Iterator[str]:
-    data, analysis, method = inputs.missingness, inputs.study["analyses"][0], inputs.primary
-    cells = data.n_subjects * sum(variable.is_outcome for variable in data.variables)
-    odds = ""
-    if analysis["formula"]:
-        scope = "subject-specific" if analysis["model"] == "mixed" else "marginal"
-        odds = f", as {scope} odds of {inputs.event_of(analysis)}"
-    yield (
-        f"{percent(data.n_missing / cells, 0)} of the outcome values of "
-        f"{counted(data.n_subjects, 'subject')} were missing. "
-        f"With them imputed {inputs.study['imputation']['n_imputations']} times by {method}, assuming that they "
-        f"are missing at random, the analysis '{analysis['name']}' gives{odds}, with 95% intervals:"
+def answer(findings: Findings) -> list[Part]:
+    analysis, effects = findings.study.analyses[0], headline_effects(findings)
+    subject = f"The outcome is {subject_of(findings, analysis)}. " if analysis.formula else ""
+    within = f" in the subgroup {findings.words.conditions(analysis.where)}" if analysis.where else ""
+    how = (
+        f"With missing values imputed {findings.study.imputation.n_imputations:,} times, as missing at random{within}:"
     )
-    pooled = inputs.results.get(method, analysis["name"])
-    terms = sorted(main_terms(pooled), key=lambda term: (kind_of(pooled, term) in LOG_ODDS, ":" not in term))
-    yield from (_term_sentence(pooled, term) for term in terms[:MOST_TERMS])
-    more = f"{counted(len(terms) - MOST_TERMS, 'further term')} below. " if len(terms) > MOST_TERMS else ""
-    if closing := more + _agreement(inputs, analysis["name"], terms):
-        yield closing.strip()
-    yield from (tipping_sentence(grid, inputs.results) for grid in inputs.results.grids)
+    closing = [*_agreement(findings, effects), *(tipping_sentence(findings, grid) for grid in findings.results.grids)]
+    if more := len(findings.main(analysis)) - len(effects):
+        closing.insert(0, f"{counted(more, 'further estimate')} under Results.")
+    return [
+        Text(_who(findings, effects)),
+        Text(subject + how),
+        Bullets([effect_sentence(findings, effect) for effect in effects], style="answer"),
+        *map(Text, closing),
+    ]
 
 
-def imputation_advice(inputs: ReportInputs) -> tuple[bool, str]:
+def plain_text(parts: list[Part]) -> str:
+    lines = (line for part in parts for line in ([part.text] if isinstance(part, Text) else getattr(part, "items", ())))
+    return "\n".join(lines)
+
+
+def imputation_advice(findings: Findings) -> tuple[bool, str]:
     """Return whether there are enough imputations for the primary method, and a sentence that says so."""
-    m = inputs.study["imputation"]["n_imputations"]
-    needed = max(needed_for(inputs.results.get(inputs.primary, one["name"])) for one in inputs.study["analyses"])
-    goal = "the Monte Carlo error under a tenth of each standard error, and each standard error steady to 5%"
+    m, needed = findings.study.imputation.n_imputations, 2
+    for analysis in findings.study.analyses:
+        needed = max(needed, needed_for(findings.pooled(analysis), [one.term for one in findings.main(analysis)]))
+    goal = "the Monte Carlo error under a tenth of each main standard error, and each of those steady to 5%"
     if needed <= m:
         return True, f"{m} imputations are enough: about {needed} keep {goal}."
-    return (False, f"Raise imputation.n_imputations from {m} to about {-(-needed // 10) * 10}, to bring {goal}.")
+    return False, f"Raise imputation.n_imputations from {m} to about {-(-needed // 10) * 10}, to bring {goal}."
 
 
-def first_screen(inputs: ReportInputs) -> list[Bullets]:
+def _in_words(findings: Findings, text: str) -> str:
+    effects = {effect.term: effect for own in findings.effects.values() for effect in own if effect.term in text}
+    for term in sorted((term for term in effects if set(term) & set("[(:")), key=len, reverse=True):
+        text = text.replace(term, f"the {effects[term].measure} for {effects[term].words}")
+    return text
+
+
+def attention(findings: Findings) -> Bullets:
+    """Return the warnings. A method that is only there for comparison has its caution under Results."""
     methods_of: dict[tuple[str, str], list[str]] = {}
-    warnings = [event for event in inputs.results.events if event.level == "warning"]
+    warnings = [
+        event
+        for event in findings.results.events
+        if event.level == "warning" and (event.code != "method_caution" or event.method == findings.primary)
+    ]
     for event in warnings:
         methods_of.setdefault((event.what, event.where), []).append(event.method)
-    sentences = list(
-        dict.fromkeys(replace(e, method=", ".join(methods_of[e.what, e.where])).sentence() for e in warnings)
-    )
+    merged = (replace(e, method=", ".join(methods_of[e.what, e.where])).sentence() for e in warnings)
+    sentences = [_in_words(findings, sentence) for sentence in dict.fromkeys(merged)]
     if len(sentences) > MOST_WARNINGS:
         sentences[MOST_WARNINGS:] = [f"{counted(len(sentences) - MOST_WARNINGS, 'more warning')} under Events."]
-    is_enough, advice = imputation_advice(inputs)
-    sentences += [] if is_enough else [advice]
-    status = Bullets(sentences, "Needs attention", "attention")
-    if not sentences:
-        status = Bullets([f"There was no warning. {advice}"], "Nothing needs attention", "fine")
-    return [Bullets(list(_findings(inputs)), "What was found", "finding"), status]
+    is_enough, advice = imputation_advice(findings)
+    if is_enough and not sentences:
+        return Bullets([advice], "Nothing needs attention", "fine")
+    return Bullets(sentences if is_enough else [*sentences, advice], "Needs attention", "attention")

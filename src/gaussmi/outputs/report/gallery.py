@@ -5,9 +5,11 @@ from base64 import b64encode
 from collections.abc import Sequence
 from io import BytesIO
 from math import ceil
-from typing import Any
+from textwrap import fill
+from typing import Any, Self
 
 import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -38,14 +40,34 @@ def short(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
+class ShownFigure(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def wrapped(text: str, width: int) -> str:
+    return fill(short(text, 4 * width), width)
+
+
 class Gallery:
     """Makes a report's figures. `series` fixes each method's colour and marker; any other series is black."""
 
     def __init__(self, form: str, series: Sequence[str]):
         self.form, self.series = form, list(series)
         self.files: dict[str, bytes] = {}
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(STYLE)  # type: ignore[arg-type]
+        self._style = matplotlib.style.context(["default", STYLE])
+
+    def __enter__(self) -> Self:
+        """Figures are drawn inside a `with`, so that the caller's Matplotlib settings neither matter nor change."""
+        self._style.__enter__()
+        return self
+
+    def __exit__(self, *problem: Any) -> None:
+        self._style.__exit__(*problem)
 
     def look(self, name: str) -> dict[str, Any]:
         if name not in self.series:
@@ -72,7 +94,7 @@ class Gallery:
         """Lay out panels by hand, in inches; Matplotlib's layout engines take longer than the drawing."""
         rows, each = ceil(count / columns), (width - left - 0.25 - gap * (columns - 1)) / columns
         used, total = min(count, columns), top + rows * (height + 0.85) - 0.3
-        figure = Figure((left + used * (each + gap) - gap + 0.25, total))
+        figure = ShownFigure((left + used * (each + gap) - gap + 0.25, total))
         across = figure.get_figwidth()
         corners = (
             (left + k % columns * (each + gap), total - top - height - k // columns * (height + 0.85))
@@ -82,10 +104,10 @@ class Gallery:
 
     def legend(self, figure: Figure, labels: Sequence[str], looks: Sequence[dict[str, Any]]) -> None:
         handles = [Line2D([], [], **{"linestyle": "", **look}) for look in looks]
-        columns = max(1, int(figure.get_figwidth() / (0.5 + 0.07 * min(22, max(map(len, labels))))))
+        columns = max(1, int(figure.get_figwidth() / (0.5 + 0.07 * min(30, max(map(len, labels))))))
         figure.legend(
             handles,
-            [" " + short(label, 22) for label in labels],
+            [" " + wrapped(label, 30) for label in labels],
             loc="upper center",
             ncols=columns,
             columnspacing=1,
@@ -105,4 +127,4 @@ class Gallery:
         taken = [file.casefold().rpartition(".")[0] for file in self.files]
         self.files[f"{slug(name, taken)}.{self.form}"] = contents[self.form]
         source = "data:image/svg+xml;base64," + b64encode(contents["svg"]).decode()
-        return Picture(source, caption, round(figure.get_figwidth() * 100))
+        return Picture(source, caption, round(figure.get_figwidth() * 100), figure)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -26,11 +27,20 @@ class Bullets:
 
 
 @dataclass(frozen=True)
+class Named:
+    """A table's cell in words, with a note under them and the exact term a click away."""
+
+    words: str
+    term: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
 class Grid:
     """A table. Its first `labels` columns are text, and the rest are numbers."""
 
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[str | Named]]
     caption: str = ""
     labels: int = 1
 
@@ -40,6 +50,7 @@ class Picture:
     source: str  # a data: address
     caption: str
     width: int  # in CSS pixels
+    figure: Any = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +71,15 @@ class Fold:
     parts: Sequence["Part"]
 
 
-Part = Text | Bullets | Grid | Picture | Flow | Fold
+@dataclass(frozen=True)
+class Screen:
+    """The answer in words, beside one figure."""
+
+    parts: Sequence["Part"]
+    picture: Picture
+
+
+Part = Text | Bullets | Grid | Picture | Flow | Fold | Screen
 
 
 @dataclass
@@ -75,12 +94,24 @@ class Page:
         if shown := list(parts):
             self.sections.append((title, shown))
 
-    def write(self, path: Path) -> None:
+    def html(self, template: str = "page.html") -> str:
         environment = Environment(
-            loader=PackageLoader("gaussmi.outputs.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+            loader=PackageLoader("gaussmi.outputs.report"),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            finalize=_without_backquotes,
         )
         environment.filters["kind"] = lambda part: type(part).__name__
-        write_text(path, environment.get_template("page.html").render(page=self))
+        return environment.get_template(template).render(page=self)
+
+    def write(self, path: Path) -> None:
+        write_text(path, self.html())
+
+
+def _without_backquotes(value: Any) -> Any:
+    """They mark keys in a terminal and names in a formula, and mean nothing to a reader."""
+    return value.replace("`", "") if isinstance(value, str) else value
 
 
 def number(value: float, decimals: int = 3) -> str:
@@ -99,9 +130,15 @@ def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else number(p)
 
 
-def with_interval(estimate: float, low: float, high: float) -> str:
-    """Show an estimate and its interval with enough decimals to tell the ends apart."""
+def with_interval(estimate: float, low: float, high: float, least_decimals: int = 2) -> str:
+    """Show an estimate and its interval with enough decimals to tell the ends apart, and no exponent."""
     if estimate != estimate:
         return "no estimate"
-    decimals = next((d for d in (2, 3, 4, 5) if high - low >= 10 ** (1 - d)), 3)
-    return f"{number(estimate, decimals)} ({number(low, decimals)} to {number(high, decimals)})"
+    decimals = next((d for d in range(least_decimals, 9) if high - low >= 10 ** (1 - d)), least_decimals)
+
+    def plain(value: float) -> str:
+        if not abs(value) < 1e9:
+            return number(value * float("inf"))
+        return f"{round(value, decimals) + 0.0:,.{0 if abs(value) >= 1000 else decimals}f}"
+
+    return f"{plain(estimate)} ({plain(low)} to {plain(high)})"

@@ -1,105 +1,208 @@
 """A methods paragraph, ready to paste into a paper."""
 
-from collections.abc import Mapping
-from typing import Any
+import re
+from collections.abc import Iterator, Mapping
 
 from gaussmi.analysis.specification import Choices
-from gaussmi.core.errors import listing
 from gaussmi.imputation.methods import METHODS
 from gaussmi.outputs.report.page import percent
-from gaussmi.outputs.report.report_inputs import ReportInputs
+from gaussmi.outputs.report.references import REFERENCES
+from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
+from gaussmi.outputs.report.subjects import definition, event_strategies
+from gaussmi.outputs.report.wording import ASSUMPTIONS, capital, joined
+from gaussmi.stages.subject_flow import MISSING
+from gaussmi.study.analyses import AnalysisEntry, Scenario
 
-REFERENCES = {
-    "Albert and Chib 1993": "Albert JH, Chib S. Bayesian analysis of binary and polychotomous response data. Journal of the American Statistical Association 1993; 88: 669-679.",
-    "Barnard and Rubin 1999": "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. Biometrika 1999; 86: 948-955.",
-    "Carey, Zeger and Diggle 1993": "Carey V, Zeger SL, Diggle P. Modelling multivariate binary data with alternating logistic regressions. Biometrika 1993; 80: 517-526.",
-    "Carpenter, Roger and Kenward 2013": "Carpenter JR, Roger JH, Kenward MG. Analysis of longitudinal trials with protocol deviation. Journal of Biopharmaceutical Statistics 2013; 23: 1352-1371.",
-    "Demirtas and Hedeker 2007": "Demirtas H, Hedeker D. Statistics in Medicine 2007; 26: 782-799.",
-    "Firth 1993": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993; 80: 27-38.",
-    "Pustejovsky and Tipton 2018": "Pustejovsky JE, Tipton E. Small-sample methods for cluster-robust variance estimation and hypothesis testing in fixed effects models. Journal of Business and Economic Statistics 2018; 36: 672-683.",
-    "Hedeker and Gibbons 1994": "Hedeker D, Gibbons RD. A random-effects ordinal regression model for multilevel analysis. Biometrics 1994; 50: 933-944.",
-    "Helenowski and others 2012": "Helenowski IB, Demirtas H, Doganay Erdogan B. On imputing binary data via pairwise associations and corresponding conditional probabilities. Turkiye Klinikleri Journal of Biostatistics 2012; 4: 1-9.",
-    "Jolani and van Buuren 2014": "Jolani S, van Buuren S. Doubly robust imputation of incomplete binary longitudinal data. Journal of Biometrics and Biostatistics 2014; 5: 194.",
-    "Liang and Zeger 1986": "Liang KY, Zeger SL. Longitudinal data analysis using generalized linear models. Biometrika 1986; 73: 13-22.",
-    "Rubin 1987": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley, 1987.",
-    "Schafer 1997": "Schafer JL. Analysis of Incomplete Multivariate Data. London: Chapman and Hall, 1997.",
-    "van Buuren and others 2006": "van Buuren S, Brand JPL, Groothuis-Oudshoorn CGM, Rubin DB. Fully conditional specification in multivariate imputation. Journal of Statistical Computation and Simulation 2006; 76: 1049-1064.",
-    "Yucel and Zaslavsky": "Yucel RM, Zaslavsky AM. Practical suggestions on rounding in multiple imputation.",
-}  # fmt: skip
 ERRORS = {
-    "sandwich": "sandwich",
-    "model": "model-based",
-    "small_sample": "bias-reduced sandwich (Pustejovsky and Tipton 2018)",
+    "sandwich": "sandwich standard errors",
+    "model": "model-based standard errors",
+    "small_sample": "bias-reduced sandwich standard errors (Pustejovsky and Tipton 2018)",
 }
-ASSUMPTIONS = {
-    "delta": "a delta adjustment of the imputed values",
-    "tipping_point": "a tipping-point analysis over a grid of delta adjustments",
-    "jump_to_reference": "jump to reference after dropout (Carpenter, Roger and Kenward 2013)",
-    "copy_reference": "copy reference after dropout (Carpenter, Roger and Kenward 2013)",
-    "copy_increments": "copy increments in reference after dropout (Carpenter, Roger and Kenward 2013)",
-}
+REMOVALS = ("subjects_filtered", "subjects_outside_visits", "subjects_not_monotone")
 
 
-def model_description(inputs: ReportInputs, analysis: Mapping[str, Any]) -> str:
-    if not analysis["formula"]:
+def _terms(findings: Findings, analysis: AnalysisEntry) -> str:
+    words, effects = findings.words, findings.effects[analysis.name]
+    names = [words.column(name) for name in analysis.formulas()[0].columns]
+    curved = dict.fromkeys(
+        e.words.partition(",")[0] for e in effects if e.words.startswith("curve in") and len(e.columns) == 1
+    )
+    products = dict.fromkeys(" by ".join(map(words.column, e.columns)) for e in effects if len(set(e.columns)) > 1)
+    return f" on {joined([*names, *(f'a {curve}' for curve in curved), *products])}" if names else ""
+
+
+def _regression(findings: Findings, analysis: AnalysisEntry, response: str) -> str:
+    study, is_ordinal = findings.study, len(findings.dataset[response].levels) > 2 and analysis.model != "linear"
+    family = "linear" if analysis.model == "linear" else "proportional-odds" if is_ordinal else "logistic"
+    family = f"penalized (Firth 1993) {family}" if analysis.penalty else family
+    text = f"{family} regression of {findings.words.column(response)}{_terms(findings, analysis)}"
+    if analysis.model == "mixed":
+        slope = "".join(f" and slope in {findings.words.column(name)}" for name in analysis.formulas()[1].columns)
         return (
-            "proportions"
-            if analysis["model"] == "proportions"
-            else "Pearson correlations with distribution-free variances"
+            f"a mixed-effects {text}, with a random intercept{slope}, by adaptive quadrature (Hedeker and Gibbons 1994)"
         )
-    is_ordinal = inputs.event_of(analysis).startswith("a higher")
-    family = "proportional-odds" if is_ordinal else "logistic"
-    if analysis["model"] == "mixed":
-        effects = "a random intercept" if analysis["random"].strip() == "1" else f"random effects {analysis['random']}"
-        return f"a mixed-effects {family} regression with {effects}, by adaptive quadrature (Hedeker and Gibbons 1994)"
-    choices = next(e.choices for e in inputs.results.entries if e.analysis == analysis["name"]) or Choices()
-    errors = ERRORS[analysis["errors"] or choices.errors]
-    if analysis.get("penalty"):
-        family = f"penalized (Firth 1993) {family}"
-    if not inputs.missingness.visits:
-        return f"a {family} regression with {errors} standard errors"
-    association = "independence" if choices.independent else analysis["association"]
-    structure = association.removeprefix("log_or_").replace("ar1", "first-order autoregressive")
-    working = f"an {structure} working correlation".replace("an first", "a first")
-    if structure != "independence" and (is_ordinal or analysis["association"].startswith("log_or")):
+    choices = next(e.choices for e in findings.results.entries if e.analysis == analysis.name) or Choices()
+    errors = ERRORS[analysis.errors or choices.errors] + (" for clusters" if study.data.cluster else "")
+    if study.data.weights or study.data.strata:
+        errors = "design-based standard errors (Binder 1983)"
+    if len(analysis.visits or range(findings.dataset.n_visits)) == 1:
+        is_within = (
+            study.data.cluster and "design" not in errors and not is_ordinal and analysis.association != "independence"
+        )
+        return f"a {text}, with {'an exchangeable correlation within clusters and ' if is_within else ''}{errors}"
+    association = "independence" if choices.independent else analysis.association
+    structure = association.removeprefix("log_or_").replace("ar1", "autoregressive")
+    working = f"an {structure} working correlation"
+    if structure != "independence" and (is_ordinal or association.startswith("log_or")):
         working = f"{structure} odds ratios between visits (Carey, Zeger and Diggle 1993)"
-    return f"a {family} model by generalized estimating equations (Liang and Zeger 1986), with {working} and {errors} standard errors"
+    return f"a {text}, by generalized estimating equations (Liang and Zeger 1986) with {working} and {errors}"
+
+
+def model_description(findings: Findings, analysis: AnalysisEntry) -> str:
+    words, response = findings.words, findings.response(analysis)
+    strata = f", stratified by {joined(list(map(words.column, analysis.strata)))}" if analysis.strata else ""
+    if response is None:
+        text = "proportions or means" if analysis.model == "proportions" else "Pearson correlations"
+    elif analysis.model == "cmh":
+        text = (
+            f"a Cochran-Mantel-Haenszel comparison (Mantel and Haenszel 1959) of {words.column(response)}{strata}, its "
+            "test pooled on the cube-root scale (Wilson and Hilferty 1931)"
+        )
+    elif analysis.model == "win_odds":
+        text = f"the win odds (Brunner, Vandemeulebroecke and Mütze 2021) of {words.column(response)}{strata}"
+    else:
+        text = _regression(findings, analysis, response)
+    text += f", at {joined(list(map(words.visit, analysis.visits)))}" if analysis.visits else ""
+    text += f", among subjects with {words.conditions(analysis.where)}" if analysis.where else ""
+    text += f", for each level of {words.column(analysis.by)}" if analysis.by else ""
+    if analysis.marginal:
+        first = findings.main(analysis)[0]
+        text += (
+            f"; the groups were compared with {words.level(analysis.marginal.group, first.levels[-1])} after averaging "
+            "over the subjects' covariates (Ye and others 2023)"
+        )
+    if analysis.weighted:
+        text += "; it was also fitted with inverse probability weights for dropout (Robins, Rotnitzky and Zhao 1995)"
+    return text
+
+
+def shift_unit(findings: Findings, scenario: Scenario) -> str:
+    outcome = findings.dataset.outcomes[0]
+    return METHODS[findings.study.base_method(scenario)].shift_unit or "" if outcome.levels else "points of the score"
+
+
+def scenario_description(findings: Findings, scenario: Scenario) -> str:
+    words, group = findings.words, scenario.group or ""
+
+    def amount(shift: float | Mapping[str, float]) -> str:
+        if isinstance(shift, Mapping):
+            return joined([f"{value:g} at {words.visit(visit) or visit}" for visit, value in shift.items()])
+        return f"{shift:g}"
+
+    if scenario.reference is not None:
+        reference = words.level(group, scenario.reference)
+        text = (
+            f"{ASSUMPTIONS[scenario.assumption]} after dropout (Carpenter, Roger and Kenward "
+            f"2013), the reference being {reference}"
+        )
+    elif scenario.set:
+        text = f"an analysis in which {words.values(scenario.set)} wherever the outcome was missing"
+    elif scenario.delta is not None:
+        shifts = scenario.delta if isinstance(scenario.delta, dict) else {}
+        each = joined([f"{amount(shift)} for {words.level(group, arm)}" for arm, shift in shifts.items()])
+        text = (
+            f"a shift of the imputed values, in {shift_unit(findings, scenario)}, of "
+            f"{each or amount(scenario.delta)}"  # type: ignore[arg-type]
+        )
+    else:
+        spans = [f"{own[0]:g} to {own[-1]:g} for {words.level(group, arm)}" for arm, own in scenario.grid().items()]
+        what = "response rates among the missing" if scenario.rates else f"shifts, in {shift_unit(findings, scenario)},"
+        text = f"a tipping-point analysis over {what} of {joined(spans)}"
+    text += f", at {joined([words.visit(visit) or visit for visit in scenario.visits])}" if scenario.visits else ""
+    return text + (f", in subjects with {words.conditions(scenario.where)}" if scenario.where else "")
+
+
+def _data(findings: Findings) -> Iterator[str]:
+    data, words, flow = findings.study.data, findings.words, findings.flow
+    if data.rows:
+        yield f"We used the records with {words.conditions(data.rows)}."
+    counts = (re.search(r"removed ([\d,]+)", e.what) for e in findings.results.events if e.code in REMOVALS)
+    if removed := sum(int(found[1].replace(",", "")) for found in counts if found):
+        kept = [f"had {words.conditions(data.where)}"] if data.where else []
+        kept += ["had a record at a planned visit"] if data.visits or data.windows else []
+        kept += ["were seen at the first visit and never returned after missing one"] if data.monotone_only else []
+        yield f"Subjects were included if they {joined(kept)}, which excluded {removed:,}."
+    if data.windows:
+        spans = joined(
+            [f"{words.visit(visit)}, days {days[0]:g} to {days[1]:g}" for visit, days in data.windows.items()]
+        )
+        choice = f", keeping the {data.window_choice} record in each" if data.window_choice else ""
+        yield f"Records were assigned to visits by windows ({spans}){choice}."
+    if data.cut:
+        yield f"The outcome was divided into levels at {joined([f'{cut:g}' for cut in data.cut])}."
+    expected, missing = int(flow.expected.sum()), int(flow.of(MISSING).sum())
+    yield (
+        f"Of {expected:,} expected outcome values in {findings.dataset.n_subjects:,} subjects, {missing:,} "
+        f"({percent(missing / max(expected, 1))}) were missing."
+    )
+    yield from event_strategies(findings)
+
+
+def _imputation(findings: Findings) -> Iterator[str]:
+    study, words, method, events = findings.study, findings.words, findings.primary, findings.results.events
+    data, settings, options = study.data, study.imputation, study.imputation.options(findings.primary)
+    by = next(
+        (event.where for event in events if (event.code, event.method) == ("by_chosen", method)), settings.by_column
+    )
+    summary = METHODS[method].summary
+    if method == "latent" and not any(column.levels for column in findings.dataset.outcomes):
+        summary = "a multivariate normal model fitted by data augmentation"
+    is_serial = options.get("correlation") == "serial" or any(event.code == "serial_chosen" for event in events)
+    yield (
+        f"Assuming that data were missing at random, we created {settings.n_imputations:,} completed data sets with "
+        f"{summary} ({METHODS[method].citation})"
+        + (", with a subject effect and an autoregression" if is_serial and method == "latent" else "")
+        + (f", separately for each level of {words.column(by)}." if by else ".")
+    )
+    included = [words.column(name) + (" at every visit" if data.time else "") for name in data.outcomes]
+    covariates = [column.name for column in findings.dataset.covariates]
+    included += (
+        map(words.expression, options["predictors"])
+        if options["predictors"] is not None
+        else map(words.column, covariates)
+    )
+    included += ["the terms of the analyses"] if options["predictors"] is None and study.formulas() else []
+    design = {
+        "the log sampling weight": data.weights,
+        "the strata": data.strata,
+        "a random effect of the clusters": data.cluster,
+    }
+    yield f"The imputation model included {joined([*included, *(text for text, name in design.items() if name)])}."
+    for name, (low, high) in data.bounds.items():
+        yield f"Imputed values of {words.column(name)} were kept between {low:g} and {high:g}."
+    if derived := [f"{words.column(name)}, {definition(findings, name)}" for name in study.derive]:
+        yield f"In each data set we derived {'; and '.join(derived)}."
 
 
 def methods_paragraph(inputs: ReportInputs) -> tuple[str, list[str]]:
-    """Return the paragraph, and the references that it cites."""
-    study, data, method = inputs.study, inputs.missingness, inputs.primary
-    settings, given = study["imputation"], study["data"]
-    outcomes = given["variables"] or [f"{given['outcome']} at {len(data.visits)} visits"]
-    cells = data.n_subjects * sum(variable.is_outcome for variable in data.variables)
-    predictors = settings[method]["predictors"]
-    included = [*outcomes, *(given["covariates"] if predictors is None else predictors)]
-    if predictors is None and any(analysis["formula"] for analysis in study["analyses"]):
-        included.append("the terms of the analysis model")
-    chosen = (event.where for event in inputs.results.events if (event.code, event.method) == ("by_chosen", method))
-    by = next(chosen, settings["by"])
-    apart = f", separately for each level of {by}" if by else ""
-    sentences = [
-        f"Of {cells:,} planned outcome values in {data.n_subjects:,} subjects, {data.n_missing:,} ({percent(data.n_missing / cells)}) were missing.",
-        f"Assuming that data were missing at random, we created {settings['n_imputations']} completed data sets with "
-        f"{METHODS[method].summary} ({METHODS[method].citation}){apart}.",
-        f"The imputation model included {' and '.join(filter(None, (listing(included[:-1], 50), included[-1])))}.",
-    ]
-    for analysis in study["analyses"]:
-        formula = f" ({analysis['formula']})" if analysis["formula"] else ""
-        sentences.append(f"In each data set we estimated {model_description(inputs, analysis)}{formula}.")
+    """Return the paragraph, and the references that it cites. Each is cited once."""
+    study, sentences = inputs.study, [*_data(inputs), *_imputation(inputs)]
+    first, *others = dict.fromkeys(model_description(inputs, analysis) for analysis in study.analyses)
+    sentences.append(f"The main analysis was {first}.")
+    if others:
+        sentences.append(f"We also estimated {'; and '.join(others)}.")
     sentences.append(
-        "Results were pooled by Rubin's rules (Rubin 1987) with small-sample degrees of freedom (Barnard and Rubin 1999)."
+        "Results were pooled by Rubin's rules (Rubin 1987) with small-sample degrees of "
+        "freedom (Barnard and Rubin 1999)."
     )
-    if others := [
-        f"{METHODS[other].summary} ({METHODS[other].citation})" for other in inputs.methods if other != method
-    ]:
-        sentences.append(f"For comparison we also imputed with {'; '.join(others)}.")
-    if assumptions := dict.fromkeys(ASSUMPTIONS[scenario["assumption"]] for scenario in study["sensitivity"]):
-        sentences.append(f"Sensitivity to data missing not at random was assessed by {'; '.join(assumptions)}.")
-    versions = inputs.source["versions"]
-    sentences.append(
-        f"We used gaussmi {versions['gaussmi']} on Python {versions['python']}, with the seed {settings['seed']}."
-    )
-    text = " ".join(sentences)
-    return text, [reference for key, reference in REFERENCES.items() if key in text]
+    if methods := [f"{METHODS[m].summary} ({METHODS[m].citation})" for m in inputs.methods if m != inputs.primary]:
+        sentences.append(f"For comparison we also imputed with {joined(methods)}.")
+    if scenarios := list(dict.fromkeys(scenario_description(inputs, scenario) for scenario in study.sensitivity)):
+        sentences.append(f"Sensitivity to data missing not at random was assessed by {'; by '.join(scenarios)}.")
+    sentences.append(f"We used gaussmi {inputs.source['versions']['gaussmi']}, with the seed {study.imputation.seed}.")
+    text = " ".join(map(capital, sentences))
+    cited = [key for key in REFERENCES if f" ({key})" in text]
+    for key in cited:
+        before, citation, after = text.partition(f" ({key})")
+        text = before + citation + after.replace(citation, "")
+    return text, [REFERENCES[key] for key in cited]

@@ -5,61 +5,22 @@ from collections.abc import Sequence
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from gaussmi.core.arrays import Floats
 from gaussmi.imputation.imputer import Diagnostics
-from gaussmi.outputs.report.gallery import COLOURS, Gallery, short
+from gaussmi.outputs.report.findings import grid_arms
+from gaussmi.outputs.report.gallery import COLOURS, Gallery, short, wrapped
 from gaussmi.outputs.report.page import Picture
-from gaussmi.outputs.report.report_inputs import LOG_ODDS, ReportInputs, kind_of, label, shown
+from gaussmi.outputs.report.paragraph import shift_unit
+from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
+from gaussmi.outputs.report.subjects import flow_counts
+from gaussmi.outputs.report.wording import capital
 from gaussmi.stages.results import Grid
 
 MOST_PANELS = 12
-
-
-def _ratio_axis(axes: Axes, values: Floats) -> None:
-    finite = np.append(values[np.isfinite(values)], 1).clip(1e-6, 1e6)
-    low, high = finite.min(), finite.max()
-    axes.set_xscale("log")
-    margin = max(high / low, 1.001) ** 0.07
-    axes.set_xlim(low / margin, high * margin)
-    if high / low < 5:
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    elif high / low < 25:
-        axes.set_xticks(
-            [tick * 10.0**power for power in range(-2, 2) for tick in (1, 2, 5) if low <= tick * 10.0**power <= high]
-        )
-    elif high / low < 500:
-        axes.set_xticks(
-            [tick for power in range(-3, 3) for tick in (10.0**power, 3 * 10.0**power) if low <= tick <= high]
-        )
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
-    axes.axvline(1, color="0.55", linewidth=0.8, linestyle="--")
-
-
-def forest(gallery: Gallery, inputs: ReportInputs, analysis: str, terms: Sequence[str]) -> Picture:
-    """Draw a panel for each term, with the methods side by side."""
-    methods, terms = inputs.compared, terms[:MOST_PANELS]
-    columns = 2 if len(terms) in (2, 4) or max(map(len, terms)) > 32 else 3
-    figure, panels = gallery.panels(len(terms), columns, 0.21 * len(methods) + 0.1, left=1.5, gap=0.35)
-    for k, (axes, term) in enumerate(zip(panels, terms, strict=True)):
-        values = np.array([shown(inputs.results.get(method, analysis), term) for method in methods])
-        for row, (method, (estimate, low, high)) in enumerate(zip(methods, values, strict=True)):
-            axes.plot([low, estimate, high], [row] * 3, markevery=[1], linewidth=1.6, **gallery.look(method))
-        kind = kind_of(inputs.results.get(methods[0], analysis), term)
-        if kind in (*LOG_ODDS, "ratio"):
-            _ratio_axis(axes, values)
-        else:
-            axes.xaxis.set_major_locator(MaxNLocator(4))
-            if kind in ("difference", "correlation"):
-                axes.axvline(0, color="0.55", linewidth=0.8, linestyle="--")
-        axes.set_ylim(len(methods) - 0.4, -0.6)
-        names = [] if k % columns else [short(label(method), 19) for method in methods]
-        axes.set_yticks(range(len(names)), names)
-        axes.set_title(short(term, 100 // columns), y=1)
-        axes.set_xlabel(("odds" if term == "Intercept" else "odds ratio") if kind in LOG_ODDS else kind, labelpad=1)
-    return gallery.add(figure, f"forest-{analysis}", "Estimates and 95% intervals, method by method.")
+MANY_VISITS = 20
 
 
 def _shares(counts: Floats) -> Floats:
@@ -67,52 +28,66 @@ def _shares(counts: Floats) -> Floats:
     return np.asarray(counts / np.where(totals > 0, totals, np.nan))
 
 
-def _visit_axis(axes: Axes, inputs: ReportInputs, places: Sequence[int]) -> None:
-    data = inputs.missingness
-    names = data.visits or [data.variables[j].label for j in places]
-    step = -(-len(names) // 10)
+def _visit_axis(axes: Axes, findings: Findings, names: Sequence[str], arm: int) -> None:
+    step, time = -(-len(names) // 8), findings.dataset.time
     axes.set_xticks(
-        range(0, len(names), step), [short(name, max(5, 44 * step // len(names))) for name in names[::step]]
+        range(0, len(names), step), [wrapped(name, max(6, 40 * step // len(names))) for name in names[::step]]
     )
     axes.set_xlim(-0.5, len(names) - 0.5)
-    axes.set_xlabel(short(inputs.study["data"]["time"] or "", 40), labelpad=1)
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set_xlabel(short(findings.words.column(time.name), 40) if time else "", labelpad=1)
+    axes.set_title(short(capital(findings.arm_names[arm]), 40), y=1)
+
+
+def _names(inputs: ReportInputs, places: Sequence[int]) -> Sequence[str]:
+    data = inputs.missingness
+    return data.visits or [inputs.words.column(data.variables[j].column) for j in places]
+
+
+def _arm_panels(gallery: Gallery, findings: Findings) -> tuple[Figure, list[Axes]]:
+    count = len(findings.arm_names)
+    return gallery.panels(count, 3 if count in (3, 5, 6) else 2, 1.8, top=0.9, gap=0.55)
+
+
+def fates(gallery: Gallery, findings: Findings) -> Picture:
+    """Draw what became of each arm's subjects, visit by visit."""
+    counts, dataset, (figure, panels) = flow_counts(findings), findings.dataset, _arm_panels(gallery, findings)
+    names = dataset.time.levels if dataset.time else [findings.words.column(c.name) for c in dataset.outcomes]
+    colours = [COLOURS[0], "0.8", *(COLOURS[1:] * len(counts))][: len(counts)]
+    for arm, axes in enumerate(panels):
+        below = np.zeros(len(names))
+        for own, colour in zip(counts.values(), colours, strict=True):
+            axes.bar(np.arange(len(names)), own[arm], 0.85, below, color=colour)
+            below += own[arm]
+        _visit_axis(axes, findings, names, arm)
+    gallery.legend(figure, list(counts), [{"color": colour, "marker": "s", "markersize": 9} for colour in colours])
+    return gallery.add(figure, "missingness", "The number of subjects at each visit, by what became of them.")
 
 
 def trajectories(gallery: Gallery, inputs: ReportInputs, places: Sequence[int]) -> Picture:
-    """Draw the share at the upper level, in the observed cells and in each method's imputed cells."""
-    data = inputs.missingness
-    series = {
-        "observed": data.observed_counts,
-        **{name: one.imputed_counts for name, one in inputs.summaries.items()},
-    }
-    figure, panels = gallery.panels(len(data.arms), 2, 2.2, top=0.85)
-    shares = {name: _shares(counts[:, places])[..., 1] for name, counts in series.items()}
-    top = min(1.02, 0.02 + 1.1 * np.fmax.reduce(list(shares.values()), axis=None))
+    """Draw the mean or the upper level's share, in the observed cells and in each method's imputed cells."""
+    data, variable, words = inputs.missingness, inputs.missingness.variables[places[0]], inputs.words
+    series = {"observed": data.observed_counts, **{name: one.imputed_counts for name, one in inputs.summaries.items()}}
+    figure, panels = _arm_panels(gallery, inputs)
+    means = {name: _shares(counts[:, places]) @ np.arange(counts.shape[2]) for name, counts in series.items()}
+    low, high = (extreme.reduce(list(means.values()), axis=None) for extreme in (np.fmin, np.fmax))
+    is_share, margin = variable.kind == "binary", 0.08 * (high - low) + 1e-3
     for arm, axes in enumerate(panels):
-        for k, (name, values) in enumerate(shares.items()):
-            line = "" if not data.visits else "--" if k else "-"
-            nudge = 0.3 * k / len(shares)
-            axes.plot(
-                np.arange(len(places)) + nudge,
-                values[arm],
-                linestyle=line,
-                linewidth=1.2,
-                clip_on=False,
-                **gallery.look(name),
-            )
-        _visit_axis(axes, inputs, places)
-        axes.set_ylim(0, top)
-        axes.set_title(short(data.arms[arm], 45), y=1)
-    gallery.legend(figure, list(series), [gallery.look(name) for name in series])
-    what = (
-        f"{data.variables[places[0]].column} = {data.levels[places[0]][1]}"
-        if data.visits
-        else "each variable's upper level"
-    )
+        for k, (name, values) in enumerate(means.items()):
+            line, look = "" if not data.visits else "--" if k else "-", gallery.look(name)
+            look |= {"markersize": 0} if len(places) > MANY_VISITS else {}
+            axes.plot(np.arange(len(places)) + 0.3 * k / len(means), values[arm], linestyle=line, linewidth=1.2, **look)
+        _visit_axis(axes, inputs, _names(inputs, places), arm)
+        axes.set_ylim(-0.02 * high if is_share else low - margin, high + margin)
+        if is_share:
+            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    labels = [name if name == "observed" else words.method(name) for name in series]
+    gallery.legend(figure, labels, [gallery.look(name) for name in series])
+    what = f"share with {words.event(variable.column)}" if data.visits else "share at each variable's upper level"
+    if not is_share:
+        what = f"mean {'level, counted from 0, ' if variable.n_levels else ''}of {words.column(variable.column)}"
     caption = (
-        f"The share with {what} among the observed cells (black), and among the cells that each method imputed. "
-        "They should differ as far as those who are missing differ from those who are seen."
+        f"The {what} among the observed values (black), and among the imputed ones. They should differ as far as "
+        "those who are missing differ from those who are seen."
     )
     return gallery.add(figure, "trajectories", caption)
 
@@ -122,7 +97,7 @@ def level_shares(gallery: Gallery, inputs: ReportInputs, places: Sequence[int], 
     data, column = inputs.missingness, inputs.missingness.variables[places[0]].column
     levels = data.levels[places[0]]
     colours = matplotlib.colormaps["cividis"](np.linspace(1, 0, len(levels)))
-    figure, panels = gallery.panels(len(data.arms), 2, 2.0, top=0.85)
+    figure, panels = _arm_panels(gallery, inputs)
     for arm, axes in enumerate(panels):
         for side, counts in ((-1, data.observed_counts), (1, inputs.summaries[method].imputed_counts)):
             shares = np.nan_to_num(_shares(counts[arm, places, : len(levels)]))
@@ -138,12 +113,13 @@ def level_shares(gallery: Gallery, inputs: ReportInputs, places: Sequence[int], 
                     linewidth=0.4,
                     hatch=hatch,
                 )
-        _visit_axis(axes, inputs, places)
+        _visit_axis(axes, inputs, _names(inputs, places), arm)
         axes.set_ylim(0, 1)
-        axes.set_title(short(data.arms[arm], 45), y=1)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     gallery.legend(figure, levels, [{"color": colour, "marker": "s", "markersize": 9} for colour in colours])
     caption = (
-        f"Levels of {column}: the observed cells (plain, left) and the cells that {method} imputed (hatched, right)."
+        f"Levels of {inputs.words.column(column)}: observed (plain, left), and "
+        f"{inputs.words.method(method)} (hatched, right)."
     )
     return gallery.add(figure, f"levels-{column}-{method}", caption)
 
@@ -182,10 +158,10 @@ def propensities(gallery: Gallery, inputs: ReportInputs, method: str) -> Picture
     )
 
 
-def tipping_map(gallery: Gallery, grid: Grid, unit: str, rate_name: str) -> Picture:
+def tipping_map(gallery: Gallery, findings: Findings, grid: Grid) -> Picture:
     """Draw the p-value over the grid, with the boundary at which the conclusion changes."""
     p = grid.statistic("p_value")
-    figure, (axes,) = gallery.panels(1, 1, 4.6, left=1.5, width=8.2)
+    figure, (axes,) = gallery.panels(1, 1, 3.3, left=1.5, width=7.2)
     bounds = [0, 0.001, 0.01, 0.05, 0.1, 0.25, 1]
     colours = matplotlib.colors.ListedColormap(["#08519c", "#4292c6", "#bdd7e7", "#fee6ce", "#fdae6b", "#e6550d"])
     edges = [np.arange(size + 1) - 0.5 for size in p.shape[::-1]]
@@ -202,21 +178,29 @@ def tipping_map(gallery: Gallery, grid: Grid, unit: str, rate_name: str) -> Pict
         for row, column in zip(*np.nonzero(verdict), strict=True):
             sign = "+" if verdict[row, column] > 0 else "\N{MINUS SIGN}"
             axes.text(column, row, sign, ha="center", va="center", color="white" if p[row, column] < 0.01 else "black")
-    if all((deltas == 0).any() for deltas in grid.deltas):
+    if not grid.by_rate and all((deltas == 0).any() for deltas in grid.deltas):
         row, column = (int(np.abs(deltas).argmin()) for deltas in grid.deltas)
         axes.plot(column, row, marker="o", color="white", markeredgecolor="black", markersize=8, zorder=4)
-    for axis, arm, deltas, rates, joint in zip(
-        (axes.yaxis, axes.xaxis), grid.arms, grid.deltas, grid.rates, (" ", "\n"), strict=True
-    ):
-        places = range(0, len(deltas), -(-len(deltas) // 8))
-        axis.set_ticks(places, [f"{deltas[k]:.3g}{joint}({rates[k]:.0%})".replace("nan%", "none") for k in places])
-        axis.set_label_text(f"shift for {short(arm, 30)}, in {unit}", fontsize=9)
+    unit = shift_unit(findings, next(one for one in findings.study.sensitivity if one.name == grid.name))
+    response = findings.response(findings.study.analysis(grid.analysis)) or findings.study.data.outcomes[0]
+    n_levels = len(findings.dataset[response].levels)
+    for k, (axis, arm) in enumerate(zip((axes.yaxis, axes.xaxis), grid_arms(findings, grid), strict=True)):
+        places = range(0, len(grid.deltas[k]), -(-len(grid.deltas[k]) // 8))
+        rates = ["none" if rate != rate else f"{rate:.0%}" if n_levels else f"{rate:.3g}" for rate in grid.rates[k]]
+        joint = "\n" if k else " "
+        axis.set_ticks(
+            places, [rates[j] if grid.by_rate else f"{grid.deltas[k][j]:.3g}{joint}({rates[j]})" for j in places]
+        )
+        text = f"Response among the missing in {arm}" if grid.by_rate else f"Shift for {arm}, in {unit}"
+        axis.set_label_text(wrapped(text, 80 if k else 48), fontsize=9)
     axes.xaxis.labelpad = 0
-    axes.set_title(short(grid.term, 70), y=1)
+    axes.set_title(short(capital(findings.effect(grid.analysis, grid.term).words), 75), y=1)
     figure.colorbar(mesh, ax=axes, label="p-value", format="%g", fraction=0.14)
-    caption = (
-        f"The p-value for each pair of shifts. In brackets is the {rate_name} that a shift implies among that group's "
-        "missing cells. The black line is where the conclusion changes at the 5% level; the dot is missing at random."
-    )
+    caption = "The p-value under each assumption. The black line is where the conclusion changes at the 5% level."
+    if not grid.by_rate:
+        implied = {0: "mean", 2: "response rate"}.get(n_levels, "mean level (0% the lowest, 100% the highest)")
+        caption += (
+            f" In brackets is the {implied} that a shift implies among the missing; the dot is missing at random."
+        )
     signs = " The effect reverses within the grid: + and \N{MINUS SIGN} mark its direction." if opposed else ""
     return gallery.add(figure, f"tipping-{grid.name}", caption + signs)

@@ -54,6 +54,8 @@ def provenance(source: Mapping[str, Any], artifacts: Artifacts) -> Iterator[Part
         rows.append((f"SHA-256 of {Path(source['input']['path']).name}", source["input"]["sha256"]))
     rows.append(("Versions", ", ".join(f"{name} {version}" for name, version in source["versions"].items())))
     yield Grid(("What", "Value"), rows, labels=2)
+    if not artifacts:
+        return
     yield Text(
         (
             "The rules of this run, with the number of files that each wrote. To check the "

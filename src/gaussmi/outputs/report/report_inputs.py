@@ -2,74 +2,87 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from gaussmi.analysis.pooling.terms import Pooled
+from gaussmi.core.dataset import Dataset
 from gaussmi.imputation.methods import METHODS
+from gaussmi.outputs.report.effects import Effect, effects_of, main_effects
+from gaussmi.outputs.report.wording import Wording
 from gaussmi.stages.describe import Description
-from gaussmi.stages.fit import AVAILABLE, COMPLETE
-from gaussmi.stages.missingness import Missingness
+from gaussmi.stages.fit import AVAILABLE, COMPLETE, WEIGHTED
+from gaussmi.stages.missingness import Arms, Missingness
 from gaussmi.stages.results import Results
-
-LABELS = {AVAILABLE: "available cases", COMPLETE: "complete cases"}
-LOG_ODDS = ("coefficient", "association")
+from gaussmi.stages.subject_flow import SubjectFlow, fates_of
+from gaussmi.study.analyses import AnalysisEntry
+from gaussmi.study.schema import Study
 
 
 @dataclass(frozen=True)
-class ReportInputs:
-    source: Mapping[str, Any]  # the top of the manifest
+class Findings:
+    """What the first screen needs: a study, its data and its results."""
+
+    study: Study
+    dataset: Dataset
+    arms: Arms
     results: Results
-    missingness: Missingness
-    summaries: Mapping[str, Description]  # of each method, then each scenario
-    scenario_methods: Mapping[str, str]  # whose draws each scenario reuses
-    artifacts: Mapping[str, Mapping[str, Any]]
+
+    @cached_property
+    def words(self) -> Wording:
+        return Wording(self.study, self.dataset)
+
+    @cached_property
+    def flow(self) -> SubjectFlow:
+        return SubjectFlow(fates_of(self.dataset), self.arms.arm)
 
     @property
-    def study(self) -> Mapping[str, Any]:
-        study: Mapping[str, Any] = self.source["study"]
-        return study
-
-    @property
-    def methods(self) -> list[str]:
-        return list(self.study["imputation"]["methods"])
+    def arm_names(self) -> list[str]:
+        name = self.arms.name
+        return [self.words.level(name, level) for level in self.dataset[name].levels] if name else ["all subjects"]
 
     @property
     def primary(self) -> str:
         """The method that the summary speaks of: the first with no caution attached."""
-        return min(self.methods, key=lambda method: bool(METHODS[method].caution))
+        return min(self.study.imputation.methods, key=lambda method: bool(METHODS[method].caution))
+
+    def compared(self, analysis: AnalysisEntry) -> list[str]:
+        """Return the methods and scenarios that an analysis has results for, the primary first."""
+        order = {self.primary: -1, WEIGHTED: 1, AVAILABLE: 2, COMPLETE: 3}
+        return sorted(self.results.methods_of(analysis.name), key=lambda method: order.get(method, 0))
+
+    def pooled(self, analysis: AnalysisEntry, method: str | None = None) -> Pooled:
+        return self.results.get(method or self.primary, analysis.name)
+
+    def arm_of(self, analysis: AnalysisEntry) -> str | None:
+        if analysis.marginal:
+            return analysis.marginal.group
+        return self.arms.name if self.arms.is_compared else None
+
+    @cached_property
+    def effects(self) -> dict[str, list[Effect]]:
+        return {
+            one.name: effects_of(self.words, one, self.pooled(one), self.arm_of(one)) for one in self.study.analyses
+        }
+
+    def main(self, analysis: AnalysisEntry) -> list[Effect]:
+        return main_effects(self.effects[analysis.name], self.arm_of(analysis), self.study.data.time)
+
+    def effect(self, analysis: str, term: str) -> Effect:
+        return next(effect for effect in self.effects[analysis] if effect.term == term)
+
+    @staticmethod
+    def response(analysis: AnalysisEntry) -> str | None:
+        return analysis.formulas()[0].response if analysis.formula else None
+
+
+@dataclass(frozen=True)
+class ReportInputs(Findings):
+    missingness: Missingness
+    summaries: Mapping[str, Description]  # of each method, then each scenario
+    source: Mapping[str, Any]  # the top of the manifest
+    artifacts: Mapping[str, Mapping[str, Any]]  # none if the run was in memory
 
     @property
-    def compared(self) -> list[str]:
-        return [*self.summaries, AVAILABLE, COMPLETE]
-
-    def event_of(self, analysis: Mapping[str, Any]) -> str:
-        """Return what a regression's odds are the odds of."""
-        response = analysis["formula"].partition("~")[0].strip().strip("`")
-        pairs = zip(self.missingness.variables, self.missingness.levels, strict=True)
-        levels = next((levels for variable, levels in pairs if variable.column == response), ())
-        return f"{response} = {levels[1]}" if len(levels) == 2 else f"a higher level of {response}"
-
-
-def label(method: str) -> str:
-    return LABELS.get(method, method)
-
-
-def main_terms(pooled: Pooled) -> list[str]:
-    """Return the terms that answer the question: not intercepts, thresholds or nuisance parameters."""
-    pairs = list(zip(pooled.terms, pooled.kinds, strict=True))
-    effects = [term for term, kind in pairs if kind in ("coefficient", "difference", "ratio") and term != "Intercept"]
-    return effects or [term for term, kind in pairs if kind not in ("association", "variance", "covariance")]
-
-
-def shown(pooled: Pooled, term: str) -> tuple[float, float, float]:
-    """Return a term's estimate and interval as readers want it: log odds become odds ratios."""
-    row = pooled.row(term)
-    values = np.array([row["estimate"], row["conf_low"], row["conf_high"]])
-    estimate, low, high = np.exp(np.clip(values, -700, 700)) if kind_of(pooled, term) in LOG_ODDS else values
-    return estimate, low, high
-
-
-def kind_of(pooled: Pooled, term: str) -> str:
-    return pooled.kinds[pooled.terms.index(term)]
+    def methods(self) -> list[str]:
+        return self.study.imputation.methods

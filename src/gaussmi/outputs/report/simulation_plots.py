@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gaussmi.outputs.report.gallery import Gallery, short
 from gaussmi.outputs.report.page import Picture
-from gaussmi.outputs.report.report_inputs import label
+from gaussmi.outputs.report.wording import label
 
 PAPER: dict[str, Any] = {"color": "black", "marker": "x", "markersize": 5}
 

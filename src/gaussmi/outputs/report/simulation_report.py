@@ -13,7 +13,7 @@ from gaussmi.outputs.report import simulation_plots as plots
 from gaussmi.outputs.report.gallery import Gallery
 from gaussmi.outputs.report.page import Bullets, Fold, Grid, Page, Part, Text, number
 from gaussmi.outputs.report.provenance import provenance
-from gaussmi.outputs.report.report_inputs import label
+from gaussmi.outputs.report.wording import label
 from gaussmi.simulation.measures import KEYS, MEASURES, shortfalls
 from gaussmi.simulation.published import read_published
 from gaussmi.stages.fit import AVAILABLE
@@ -121,6 +121,12 @@ def _section(
 
 def write_report(path: Path, inputs: SimulationInputs) -> dict[str, bytes]:
     """Write the page, and return its figures as files by name."""
+    with Gallery("svg", [method for method in inputs.measures["method"].unique() if method != AVAILABLE]) as gallery:
+        _page(gallery, inputs).write(path)
+    return gallery.files
+
+
+def _page(gallery: Gallery, inputs: SimulationInputs) -> Page:
     source, measures = inputs.source, _with_printed(inputs)
     design = source.get("design")
     page = (
@@ -128,7 +134,6 @@ def write_report(path: Path, inputs: SimulationInputs) -> dict[str, bytes]:
         if design
         else Page(f"Self-check of {source['study']['name']}", SELF_CHECK)
     )
-    gallery = Gallery("svg", [method for method in measures["method"].unique() if method != AVAILABLE])
     n_scenarios = measures["scenario"].nunique()
     measures["label"] = measures["term"] + (" in " + measures["scenario"] if n_scenarios > 1 else "")
     first = measures["target"].iloc[0]
@@ -157,5 +162,4 @@ def write_report(path: Path, inputs: SimulationInputs) -> dict[str, bytes]:
             "Failures and warnings", [Text(note), table if len(inputs.events) <= 30 else Fold("All of them", [table])]
         )
     page.add("Audit trail", provenance(source, inputs.artifacts))
-    page.write(path)
-    return gallery.files
+    return page

@@ -8,10 +8,10 @@ import numpy as np
 from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, counted, listing
-from gaussmi.core.events import Event, note
+from gaussmi.core.events import Event, note, warning
 
 LEAST_RETRIEVED = 3  # in an arm at a visit
-MOST_UNINFORMED = 0.05  # of an arm, who may be missing and off treatment at an earlier visit that has too few
+MOST_UNINFORMED = 0.05  # of an arm, whom an earlier visit may impute so without a warning
 SUBJECTS_PER_STRATUM = 15
 
 
@@ -64,21 +64,22 @@ def _retrieved(dataset: Dataset, members: Bools) -> tuple[Floats, Floats]:
 
 def retrieval_events(dataset: Dataset, arm: str | None) -> list[Event]:
     """Refuse a treatment policy that too few retrieved dropouts would have to carry."""
-    thin = []
+    thin, are_many = [], False
     for label, members in _arms(dataset, arm) if dataset.intercurrent and dataset.time else ():
         assert dataset.time
         seen, lost = _retrieved(dataset, members)
         for visit in np.flatnonzero((lost > 0) & (seen < LEAST_RETRIEVED)):
             place = f"{dataset.time.name} {dataset.time.levels[visit]}{label}"
-            if visit == dataset.n_visits - 1 or lost[visit] > max(MOST_UNINFORMED * members.sum(), LEAST_RETRIEVED):
+            are_many |= lost[visit] > MOST_UNINFORMED * members.sum()
+            if visit == dataset.n_visits - 1:
                 raise InputError(
                     f"treatment_policy: there are too few retrieved dropouts at {place}: {seen[visit]} seen after the "
                     f"event, to impute {counted(int(lost[visit]), 'subject')} from, and it takes {LEAST_RETRIEVED}. "
                     "Remove the event from `intercurrent`, and use a reference-based scenario for those who left."
                 )
             thin.append(place)
-    what = f"Too few were seen off treatment at {listing(thin)}, so the few missing there are imputed like all others."
-    return [note("prepare", "few_retrieved", what)] if thin else []
+    what = f"Too few were seen off treatment at {listing(thin)}, so those missing there are imputed as if on it."
+    return [(warning if are_many else note)("prepare", "few_retrieved", what)] if thin else []
 
 
 def status_terms(original: Dataset, dataset: Dataset, arm: str | None, *, is_serial: bool) -> Iterator[Term]:

@@ -6,9 +6,8 @@ import numpy as np
 
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import counted, listing
-from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.numerics.rows import distinct_rows
-from gaussmi.stages.prepare.prepared import Prepared, prepare
+from gaussmi.stages.prepare.prepared import Prepared
 from gaussmi.study.schema import Study
 
 MOST_PATTERNS = 10
@@ -41,7 +40,7 @@ def _patterns(dataset: Dataset) -> Iterator[str]:
         yield f"  and {counted(len(counts) - MOST_PATTERNS, 'rarer pattern')}"
 
 
-def _lines(study: Study, prepared: Prepared) -> Iterator[str]:
+def overview_lines(study: Study, prepared: Prepared) -> Iterator[str]:
     dataset, settings = prepared.dataset, study.imputation
     yield f"The study '{study.name}' is valid."
     yield f"Subjects: {dataset.n_subjects:,}"
@@ -62,8 +61,3 @@ def _lines(study: Study, prepared: Prepared) -> Iterator[str]:
             f"; terms {listing(design.mean_terms, 30)}" if design else ""
         )
     yield from (f"{event.level.capitalize()}: {event.sentence()}" for event in prepared.events)
-
-
-def overview(study: Study) -> str:
-    """Check the study against its data, and describe both."""
-    return "\n".join(_lines(study, prepare(study, read_dataset(study))))

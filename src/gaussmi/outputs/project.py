@@ -6,9 +6,9 @@ from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
 
-import gaussmi
+from gaussmi.core.version import VERSION
 
-PACKAGE = Path(gaussmi.__file__).resolve().parent
+PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the workflow inside the package; a clone has it two folders up.
 ROOT = PACKAGE / "project" if (PACKAGE / "project").is_dir() else PACKAGE.parents[1]
 LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "matplotlib", "snakemake")
@@ -16,7 +16,7 @@ LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "matplotlib", "snakemake")
 
 @cache
 def versions() -> dict[str, str]:
-    return {"gaussmi": gaussmi.__version__, "python": python_version(), **{name: version(name) for name in LIBRARIES}}
+    return {"gaussmi": VERSION, "python": python_version(), **{name: version(name) for name in LIBRARIES}}
 
 
 @cache

@@ -1,0 +1,102 @@
+"""Reading a finished run's folder, whichever release wrote it."""
+
+from collections.abc import Iterator, MutableMapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gaussmi.core.atomic import sha256_of
+from gaussmi.core.dataset import Dataset
+from gaussmi.core.errors import InputError
+from gaussmi.outputs.report.report_inputs import Findings
+from gaussmi.pipeline.run_plan import block_label, block_numbers
+from gaussmi.pipeline.store import load, load_imputations
+from gaussmi.pipeline.verify import read_manifest
+from gaussmi.study.documents import Document, validate
+from gaussmi.study.schema import Study
+
+
+class FinishedRun:
+    """Each file is checked against the manifest as it is read."""
+
+    def __init__(self, folder: Path):
+        self.folder, self.manifest = folder, read_manifest(folder)
+        if self.manifest["kind"] != "study":
+            raise InputError(f"{folder}: holds a simulation. Its results are in measures.csv.")
+        self.study = validate(Study, Document(self.manifest["study"], "the recorded study"))
+        self.artifacts: dict[str, Any] = self.manifest["artifacts"]
+
+    def path(self, name: str) -> Path:
+        path = self.folder / name
+        if not path.is_file() or sha256_of(path) != self.artifacts[name]["sha256"]:
+            raise InputError(f"{path}: is missing, or is not as the run left it. Run the study again to remake it.")
+        return path
+
+    def read(self, name: str) -> Any:
+        return load(self.path(name))
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        dataset: Dataset = self.read("prepared/dataset.npz")
+        outcome = dataset.outcomes[0]
+        if not self.study.data.terminal or outcome.skip is None or outcome.ended is not None:
+            return dataset
+        # Release 0.1.0 did not store where a record ends. The cells that are skipped to the last visit show it.
+        ended = dataset.n_visits - np.logical_and.accumulate(outcome.skip[:, ::-1], axis=1).sum(1)
+        return replace(dataset, columns=tuple(replace(c, ended=ended) if c is outcome else c for c in dataset.columns))
+
+    @cached_property
+    def findings(self) -> Findings:
+        if not (arms := self.read("prepared/arms.npz")).name:
+            from gaussmi.stages.missingness import arms_of
+            from gaussmi.stages.prepare.arms import arm_of
+
+            arms = arms_of(self.dataset, arm_of(self.study, self.dataset) or self.study.shown_by)
+        return Findings(self.study, self.dataset, arms, self.read("results.json"))
+
+    @cached_property
+    def folders(self) -> dict[str, str]:
+        """The folder of each method and scenario that has completed data."""
+        names = self.artifacts["results.json"]["settings"]["names"]
+        found = {name: name for name in names["methods"]} | {name: part for part, name in names["scenarios"].items()}
+        return {name: part for name, part in found.items() if f"{part}/summary.json" in self.artifacts}
+
+    def summary(self, source: str) -> Any:
+        return self.read(f"{self.folders[source]}/summary.json")
+
+    @property
+    def blocks(self) -> tuple[range, ...]:
+        start = f"{self.study.imputation.methods[0]}/imputed/"
+        found = (block_numbers(Path(name).stem) for name in self.artifacts if name.startswith(start))
+        return tuple(sorted(found, key=lambda block: block.start))
+
+
+@dataclass
+class StoredTables(MutableMapping[str, Any]):
+    """A run's completed wide tables by method or scenario, read when they are first asked for."""
+
+    run: FinishedRun
+
+    def __post_init__(self) -> None:
+        self.read: dict[str, Any] = {}
+
+    def __getitem__(self, source: str) -> Any:
+        if source not in self.read:
+            names = (f"{self.run.folders[source]}/imputed/{block_label(block)}.npz" for block in self.run.blocks)
+            self.read[source] = [one for _, one in load_imputations(*map(self.run.path, names))]
+        return self.read[source]
+
+    def __setitem__(self, source: str, tables: Any) -> None:
+        self.read[source] = tables
+
+    def __delitem__(self, source: str) -> None:
+        del self.read[source]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.run.folders)
+
+    def __len__(self) -> int:
+        return len(self.run.folders)
