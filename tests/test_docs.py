@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import nbformat
 import pytest
 import yaml
 from reference_pages import generated_files
@@ -25,7 +26,7 @@ def blocks(page, language):
 
 @every_page
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+\.(?:md|png))\)", page.read_text())
+    targets = re.findall(r"\]\(([\w./-]+\.(?:md|png|ipynb))\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
@@ -36,7 +37,7 @@ def test_the_library_pages_code_runs(monkeypatch, capsys):
     assert capsys.readouterr().out.count("female") == 2
 
 
-@pytest.mark.parametrize("name", ["study-file", "data-files", "sensitivity", "examples"])
+@pytest.mark.parametrize("name", ["study-file", "data-files", "sensitivity", "examples", "cohorts"])
 def test_study_fragments_are_valid(name):
     fragments = [yaml.load(text, yaml.BaseLoader) for text in blocks(ROOT / "docs" / f"{name}.md", "yaml")]
     for fragment in fragments:
@@ -72,3 +73,14 @@ def test_each_key_links_to_a_section_that_bears_its_name(name):
         by_anchor = {re.sub(r"[`.,]", "", heading).replace(" ", "-"): heading for heading in headings}
         assert re.search(rf"[`.]{key}`", by_anchor[anchor])
     assert len(links) > 3
+
+
+def test_the_notebook_runs_to_a_forest_plot(monkeypatch):
+    monkeypatch.chdir(ROOT / "docs")
+    notebook, names, shown = nbformat.read("first-analysis.ipynb", 4), {}, []
+    nbformat.validate(notebook)
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        statements, _, last = cell.source.rpartition("\n")
+        exec(statements, names)
+        shown.append(eval(last, names))
+    assert "High dose v Placebo" in shown[-3]._repr_html_() and shown[-1]._repr_png_().startswith(b"\x89PNG")

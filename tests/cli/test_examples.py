@@ -3,6 +3,7 @@
 import pytest
 import yaml
 
+import gaussmi
 from gaussmi import InputError
 from gaussmi.cli import examples
 from gaussmi.intake.read_dataset import read_dataset
@@ -18,3 +19,9 @@ def test_a_copied_example_is_the_same_study(name, tmp_path):
     (tmp_path / f"{name}.yaml").write_text(yaml.safe_dump({"edited": True}))
     with pytest.raises(InputError, match="would be overwritten"):
         examples.copy_example(name, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["muscatine", "nychanes", "responder-trial"])
+def test_no_example_warns_about_its_own_settings(name):
+    result = gaussmi.analyze(examples.studies()[name])
+    assert "Nothing needs attention" in result._repr_html_()

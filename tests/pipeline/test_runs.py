@@ -2,22 +2,25 @@
 
 import json
 import os
+import pty
 import re
 import shutil
 import subprocess
 import sys
+import termios
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import ROOT, cli, study, trial, write_study
+from support import ROOT, cli, command, study, trial, write_study
 
 import gaussmi
 from gaussmi.core.atomic import sha256_of
 from gaussmi.imputation.methods import METHODS
 from gaussmi.study.documents import overlay
+from gaussmi.study.loading import load_study
 
 STUDY = study(m=3, imputation={"by": "arm"})
 AFTER_FITS = {"pool", "report", "manifest"}
@@ -189,3 +192,29 @@ def test_exports_hold_the_same_rows_in_one_order_and_no_formula(tmp_path):
     cells = [cell for row in openpyxl.load_workbook(tmp_path / "out" / "results.xlsx")["pooled"] for cell in row]
     assert "=1+1[T.drug]" in [cell.value for cell in cells] and "f" not in {cell.data_type for cell in cells}
     assert (tmp_path / "out" / "figures" / "forest-main.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_trial_with_every_kind_of_rule_is_the_same_in_the_pipeline_in_memory_and_loaded(tmp_path):
+    content = overlay(
+        load_study(ROOT / "config/responder-trial.yaml").model_dump(), {"imputation": {"n_imputations": 3}}
+    )
+    content["analyses"].append({"name": "course", "formula": "responder ~ arm + week", "weighted": "lag(score)"})
+    (tmp_path / "trial.yaml").write_text(json.dumps(content))
+    output = cli("run", "trial.yaml", "--out", "out", "--export", "stata", "--export", "mice", cwd=tmp_path)
+    assert "High dose v Placebo at week 12" in output
+    result, loaded = gaussmi.analyze(content), gaussmi.load(tmp_path / "out")
+    for name in ("pooled", "joint_tests", "tipping_points", "events"):
+        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(result, name), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.completed("nri"), result.completed("nri"), check_exact=True)
+    exported = pd.read_stata(tmp_path / "out/nri/export/stata.dta")
+    np.testing.assert_array_equal(exported.responder, result.completed("nri").responder)
+    assert "cannot imitate" in cli("simulate", "trial.yaml", cwd=tmp_path, status=2)
+
+
+def test_a_terminal_gets_one_bar(folder):
+    leader, follower = pty.openpty()
+    termios.tcsetwinsize(follower, (24, 100))
+    (folder / "results" / "study" / "pooled.csv").unlink()
+    subprocess.run(command("run", "study.yaml"), cwd=folder, stderr=follower, stdout=subprocess.DEVNULL, check=True)
+    shown = os.read(leader, 100_000).decode()
+    assert " left" in shown and "%" in shown and not jobs(shown)

@@ -50,3 +50,18 @@ def test_a_run_carries_on_in_a_released_folder(stored):
     assert "files match" in cli("verify", "results/study", cwd=stored)
     found = pd.read_csv(stored / "results" / "study" / "pooled.csv")
     pd.testing.assert_frame_equal(found, gaussmi.analyze(stored / "study.yaml").pooled)
+
+
+def test_a_released_folder_loads_in_the_library(stored):
+    folder = stored / "results" / "study"
+    result, table = gaussmi.load(folder), pd.read_csv(folder / "pooled.csv")
+    pd.testing.assert_frame_equal(result.pooled[table.columns], table)
+    assert result.completed("latent").to_csv(index=False) == pd.read_csv(folder / "latent/completed.csv").to_csv(
+        index=False
+    )
+    assert len(result.summary()) and "Methods paragraph" in result.report(stored / "new.html").read_text()
+    assert gaussmi.pool(gaussmi.fit(result.imputations(), model="proportions")).estimate.notna().all()
+
+
+def test_recomputing_a_released_folder_names_the_release_to_install(stored):
+    assert "Install gaussmi 0.1.0" in cli("verify", "results/study", "--rerun", cwd=stored, status=1)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from gaussmi.analysis.pooling.terms import Pooled, pool_fits
-from gaussmi.analysis.specification import Parts, blocks_of
+from gaussmi.analysis.specification import COMPARISONS, Parts, blocks_of
 from gaussmi.core import limits
 from gaussmi.core.errors import counted
 from gaussmi.core.events import Event, placed, warning
@@ -54,7 +54,10 @@ def events_before_fits(products: Products) -> list[Event]:
 
 def _borderline_events(pooled: Pooled, parts: Parts, m: int) -> Iterator[Event]:
     """Warn of effects whose p-value another seed could well put on the other side of 0.05."""
-    rows = {term: pooled.row(term) for term in pooled.terms if any(part.of_interest(term) for part in parts)}
+    terms = [term for term in pooled.terms if any(part.of_interest(term) for part in parts)]
+    if (design := parts[0].design) and design.margins:  # its comparisons are the result, and of those the common ones
+        terms = [term for term in terms if term.startswith(COMPARISONS) and f",{design.response}>" not in term]
+    rows = {term: pooled.row(term) for term in terms}
     close = {term: row for term, row in rows.items() if abs(row["p_value"] - 0.05) < 2 * row["p_mc_error"]}
     if close:
         named = "; ".join(

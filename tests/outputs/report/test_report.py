@@ -11,10 +11,13 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from playwright.sync_api import sync_playwright
-from support import cli, study, trial, write_study
+from support import ROOT, case, cli, study, trial, write_study
 
 import gaussmi
 from gaussmi.outputs.report.gallery import COLOURS, MARKERS
+from gaussmi.outputs.report.subjects import flow_counts
+from gaussmi.study.documents import overlay
+from gaussmi.study.loading import load_study
 
 SCRIPT = "<script>alert(1)</script>"
 ARM, TIME, OUTCOME = '<img src=x onerror="alert(2)">', "$\\frac{ {{7*7}}", "</td>y'; --"
@@ -61,7 +64,10 @@ def browser():
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
 
 
-@pytest.mark.parametrize(("width", "media"), [(1366, "screen"), (375, "screen"), (700, "print")])
+CLIPPED = """[...document.querySelectorAll('.scroll')].filter(one => one.scrollWidth > one.clientWidth + 1).length"""
+
+
+@pytest.mark.parametrize(("width", "media"), [(1400, "screen"), (800, "screen"), (375, "screen"), (700, "print")])
 def test_it_loads_offline_without_errors_and_fits_the_page(folder, browser, width, media):
     page, noise = browser.new_page(viewport={"width": width, "height": 768}), []
     for event in ("console", "pageerror", "dialog"):
@@ -73,7 +79,10 @@ def test_it_loads_offline_without_errors_and_fits_the_page(folder, browser, widt
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt)")
     assert page.locator("script, b, i, img:not([src^='data:'])").count() == 0
+    page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
+    assert width < 700 or page.evaluate(CLIPPED) == 0
     text = page.inner_text("body")
+    assert "`" not in text
     assert all(hostile in text for hostile in (SCRIPT, ARM, TIME, OUTCOME))
     assert page.locator(".finding").bounding_box()["y"] < 300
 
@@ -81,17 +90,18 @@ def test_it_loads_offline_without_errors_and_fits_the_page(folder, browser, widt
 def test_it_says_what_a_reader_needs(folder):
     text = (folder / "report.html").read_text()
     for words in (
-        "What was found",
+        "160 subjects were studied",
         "odds ratios are marginal",
         "odds ratios are subject-specific",
         "complete cases",
         "Joint tests (D1)",
         "variance is conservative",
-        "in latent SD, is -0.5 at visit 2 for",
+        "in latent SD, of -0.5 at",
         "Completers against non-completers",
         "Predictors of missing a visit",
         "Largest R-hat",
         "Raise imputation.n_imputations",
+        "Intercurrent events",
         "Methods paragraph",
         "Rubin DB.",
         "Code digest",
@@ -125,3 +135,54 @@ def test_series_can_be_told_apart_without_red_green_vision(mixing):
     seen = np.column_stack([linear[:, :2] @ mixing, linear[:, 2]]) ** (1 / 2.2)
     assert min(np.linalg.norm(a - b) for a, b in combinations(seen, 2)) > 0.1
     assert len(set(MARKERS)) == len(MARKERS) > len(COLOURS)
+
+
+PLAIN = {
+    "three arms": lambda: case("report/report-ordinal-three-arms"),
+    "deaths": lambda: case("report/death-hidden-in-report"),
+    "trial": lambda: overlay(
+        load_study(ROOT / "config/responder-trial.yaml").model_dump(), {"imputation": {"n_imputations": 5}}
+    ),
+    "curves": lambda: {
+        "data": {"path": str(ROOT / "data/muscatine.csv"), "id": "id", "time": "occasion", "outcome": "obese"},
+        "imputation": {"methods": ["fcs"], "n_imputations": 3},
+        "analyses": [{"formula": "I(obese >= 1) ~ female + I(age - 12) + I((age - 12)^2) + lag(obese)"}],
+    },
+}
+EXPECTED = {
+    "three arms": ("High Dose v Placebo at AVISITN 24: common odds ratio", "Low Dose v Placebo", "jump to reference"),
+    "deaths": ("78 died", "still alive", "of those expected"),
+    "trial": ("High dose v Placebo at week 12", "percentage points", "non-responder imputation"),
+    "curves": ("age, per unit: odds ratio", "Previous obese"),
+}
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_the_first_screen_is_in_words_and_the_report_is_short(name, browser, tmp_path):
+    path = gaussmi.analyze(PLAIN[name]()).report(tmp_path / "report.html")
+    for width, media in ((800, "screen"), (700, "print"), (1400, "screen")):
+        page = browser.new_page(viewport={"width": width, "height": 900})
+        page.emulate_media(media=media)
+        page.goto(path.as_uri())
+        assert page.evaluate(CLIPPED) == 0 and page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("document.documentElement.scrollHeight") < 5000
+    picture = b64decode(page.get_attribute(".first-screen img", "src").partition(",")[2])
+    screen = " ".join(
+        [
+            page.inner_text(".first-screen"),
+            *(e.text or "" for e in ElementTree.fromstring(picture).iter() if e.tag.endswith("text")),
+        ]
+    )
+    assert not re.search(r"[][`~^…]|\w\(|\de[-+]\d|\w:\w|_", screen)
+    assert all(words.casefold() in screen.casefold() for words in EXPECTED[name])
+
+
+def test_the_dead_are_neither_observed_nor_missing_nor_completers(tmp_path):
+    content = case("report/death-hidden-in-report")
+    frame, result = pd.read_csv(content["data"]["path"]), gaussmi.analyze(content)
+    wide = frame.pivot(index="id", columns="visit", values="state")
+    dead, counts = (wide == 4).cumsum(axis=1) > 0, flow_counts(result._findings)
+    assert counts["dead"].sum(0).tolist() == dead.sum().tolist()
+    assert counts["missing"].sum(0).tolist() == (wide.isna() & ~dead).sum().tolist()
+    text = result.report(tmp_path / "report.html").read_text()
+    assert f"Completers ({(wide.notna() & ~dead).all(axis=1).sum()})" in text and text.count("while-alive") == 2

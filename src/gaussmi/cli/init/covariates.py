@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gaussmi.cli.init.guess import ARM, ID, MOST_LEVELS, SAMPLING, SITE, STRATUM, UNIT, WEIGHT, Guess
+from gaussmi.cli.init.guess import ARM, ID, MOST_LEVELS, SAMPLING, SITE, STRATUM, UNIT, UNORDERED, WEIGHT, Guess
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.errors import InputError, listing
 from gaussmi.intake.covariate_rules import constant_within
@@ -72,6 +72,9 @@ def add_covariates(guesser: "Guesser", guess: Guess, subject: Ints, taken: set[s
             first_rows = np.unique(own, return_index=True, return_inverse=True)
             if (partition := first_rows[1][first_rows[2]].tobytes()) not in seen or count > MOST_LEVELS:
                 guess.covariates.append(name)
+                guess.nominal += (
+                    [name] if UNORDERED.search(key) and 2 < count <= MOST_LEVELS and not parsed.labels else []
+                )
                 seen.add(partition)
     guess.covariates.sort(key=lambda name: not ARM.search(name_key(name)))
     arms = [name for name in guess.covariates if ARM.search(name_key(name)) and guesser.counts[name] <= 4]
@@ -85,3 +88,4 @@ def add_covariates(guesser: "Guesser", guess: Guess, subject: Ints, taken: set[s
             guess.nominal.append(site)
     del guess.covariates[MOST_COVARIATES:]
     guess.at_baseline = [name for name in guess.at_baseline if name in guess.covariates]
+    guess.nominal = [name for name in guess.nominal if name in guess.covariates]

@@ -105,6 +105,10 @@ def _level_lines(guess: Guess) -> Iterator[str]:
 
 
 def _analysis_lines(guess: Guess, adjusted: list[str], n_visits: int) -> Iterator[str]:
+    if len(guess.variables) == 1 and guess.arm and guess.arm not in guess.variables:
+        yield f"formula: {_scalar(' ~ '.join(map(_term, (guess.variables[0], guess.arm))))}"
+        yield f"marginal: {{group: {_scalar(guess.arm)}}}"
+        return
     if guess.variables:
         yield "model: proportions"
         return

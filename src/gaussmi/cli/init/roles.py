@@ -252,6 +252,10 @@ class Guesser:
             guess.arm_levels = self.control_first(labels) if self.control_first(labels) != labels else []
         used = [*guess.covariates, *guess.variables, *guess.design.values()]
         guess.missing = {name: self.missing[name] for name in used if name in self.missing}
-        if guess.outcome and (codes := sorted({code for name in own for code in self.missing.get(name, ())})):
+        ordinary = {
+            text for name in own for text in self.table.columns[name].texts if text not in self.missing.get(name, ())
+        }
+        suspect = {code for name in own for code in self.missing.get(name, ())}
+        if guess.outcome and (codes := sorted(suspect - ordinary if guess.is_score else suspect)):
             guess.missing[guess.outcome] = codes
         return guess

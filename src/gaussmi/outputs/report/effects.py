@@ -108,7 +108,8 @@ class _Reader:
         if len(used) == 1 and re.search(r"\^|\*\*|^(poly|bs)\(", text):
             part = f", part {found[1]}" if (found := re.search(r"\[(\d+)\]$", text)) else ""
             return _Piece(f"curve in {self.wording.column(used[0])}{part}", used)
-        return _Piece(f"{self.wording.expression(text)}, per unit", used)
+        words = self.wording.expression(text)
+        return _Piece(f"per unit of {words}" if used == (self.time,) else f"{words}, per unit", used)
 
     def _split(self, term: str) -> Iterator[_Piece]:
         while term:

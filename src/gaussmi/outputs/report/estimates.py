@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gaussmi.imputation.methods import METHODS
 from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.findings import imputation_advice, subject_of
 from gaussmi.outputs.report.forest import forest
@@ -135,9 +134,9 @@ def results_section(gallery: Gallery, findings: Findings) -> Iterator[Part]:
     )
     for event in (event for event in findings.results.events if event.code in ("weight_range", "gaps_censored")):
         yield Text(f"Weighted GEE, {event.where}. {event.what}", "aside")
-    for method in findings.study.imputation.methods:
-        if METHODS[method].caution and method != findings.primary:
-            yield Text(f"On {method}: {METHODS[method].caution}", "aside")
+    for method in findings.for_comparison:
+        own = (event.what for event in findings.results.events if (event.method, event.level) == (method, "warning"))
+        yield Text(f"On {method}: {' '.join(dict.fromkeys(own))}", "aside")
 
 
 def published_section(findings: Findings) -> Iterator[Part]:

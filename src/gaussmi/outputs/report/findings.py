@@ -70,20 +70,24 @@ def subject_of(findings: Findings, analysis: AnalysisEntry) -> str:
 def _who(findings: Findings, effects: list[Effect]) -> str:
     dataset, flow, names, words = findings.dataset, findings.flow, findings.arm_names, findings.words
     sizes, time = np.bincount(flow.arm), dataset.time
-    text = f"{counted(dataset.n_subjects, 'subject')} were studied"
-    if len(names) > 1:
-        text += f": {joined([f'{size:,} in {name}' for size, name in zip(sizes, names, strict=True)])}"
-    if dataset.sampling and dataset.sampling.has_clusters:
-        text += (
-            f", from {len(dataset.sampling.stratum):,} {'sampling units' if dataset.sampling.is_survey else 'clusters'}"
-        )
+
+    def by_arm(figures: list[str]) -> str:
+        pairs = (f"{name}: {figure}" for name, figure in zip(names, figures, strict=True))
+        return f" ({'; '.join(pairs)})" if findings.arms.is_compared else ""
+
+    text = f"{counted(dataset.n_subjects, 'subject')} were studied{by_arm([f'{size:,}' for size in sizes])}"
+    if (sampling := dataset.sampling) and sampling.has_clusters:
+        text += f", from {len(sampling.stratum):,} {'sampling units' if sampling.is_survey else 'clusters'}"
     visit = effects[0].visit or (time.levels[-1] if time else None)
     place = slice(None) if time is None or visit is None else slice(k := time.levels.index(visit), k + 1)
-    shares = flow.of(MISSING)[:, place].sum(1) / np.maximum(flow.expected[:, place].sum(1), 1)
-    when = f"At {words.visit(visit)} the outcome was missing for" if time and visit else "Values were missing in"
-    whom = " of those expected" if (sizes > flow.expected[:, place].T).any() else ""
-    text += f". {when} {joined([percent(share, 0) for share in shares])}{whom}"
-    text += ", in that order." if len(names) > 1 else "."
+    missing, expected = (counts[:, place].sum(1) for counts in (flow.of(MISSING), flow.expected))
+    share = percent(missing.sum() / max(expected.sum(), 1), 0)
+    if time and visit:
+        text += f". At {words.visit(visit)} the outcome was missing for {share}"
+        text += " of those expected" if (expected < sizes).any() else ""
+    else:
+        text += f". Of their values, {share} were missing"
+    text += by_arm([percent(own, 0) for own in missing / np.maximum(expected, 1)]) + "."
     if ended := int(flow.of(ENDED)[:, -1].sum()):
         text += f" {ended:,} died or otherwise ended follow-up, and results are among those still alive at each visit."
     events = [f"{int(one.affected.any(1).sum()):,} had {one.name}" for one in dataset.intercurrent]
@@ -104,10 +108,15 @@ def _agreement(findings: Findings, effects: list[Effect]) -> Iterator[str]:
                     "has no estimate" if own is None else f"{verdict}, at {with_p(effect, findings, analysis, method)}"
                 )
                 changes.append(f"{effect.words if len(found) > 1 else 'the effect'} {verdict}")
-        name = method if method in METHODS else words.method(method)
-        name = f"imputation by {name}" if method in METHODS else name
-        (differing if changes else agreeing).append(f"With {name}, {'; '.join(changes)}." if changes else name)
+        if changes:
+            name = f"imputation by {method}" if method in METHODS else words.method(method)
+            differing.append(f"With {name}, {'; '.join(changes)}.")
+        else:
+            agreeing.append(method)
     if agreeing:
+        methods = [method for method in agreeing if method in METHODS]
+        agreeing = [words.method(method) for method in agreeing if method not in METHODS]
+        agreeing += [f"imputation by {joined(methods, 'or')}"] if methods else []
         yield f"The {'conclusions are' if len(found) > 1 else 'conclusion is'} the same with {joined(agreeing)}."
     yield from differing
 
@@ -131,10 +140,10 @@ def tipping_sentence(findings: Findings, grid: Grid) -> str:
         distance = np.abs(grid.deltas[0])[:, None] + np.abs(grid.deltas[1])
     point = np.unravel_index(np.where(changed, distance, np.inf).argmin(), distance.shape)
     if grid.by_rate:
-        rates = joined([f"{percent(grid.rates[k][at], 0)} in {arms[k]}" for k, at in enumerate(point)])
+        rates = joined([f"{percent(grid.rates[k][at], 0)} for {arms[k]}" for k, at in enumerate(point)])
         share = f"{int(changed.sum())} of the {int(known.sum())} pairs of response rates tried among the missing"
         return f"{about} changes at {share}, such as {rates}."
-    shifts = joined([f"{grid.deltas[k][at]:g} in {arms[k]}" for k, at in enumerate(point)])
+    shifts = joined([f"{grid.deltas[k][at]:g} for {arms[k]}" for k, at in enumerate(point)])
     if distance[point] == distance.min() > 0:
         return f"{about} has already changed at the smallest shifts of the missing values, {shifts}."
     return f"{about} first changes when the missing values are shifted by {shifts}."
@@ -182,17 +191,18 @@ def imputation_advice(findings: Findings) -> tuple[bool, str]:
 def _in_words(findings: Findings, text: str) -> str:
     effects = {effect.term: effect for own in findings.effects.values() for effect in own if effect.term in text}
     for term in sorted((term for term in effects if set(term) & set("[(:")), key=len, reverse=True):
-        text = text.replace(term, f"the {effects[term].measure} for {effects[term].words}")
+        effect = effects[term]
+        text = text.replace(term, effect.words if effect.scale == "log" else f"the {effect.measure} for {effect.words}")
     return text
 
 
 def attention(findings: Findings) -> Bullets:
-    """Return the warnings. A method that is only there for comparison has its caution under Results."""
+    """Return the warnings. A method that is only there for comparison has its own under Results."""
     methods_of: dict[tuple[str, str], list[str]] = {}
     warnings = [
         event
         for event in findings.results.events
-        if event.level == "warning" and (event.code != "method_caution" or event.method == findings.primary)
+        if event.level == "warning" and event.method not in findings.for_comparison
     ]
     for event in warnings:
         methods_of.setdefault((event.what, event.where), []).append(event.method)

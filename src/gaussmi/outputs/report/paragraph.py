@@ -35,7 +35,7 @@ def _regression(findings: Findings, analysis: AnalysisEntry, response: str) -> s
     study, is_ordinal = findings.study, len(findings.dataset[response].levels) > 2 and analysis.model != "linear"
     family = "linear" if analysis.model == "linear" else "proportional-odds" if is_ordinal else "logistic"
     family = f"penalized (Firth 1993) {family}" if analysis.penalty else family
-    text = f"{family} regression of {findings.words.column(response)}{_terms(findings, analysis)}"
+    text = f"{family} regression of {findings.words.quoted(response)}{_terms(findings, analysis)}"
     if analysis.model == "mixed":
         slope = "".join(f" and slope in {findings.words.column(name)}" for name in analysis.formulas()[1].columns)
         return (
@@ -65,11 +65,11 @@ def model_description(findings: Findings, analysis: AnalysisEntry) -> str:
         text = "proportions or means" if analysis.model == "proportions" else "Pearson correlations"
     elif analysis.model == "cmh":
         text = (
-            f"a Cochran-Mantel-Haenszel comparison (Mantel and Haenszel 1959) of {words.column(response)}{strata}, its "
+            f"a Cochran-Mantel-Haenszel comparison (Mantel and Haenszel 1959) of {words.quoted(response)}{strata}, its "
             "test pooled on the cube-root scale (Wilson and Hilferty 1931)"
         )
     elif analysis.model == "win_odds":
-        text = f"the win odds (Brunner, Vandemeulebroecke and Mütze 2021) of {words.column(response)}{strata}"
+        text = f"the win odds (Brunner, Vandemeulebroecke and Mütze 2021) of {words.quoted(response)}{strata}"
     else:
         text = _regression(findings, analysis, response)
     text += f", at {joined(list(map(words.visit, analysis.visits)))}" if analysis.visits else ""
@@ -180,7 +180,7 @@ def _imputation(findings: Findings) -> Iterator[str]:
     yield f"The imputation model included {joined([*included, *(text for text, name in design.items() if name)])}."
     for name, (low, high) in data.bounds.items():
         yield f"Imputed values of {words.column(name)} were kept between {low:g} and {high:g}."
-    if derived := [f"{words.column(name)}, {definition(findings, name)}" for name in study.derive]:
+    if derived := [f"{words.quoted(name)}, {definition(findings, name)}" for name in study.derive]:
         yield f"In each data set we derived {'; and '.join(derived)}."
 
 

@@ -46,6 +46,11 @@ class Findings:
         """The method that the summary speaks of: the first with no caution attached."""
         return min(self.study.imputation.methods, key=lambda method: bool(METHODS[method].caution))
 
+    @property
+    def for_comparison(self) -> list[str]:
+        """The methods that are there to reproduce their papers."""
+        return [m for m in self.study.imputation.methods if METHODS[m].caution and m != self.primary]
+
     def compared(self, analysis: AnalysisEntry) -> list[str]:
         """Return the methods and scenarios that an analysis has results for, the primary first."""
         order = {self.primary: -1, WEIGHTED: 1, AVAILABLE: 2, COMPLETE: 3}

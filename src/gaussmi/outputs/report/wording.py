@@ -58,6 +58,11 @@ class Wording:
             return given
         return self.expression(name) if column and column.recipe and name not in self.study.derive else name
 
+    def quoted(self, name: str) -> str:
+        """Return a column for the middle of a sentence, where a derived one's label may be a phrase."""
+        words = self.column(name)
+        return f"“{words}”" if name in self.study.derive and " " in words else words
+
     def expression(self, text: str) -> str:
         """Return arithmetic or a condition without its symbols and brackets."""
         names = sorted((name for name in self.dataset.named if name != text), key=len, reverse=True)
@@ -86,7 +91,8 @@ class Wording:
     def event(self, name: str) -> str:
         """Return what a column's probability or mean is of."""
         levels, words = self.dataset[name].levels, self.column(name)
-        if len(levels) != 2 or (levels == ("0", "1") and (words != name or self.dataset[name].recipe)):
+        is_flag = tuple(map(str.casefold, levels)) in (("0", "1"), ("no", "yes"), ("false", "true"))
+        if len(levels) != 2 or (is_flag and (words != name or self.dataset[name].recipe)):
             return words
         return self.study.labels.get(f"{name}={levels[1]}") or f"{words} = {levels[1]}"
 
@@ -105,7 +111,7 @@ class Wording:
         """Return what a `set` does."""
         is_flag = {name: self.dataset[name].levels == ("0", "1") for name in given}
         shown = {name: {"0": "no", "1": "yes"}.get(x, x) if is_flag[name] else x for name, x in given.items()}
-        return joined([f"{self.column(name)} was set to {value}" for name, value in shown.items()])
+        return joined([f"{self.quoted(name)} was set to {value}" for name, value in shown.items()])
 
     def method(self, name: str) -> str:
         if name in UNIMPUTED or name in METHODS:
