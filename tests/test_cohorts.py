@@ -150,12 +150,12 @@ def test_the_serial_model_keeps_the_course_and_the_memory(cuts):
     full, lost = series(cuts=cuts)
     model = {"model": "gee" if cuts else "linear", "association": "independence"}
     analyses = [{"formula": "y ~ arm * time", **model}, {"name": "memory", "formula": "y ~ lag(y)", **model}]
-    content = study(m=20, analyses=analyses)
-    result, truth = (gaussmi.analyze(content, data=frame) for frame in (full.assign(y=full.y.mask(lost)), full))
-    assert said(result, "serial_chosen") and not said(result, "chain_not_settled")
-    for name in ("main", "memory"):
-        found = rows(result, "latent", name)
-        gaps = found.estimate - rows(truth, "available", name).estimate
+    for analysis in analyses:
+        content = study(m=20, analyses=[analysis])
+        result, truth = (gaussmi.analyze(content, data=frame) for frame in (full.assign(y=full.y.mask(lost)), full))
+        assert said(result, "serial_chosen") and not said(result, "chain_not_settled")
+        found = rows(result, "latent")
+        gaps = found.estimate - rows(truth, "available").estimate
         assert (gaps.abs() < 3.5 * found.mc_error * np.sqrt(21)).all()
 
 

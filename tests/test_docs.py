@@ -37,7 +37,7 @@ def test_the_library_pages_code_runs(monkeypatch, capsys):
     assert capsys.readouterr().out.count("female") == 2
 
 
-@pytest.mark.parametrize("name", ["study-file", "data-files", "sensitivity", "examples", "cohorts"])
+@pytest.mark.parametrize("name", ["study-file", "data-files", "sensitivity", "examples", "cohorts", "trials"])
 def test_study_fragments_are_valid(name):
     fragments = [yaml.load(text, yaml.BaseLoader) for text in blocks(ROOT / "docs" / f"{name}.md", "yaml")]
     for fragment in fragments:

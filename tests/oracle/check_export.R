@@ -3,8 +3,8 @@
 #   Rscript tests/oracle/check_export.R results/muscatine
 suppressMessages({library(geepack); library(mice)})
 folder <- commandArgs(trailingOnly = TRUE)[1]
-imputed <- as.mids(read.csv(file.path(folder, "latent/export/mice.csv")))
-fits <- with(imputed, geeglm(obese ~ occasion * female, binomial, id = id, corstr = "exchangeable",
+source(file.path(folder, "latent/export/mice.R"), encoding = "UTF-8")
+fits <- with(imp, geeglm(obese ~ occasion * female, binomial, id = id, corstr = "exchangeable",
                              control = geese.control(epsilon = 1e-8)))
 theirs <- summary(pool(fits, dfcom = 4856 - 4))
 ours <- subset(read.csv(file.path(folder, "pooled.csv")), method == "latent" & analysis == "time_by_sex")

@@ -31,12 +31,6 @@ def clusters(seed):
     ]
 
 
-MARKOV = [
-    {"formula": "y ~ arm * week", "association": "independence"},
-    {"name": "transition", "formula": "y ~ lag(y) + arm * week", "association": "independence"},
-]
-
-
 def _markov_chain(rng, n, days=90):
     arm, y = np.arange(n) % 2, np.zeros((n, days))
     for day in range(days):
@@ -64,9 +58,12 @@ def markov(seed):
     for day in range(1, 90):
         y[rng.random(60) < 0.12 + 0.15 * (y[:, day - 1] == 1), day] = np.nan
     y[np.arange(90) > rng.integers(20, 230, (60, 1))] = np.nan
-    result = analyzed(long(y, arm=arm), seed, MARKOV)
+    marginal, transition = (
+        analyzed(long(y, arm=arm), seed, [{"formula": formula, "association": "independence"}])
+        for formula in ("y ~ arm * week", "y ~ lag(y) + arm * week")
+    )
     return [
-        row("arm by day", result, "arm:week", _marginal_slope()),
-        row("transition: arm by day", result, "arm:week", 0.008, analysis="transition"),
-        row("transition: the day before", result, "lag(y)", 2, analysis="transition"),
+        row("arm by day", marginal, "arm:week", _marginal_slope()),
+        row("transition: arm by day", transition, "arm:week", 0.008),
+        row("transition: the day before", transition, "lag(y)", 2),
     ]

@@ -77,6 +77,7 @@ class Predictors:
     local: tuple[tuple[int, ...], ...] = ()  # for each predictor, the only visits that it acts at, if it has such
     cluster: Ints | None = None
     varying: Floats | None = None  # (subjects, visits, terms) that act at their own visit; only a serial model has it
+    transitions: str = ""  # in a serial model, the column whose previous level is a predictor
 
     @property
     def n_closed(self) -> int:

@@ -45,9 +45,13 @@ class State:
 class Series:
     """One repeated column. Call `set_design` before the first sweep."""
 
+    has_autoregression = True
+
     def __init__(self, variables: Sequence[Variable], values: Floats, cluster: Ints | None, rng: np.random.Generator):
         self.n_levels, self.cluster, self.rng, self.values = variables[0].n_levels, cluster, rng, values
-        if np.ptp(values[:, 0]) == 0:  # a baseline that is the same for everyone is so by design
+        if (
+            self.has_autoregression and np.ptp(values[:, 0]) == 0
+        ):  # a baseline that is the same for everyone is so by design
             values = np.where(np.arange(values.shape[1]) == 0, np.nan, values)
         known = knowledge(variables, values)
         self.lengths, self.seen = Lengths(known.reach, values.shape[1]), known.informative
@@ -137,7 +141,7 @@ class Series:
 
         point = np.array([np.arctanh(state.memory / LARGEST), logit(state.share / LARGEST)])
         here, squares = density(point)
-        sizes = 2.5 / np.sqrt([[reach.sum() + 1], [(reach > 0).sum() + 1]])
+        sizes = 2.5 / np.sqrt([[reach.sum() + 1], [(reach > 0).sum() + 1]]) * [[self.has_autoregression], [1]]
         for _ in range(CORRELATION_STEPS):
             step = sizes * rng.standard_normal(point.shape) * np.exp(rng.normal(0, 0.7, len(here)))
             trial = np.clip(on_grid(point + step), -8, 8)
@@ -199,14 +203,19 @@ class Series:
     def _edges(self, state: State) -> Floats:
         return np.pad(state.cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
 
+    def _intervals(self, state: State, residuals: Floats | None, parity: slice) -> tuple[Floats, Floats]:
+        """Return the least and the greatest score that these visits' cells may have."""
+        edges = self._edges(state)
+        return edges[:, self.low[:, parity]], edges[:, self.high[:, parity] + 1]
+
     def _draw_scores(self, state: State, residuals: Floats) -> None:
         for parity in (slice(0, None, 2), slice(1, None, 2)):
             (mean, variance), free = self._conditional(state, residuals, parity), self.lengths.within[:, parity]
             sd, noise = np.sqrt(variance), self.rng.standard_normal(mean.shape)
             shift = mean - residuals[..., parity]
             if self.n_levels:
-                centre, edges = state.scores[..., parity] + shift, self._edges(state)
-                low, high = ((edges[:, side[:, parity]] - centre) / sd for side in (self.low, self.high + 1))
+                centre = state.scores[..., parity] + shift
+                low, high = ((end - centre) / sd for end in self._intervals(state, residuals, parity))
                 missed = np.nonzero(((noise < low) | (noise > high)) & (free > 0))
                 noise[missed] = draw_between(low[missed], high[missed], self.rng)
             else:
@@ -234,9 +243,10 @@ class Series:
 
     def _shift_subjects(self, state: State, effects: Floats) -> None:
         """Move each subject's effect and scores as one: for someone who never changes level, little else does."""
-        edges, inside, sd = self._edges(state), self.lengths.within > 0, np.sqrt(state.share[:, None])
-        down = np.where(inside, edges[:, self.low] - state.scores, -np.inf).max(2)
-        up = np.where(inside, edges[:, self.high + 1] - state.scores, np.inf).min(2)
+        (low, high), inside = self._intervals(state, None, slice(None)), self.lengths.within > 0
+        sd = np.sqrt(state.share[:, None])
+        down = np.where(inside, low - state.scores, -np.inf).max(2)
+        up = np.where(inside, high - state.scores, np.inf).min(2)
         step = sd * draw_between((effects + down) / sd, (effects + np.maximum(up, down)) / sd, self.rng) - effects
         state.scores += step[..., None] * inside
 

@@ -13,6 +13,7 @@ from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Draw, with_open_covariates
 from gaussmi.imputation.samplers.open_covariates import OpenCovariates
 from gaussmi.imputation.samplers.serial import Series, State
+from gaussmi.imputation.samplers.serial_markov import MarkovSeries
 from gaussmi.imputation.samplers.serial_moments import times_inverse
 from gaussmi.numerics.standardize import Standardizer
 
@@ -44,9 +45,10 @@ class SerialChains:
         self.names = list(dict.fromkeys(problem.variables[j].column for j in problem.modelled()))
         self.places = [[j for j, v in enumerate(problem.variables) if v.column == name] for name in self.names]
         cluster = None if predictors.cluster is None else np.unique(predictors.cluster, return_inverse=True)[1]
-        self.series = [
-            Series([problem.variables[j] for j in own], problem.values[:, own], cluster, rng) for own in self.places
-        ]
+        self.series = list[Series]()
+        for name, own in zip(self.names, self.places, strict=True):
+            kind = MarkovSeries if name == predictors.transitions else Series
+            self.series.append(kind([problem.variables[j] for j in own], problem.values[:, own], cluster, rng))
         n, visits, _ = predictors.varying.shape
         varying = predictors.varying.reshape(n * visits, -1)
         self.varying = Standardizer.whitening(varying)(varying)[:, 1:].reshape(1, n, visits, -1)
@@ -57,9 +59,9 @@ class SerialChains:
         pairs = [(a, k) for a, degree in enumerate(degrees) for k in range(min(degree + 1, visits))]
         self.predictor_of, self.degree_of = np.array(pairs).T
         crowding = max(1, (len(degrees) - 1) / MANY_PREDICTORS)
-        own = np.where(self.predictor_of, crowding / SLOPE_PRIOR_SD**2, INTERCEPT_PRIOR_SD**-2)
+        level = np.where(self.predictor_of, crowding / SLOPE_PRIOR_SD**2, INTERCEPT_PRIOR_SD**-2)
         further = self.varying.shape[3] + 4 * (len(self.series) - 1)
-        self.precision = np.concatenate([own * (1 + self.degree_of) ** 2, np.full(further, SLOPE_PRIOR_SD**-2)])
+        self.precision = np.concatenate([level * (1 + self.degree_of) ** 2, np.full(further, SLOPE_PRIOR_SD**-2)])
         chains, first = (start, None) if isinstance(start, int) else (len(start.parts[0]), start.parts[0])
         self.covariates = OpenCovariates(problem, self.standardizer, chains, rng, first)
         if isinstance(start, int):
@@ -130,11 +132,15 @@ class SerialChains:
         predictors = ["time", *(self.problem.predictors.names[k] for k in self.standardizer.kept)]
         terms = [predictors[a] for a, k in zip(self.predictor_of, self.degree_of, strict=True) if k == (a == 0)]
         data, parameters = [], []
-        for name, own in zip(self.names, self.places, strict=True):
+        for name, own, series in zip(self.names, self.places, self.series, strict=True):
             has_lost = (np.isnan(self.problem.values[:, own]) & ~self.problem.skip[:, own]).any()
             texts = [f"mean imputed {name}", *(f"imputed {name} by {term}" for term in terms[:WATCHED])]
             data += [text if has_lost else "" for text in (*texts, f"imputed {name} with the visit before")]
-            parameters += [f"memory of {name}", f"subjects' share of {name}", f"mean of {name}"]
+            parameters += [
+                f"memory of {name}" if series.has_autoregression else "",
+                f"subjects' share of {name}",
+                f"mean of {name}",
+            ]
         return data + self.covariates.labels(), parameters
 
     def watch(self) -> Floats:
@@ -165,13 +171,12 @@ class SerialChains:
         scores = np.concatenate(
             [series.on_own_scale(state, series.completed_scores(state)) for series, state in pairs], 2
         )
+        is_normal = len(pairs) == 1 and self.series[0].has_autoregression
         width = max(1, *(state.cuts.shape[1] for state in self.states))
         cuts = [
             np.pad(one.cuts, ((0, 0), (0, width - one.cuts.shape[1])), constant_values=np.inf) for one in self.states
         ]
         for chain, own in enumerate(np.repeat(np.stack(cuts, axis=1), len(self.course), axis=1)):
-            draw = Draw(
-                np.concatenate(self.places), scores[chain], own, self._parameters(chain) if len(pairs) == 1 else {}
-            )
+            draw = Draw(np.concatenate(self.places), scores[chain], own, self._parameters(chain) if is_normal else {})
             draws.append(with_open_covariates(draw, self.problem, self.covariates.stacked[chain]))
         return draws

@@ -161,7 +161,7 @@ def _imputation(findings: Findings) -> Iterator[str]:
     yield (
         f"Assuming that data were missing at random, we created {settings.n_imputations:,} completed data sets with "
         f"{summary} ({METHODS[method].citation})"
-        + (", with a subject effect and an autoregression" if is_serial and method == "latent" else "")
+        + (", with a subject effect and serial dependence" if is_serial and method == "latent" else "")
         + (f", separately for each level of {words.column(by)}." if by else ".")
     )
     included = [words.column(name) + (" at every visit" if data.time else "") for name in data.outcomes]

@@ -12,7 +12,7 @@ from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import listing
 from gaussmi.core.events import Event, note
-from gaussmi.core.expression import Expression, value_of
+from gaussmi.core.expression import Expression, inputs_of, nodes, value_of
 from gaussmi.core.panel import ImputationModel, Panel, Predictors
 from gaussmi.imputation.methods import METHODS
 from gaussmi.numerics.rows import independent_columns
@@ -133,6 +133,22 @@ def counterfactual_predictors(
     return replace(own, values=values, recipes=recipes, varying=varying)
 
 
+def _has_transitions(study: Study, dataset: Dataset) -> bool:
+    """Return whether an analysis regresses on the previous level of the outcome."""
+    outcome, trees = dataset.outcomes[0], study.derivations()
+
+    def looks_back(name: str) -> bool:
+        parts = nodes(trees[name]) if name in trees else ()
+        return any(
+            looks_back(part[1])
+            if part[0] == "input"
+            else part[0] == "lag" and outcome.name in study.sources(*inputs_of(part))
+            for part in parts
+        )
+
+    return bool(outcome.levels) and any(looks_back(name) for formula in study.formulas() for name in formula.columns)
+
+
 def imputation_model(
     study: Study, dataset: Dataset, panel: Panel, method: str, arm: str | None
 ) -> tuple[ImputationModel, tuple[Event, ...]]:
@@ -141,11 +157,14 @@ def imputation_model(
     formulas = predictor_formulas(study, dataset, method, options["predictors"])
     roles = roles_of(study, dataset, panel, method, formulas)
     predictors, redundant = _build([] if facts.is_synthetic else formulas, dataset, panel, roles, arm)
+    if roles.is_serial and _has_transitions(study, dataset):
+        predictors = replace(predictors, transitions=dataset.outcomes[0].name)
     model, events = ImputationModel(predictors, by=study.imputation.by_column, logged=roles.logged), []
     if roles.is_serial and options["correlation"] is None:
         what = (
             f"With {dataset.n_visits} visits for {dataset.n_subjects:,} subjects, the correlation is that of a subject "
-            "effect and an autoregression. imputation.latent.correlation chooses it."
+            f"effect and {'the previous level' if predictors.transitions else 'an autoregression'}. "
+            f"imputation.latent.correlation chooses it."
         )
         events.append(note("prepare", "serial_chosen", what))
     if "propensity_predictors" in options:

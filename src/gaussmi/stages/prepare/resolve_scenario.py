@@ -95,6 +95,11 @@ def _reference_based(
     rules = list(group_rules(dataset, scenario.group, complete, strict=False))
     changed = everyone_in(dataset, scenario.group, reference, rules)
     in_reference = counterfactual_predictors(study, dataset, changed, panel, model.predictors)
+    if model.predictors.transitions:
+        raise InputError(
+            "with a lag of the outcome in an analysis, the serial model has no mean for a subject to jump to. Use "
+            "delta, or give that analysis a study of its own."
+        )
     if (own := model.predictors.varying) is not None:
         series = {panel.variables[j].column for j in model.predictors.variables}
         if len(series) > 1 or not np.array_equal(own, in_reference.varying):  # type: ignore[arg-type]
