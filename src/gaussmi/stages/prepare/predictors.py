@@ -53,8 +53,10 @@ def _closed_terms(
         values, varies = term.values, any(dataset[name].values.shape == grid for name in term.sources)
         if varies and not (known := ~np.isnan(values).all(0)).all():  # a lag has no first visit
             values = np.where(known, values, np.nanmean(values) if known.any() else np.nan)
-        if roles.is_serial and not varies:
-            values = values[:, [np.abs(values).max(0).argmax()]]
+        if roles.is_serial:  # a stored product of the arm and the time is no course of a subject's own
+            own = values[:, [np.abs(values).max(0).argmax()]]
+            varies = varies and not np.allclose(values * (own**2).sum(), own @ (own.T @ values))
+            values = values if varies else own
         if not np.isnan(values).any():
             yield replace(term, values=values[profile], varies=varies)
     if roles.is_general:
