@@ -49,13 +49,13 @@ def pipeline(study, folder):
     return time.perf_counter() - start, peak / 2**30
 
 
-def simulated_trial(path, n, visits):
+def simulated_trial(path, n, visits, cuts=(0.2,)):
     """Write a long two-arm trial, in which about 40% drop out at random, and return its study."""
     rng = np.random.default_rng(1)
     arm, time = np.arange(n) % 2, np.arange(visits)
     scores = 0.5**0.5 * (rng.standard_normal((n, 1)) + rng.standard_normal((n, visits)))
-    y = 1.0 * (scores + 0.6 * arm[:, None] * time / visits > 0.2)
-    leaves = rng.random((n, visits - 1)) < (0.65 - 0.3 * y[:, :-1]) / (visits - 1)
+    y = 1.0 * np.searchsorted(cuts, scores + 0.6 * arm[:, None] * time / visits)
+    leaves = rng.random((n, visits - 1)) < (0.65 - 0.3 * y[:, :-1] / len(cuts)) / (visits - 1)
     y[:, 1:][np.logical_or.accumulate(leaves, axis=1)] = np.nan
     columns = {"id": np.repeat(np.arange(n), visits), "time": np.tile(time, n), "arm": np.repeat(arm, visits)}
     pd.DataFrame(columns | {"y": pd.array(y.ravel(), dtype="Int8")}).to_csv(path, index=False)

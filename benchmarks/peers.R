@@ -1,5 +1,5 @@
 # Times one of R's jobs, and prints its seconds:  Rscript benchmarks/peers.R JOB FILE.csv
-suppressMessages({library(geepack); library(mice); library(ordinal); library(jomo)})
+suppressMessages({library(geepack); library(mice); library(ordinal)})
 arguments <- commandArgs(trailingOnly = TRUE)
 d <- read.csv(arguments[2])
 model <- obese ~ female + I(age - 12) + I((age - 12)^2)
@@ -22,11 +22,20 @@ cat(switch(arguments[1],
   }),
   gee = seconds(function() fit(d), 5),
   gee_continuous = seconds(function() fit(d, update(model, . ~ . + x)), 5),
-  sweep = {
-    wide <- children()
-    predictors <- with(wide, data.frame(1, female, base_age, (base_age - 10)^2))
-    run <- function(sweeps) seconds(function() jomo1cat(wide[1:3], rep(2, 3), predictors, nburn = sweeps, nimp = 1, output = 0))
-    (run(220) - run(20)) / 200
-  },
+  ordinal = seconds(function() {
+    wide <- data.frame(lapply(data.frame(matrix(d$y, ncol = 8, byrow = TRUE)), ordered), arm = d$arm[d$time == 0])
+    imputed <- mice(wide, m = 50, seed = 1, printFlag = FALSE)
+    fits <- lapply(1:50, function(k) {
+      d$y <- ordered(as.vector(t(sapply(complete(imputed, k)[1:8], as.integer))))
+      clm(y ~ arm * time, data = d)
+    })
+    pool.scalar(sapply(fits, coef)["arm:time", ], sapply(fits, function(one) vcov(one)["arm:time", "arm:time"]))
+  }),
+  responders = seconds(function() {
+    wide <- reshape(d[c("PATIENT", "THERAPY", "BASVAL", "VISIT", "HAMDTL17")], direction = "wide",
+                    idvar = c("PATIENT", "THERAPY", "BASVAL"), timevar = "VISIT")
+    imputed <- mice(transform(wide[-1], THERAPY = factor(THERAPY)), m = 500, method = "norm", seed = 1, printFlag = FALSE)
+    summary(pool(with(imputed, glm(HAMDTL17.7 <= 0.5 * BASVAL ~ THERAPY, binomial))))
+  }),
   mixed = seconds(function() clmm(ordered(y) ~ sqrt(week) * drug + (1 + sqrt(week) | id), data = transform(d, id = factor(id))))
 ))

@@ -1,13 +1,11 @@
 """Time gaussmi beside its peers, and print a Markdown table: python benchmarks/run.py [PART ...]
 
-The parts are analysis, gee, sweep, mixed, tipping, visits and scale; the default is all. The first four need
-R with mice, geepack, ordinal and jomo. `mixed` and `tipping` read the checking data in ../shared/data.
+The parts are analysis, ordinal, responders, gee, mixed, tipping, series and scale; the default is all. The first five
+need R with mice, geepack and ordinal. `responders`, `mixed`, `tipping` and `series` read the data in ../shared/data.
 """
 
-import json
 import logging
 import shutil
-import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -20,11 +18,8 @@ from threadpoolctl import threadpool_limits
 
 import gaussmi
 from gaussmi.intake.read_dataset import read_dataset
-from gaussmi.pipeline.store import load
-from gaussmi.stages import correlations
 from gaussmi.stages.fit import fit_observed
 from gaussmi.stages.prepare.analysis_parts import prepare_analysis
-from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.loading import load_study
 
 MUSCATINE = ROOT / "data" / "muscatine.csv"
@@ -61,21 +56,9 @@ def one_fit(study, frame):
 def analysis(folder):
     peer = in_r("analysis", MUSCATINE)
     gaussmi.analyze(muscatine("fcs") | {"imputation": {"methods": ["fcs"], "n_imputations": 2}})
-    for method in ("fcs", "latent"):
-        study = muscatine(method)
-        yield versus(f"`analyze`, `{method}`", seconds(partial(gaussmi.analyze, study), 3), "mice and geeglm", peer)
-        line = [
-            sys.executable,
-            "-c",
-            "import gaussmi, json, sys; gaussmi.analyze(json.loads(sys.argv[1]))",
-            json.dumps(study),
-        ]
-        yield versus(
-            "the same, with Python's start and imports",
-            seconds(partial(subprocess.run, line, check=True)),
-            "the same",
-            peer,
-        )
+    for method, cores in (("fcs", 1), ("latent", 1), ("latent", 2)):
+        ours = seconds(partial(gaussmi.analyze, muscatine(method), cores=cores), 5)
+        yield versus(f"Muscatine, `{method}`, cores = {cores}", ours, "mice and geeglm", peer)
     cold = np.median([pipeline(muscatine(), folder / f"cold{k}")[0] for k in range(3)])
     yield versus("`gaussmi run`, `latent`, cold, with the report", cold, "the same", peer)
 
@@ -101,21 +84,27 @@ def gee(folder):
     )
 
 
-def sweep(folder):
-    study = load_study(muscatine())
-    prepared = prepare(study, read_dataset(study))
-    imputing, observed = prepared.imputing("latent", 1), correlations.moments(prepared.panel)
-    gaussians, pilots = imputing.gaussianize(observed, correlations.tetrachoric(observed)), []
-    pilot_time = seconds(lambda: pilots.extend(imputing.pilot(gaussians)))
-    diagnostics = pilots[0].diagnostics
-    ours = seconds(lambda: list(imputing.impute(gaussians, pilots, range(1, 51))), 3) / (50 * diagnostics.spacing)
-    yield versus("One `latent` sweep", ours, "jomo", in_r("sweep", MUSCATINE))
-    yield (
-        "Effective draws of the slowest parameter, burn-in included",
-        f"{diagnostics.ess.min() / pilot_time:.0f} a second",
-        "",
-        "",
-    )
+def ordinal(folder):
+    study = simulated_trial(folder / "ordinal.csv", 400, 8, cuts=(-0.9, -0.2, 0.4, 1.1))
+    study["analyses"][0]["association"] = "independence"
+    peer = in_r("ordinal", folder / "ordinal.csv")
+    for method in ("latent", "fcs"):
+        own = study | {"imputation": {"methods": [method], "n_imputations": 50}}
+        yield versus(
+            f"400 x 8, five levels, `{method}`", seconds(partial(gaussmi.analyze, own), 3), "mice and clm", peer
+        )
+
+
+def responders(folder):
+    path = SHARED / "trials" / "antidepressant.csv"
+    study = {
+        "data": {"path": str(path), "id": "PATIENT", "time": "VISIT", "outcome": "HAMDTL17"},
+        "derive": {"responder": "HAMDTL17 <= 0.5 * BASVAL"},
+        "imputation": {"n_imputations": 500},
+        "analyses": [{"formula": "responder ~ THERAPY", "visits": [7]}],
+    }
+    ours = seconds(partial(gaussmi.analyze, study), 3)
+    yield versus("Antidepressant responders, m = 500", ours, "mice and glm", in_r("responders", path))
 
 
 def mixed(folder):
@@ -155,20 +144,39 @@ def tipping(folder):
         )
 
 
-def visits(folder):
-    duration, _ = pipeline(simulated_trial(folder / "visits.csv", 2000, 30), folder / "visits")
-    chains = load(folder / "visits" / "out" / "latent" / "summary.json").diagnostics[0]
-    yield (
-        "2,000 subjects x 30 visits, m = 20",
-        f"{duration:.0f} s",
-        "",
-        f"R-hat {chains.rhat.max():.2f}, least effective size {chains.ess.min():.0f}",
-    )
+def series(folder):
+    stress = pd.read_csv(SHARED / "cohorts" / "mscm.data.txt", sep=r"\s+", header=None)
+    stress = stress.rename(columns={0: "id", 1: "day", 2: "stress", 9: "illness", 16: "married", 18: "employed"})
+    days = {"time": "day", "visits": list(range(1, 29))}
+    sofa = {"path": str(SHARED / "cohorts" / "sofa.RData"), "columns": {f"SOFA.{day}": day for day in days["visits"]}}
+    stress[["id", "day", "stress", "illness", "married", "employed"]].to_csv(folder / "mscm.csv", index=False)
+    studies = {
+        "SOFA scores, 520 x 28": {
+            "data": sofa | days | {"outcome": "SOFA", "covariates": ["age", "male"], "bounds": {"SOFA": [0, 24]}},
+            "analyses": [{"model": "linear", "formula": "SOFA ~ day + age"}],
+        },
+        "Illness on yesterday's stress, 167 x 28": {
+            "data": days | {"path": str(folder / "mscm.csv"), "id": "id", "outcome": "illness"},
+            "analyses": [{"formula": "illness ~ lag(stress) + married + employed", "association": "independence"}],
+        },
+        "Madras, 86 x 12": {
+            "data": {"path": str(SHARED / "cohorts" / "madras.data.txt"), "id": "V1", "time": "V3", "outcome": "V2"},
+            "analyses": [{"formula": "V2 ~ V3 * (V4 + V5)"}],
+        },
+        **{
+            f"Simulated, 60 x {visits}": simulated_trial(folder / f"{visits}.csv", 60, visits)
+            for visits in (90, 180, 360)
+        },
+    }
+    for name, study in studies.items():
+        work = partial(gaussmi.analyze, study | {"imputation": {"n_imputations": 20}})
+        has_settled = "chain_not_settled" not in set(work().events.code)
+        yield name, f"{seconds(work):.1f} s", "", "settled" if has_settled else "not settled"
 
 
 def scale(folder):
     studies, base = {n: simulated_trial(folder / f"{n}.csv", n, 6) for n in (100_000, 1_000_000)}, None
-    for n, m in ((100_000, 20), (100_000, 40), (1_000_000, 20)):
+    for n, m in ((100_000, 20), (1_000_000, 20)):
         duration, peak = pipeline(studies[n] | {"imputation": {"n_imputations": m}}, folder / "scale")
         shutil.rmtree(folder / "scale")
         base = base or duration
@@ -180,7 +188,7 @@ def scale(folder):
         )
 
 
-PARTS = {part.__name__: part for part in (analysis, gee, sweep, mixed, tipping, visits, scale)}
+PARTS = {part.__name__: part for part in (analysis, ordinal, responders, gee, mixed, tipping, series, scale)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

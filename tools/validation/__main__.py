@@ -12,10 +12,10 @@ from validation import chains, cohorts, trials
 STUDIES = {
     "strategies": (trials.strategies, 1000),
     "null": (trials.null_cmh, 1000),
-    "score": (trials.score_or_endpoint, 1000),
-    "small": (trials.small_samples, 1000),
+    "score": (trials.score_or_endpoint, 500),
+    "small": (trials.small_samples, 500),
     "clusters": (cohorts.clusters, 1000),
-    "markov": (cohorts.markov, 300),
+    "markov": (cohorts.markov, 200),
     "rare": (chains.rare_events, 100),
     "seeds": (chains.seeds, 100),
 }

@@ -119,7 +119,8 @@ def in_canonical_order(dataset: Dataset, leading: list[str]) -> Dataset:
     def reordered(column: Column) -> Column:
         if len(column.values) < n:
             return column
-        return replace(column, values=column.values[order], skip=None if column.skip is None else column.skip[order])
+        skip, ended = (None if own is None else own[order] for own in (column.skip, column.ended))
+        return replace(column, values=column.values[order], skip=skip, ended=ended)
 
     columns = tuple(map(reordered, dataset.columns))
     return replace(dataset, ids=dataset.ids[order], id_order=np.argsort(order)[by_id], columns=columns)
