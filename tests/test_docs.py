@@ -9,6 +9,7 @@ import yaml
 from reference_pages import generated_files
 from support import ROOT
 
+import gaussmi
 from gaussmi.cli import commands
 from gaussmi.study.documents import overlay
 from gaussmi.study.loading import load_study
@@ -84,3 +85,11 @@ def test_the_notebook_runs_to_a_forest_plot(monkeypatch):
         exec(statements, names)
         shown.append(eval(last, names))
     assert "High dose v Placebo" in shown[-3]._repr_html_() and shown[-1]._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_readmes_study_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    (text,) = blocks(ROOT / "README.md", "yaml")
+    assert (
+        gaussmi.analyze(yaml.safe_load(text)).summary().measure.tolist() == ["risk difference, percentage points"] * 2
+    )

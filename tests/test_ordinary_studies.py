@@ -9,7 +9,6 @@ from scipy.special import expit
 from support import case, imputed_cells, long, normal_scores, rows, said, study, trial
 
 import gaussmi
-from gaussmi.outputs.report.findings import tipping_sentence
 from gaussmi.study.documents import overlay
 
 GENERAL = ["latent", "fcs", "dual"]
@@ -83,8 +82,7 @@ def test_the_p_values_monte_carlo_error_is_its_spread_over_seeds():
 
 
 def test_a_grid_that_has_tipped_everywhere_is_not_called_robust():
-    results = run("tipping-says-robust")._results
-    assert "already changed at the smallest shifts" in tipping_sentence(results.grids[0], results)
+    assert "already changed at the smallest shifts" in repr(run("tipping-says-robust"))
 
 
 def test_cluster_robust_fits_count_their_clusters():

@@ -15,7 +15,7 @@ from support import ROOT, case, cli, study, trial, write_study
 
 import gaussmi
 from gaussmi.outputs.report.gallery import COLOURS, MARKERS
-from gaussmi.outputs.report.subjects import flow_counts
+from gaussmi.outputs.report.subject_table import flow_counts
 from gaussmi.study.documents import overlay
 from gaussmi.study.loading import load_study
 

@@ -10,7 +10,7 @@ from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.gallery import Gallery
 from gaussmi.outputs.report.page import DASH, Bullets, Fold, Grid, Part, Text, number, p_value, percent
 from gaussmi.outputs.report.report_inputs import ReportInputs
-from gaussmi.outputs.report.subjects import some_visits
+from gaussmi.outputs.report.subject_table import some_visits
 
 # In the order of the fates in subject_flow; every intercurrent event has the last.
 SYMBOLS = {

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 
 from gaussmi.analysis.specification import Choices
 from gaussmi.imputation.methods import METHODS
+from gaussmi.outputs.report.estimand import definition, event_strategies
 from gaussmi.outputs.report.page import percent
 from gaussmi.outputs.report.references import REFERENCES
 from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
-from gaussmi.outputs.report.subjects import definition, event_strategies
 from gaussmi.outputs.report.wording import ASSUMPTIONS, capital, joined
 from gaussmi.stages.subject_flow import MISSING
 from gaussmi.study.analyses import AnalysisEntry, Scenario

@@ -15,7 +15,7 @@ from gaussmi.outputs.report.gallery import COLOURS, Gallery, short, wrapped
 from gaussmi.outputs.report.page import Picture
 from gaussmi.outputs.report.paragraph import shift_unit
 from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
-from gaussmi.outputs.report.subjects import flow_counts
+from gaussmi.outputs.report.subject_table import flow_counts
 from gaussmi.outputs.report.wording import capital
 from gaussmi.stages.results import Grid
 

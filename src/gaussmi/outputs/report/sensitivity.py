@@ -10,7 +10,7 @@ from gaussmi.outputs.report.gallery import Gallery
 from gaussmi.outputs.report.page import Fold, Grid, Part, Text, number, p_value, percent
 from gaussmi.outputs.report.paragraph import scenario_description
 from gaussmi.outputs.report.report_inputs import ReportInputs
-from gaussmi.outputs.report.subjects import MOST_VISITS, some_visits
+from gaussmi.outputs.report.subject_table import MOST_VISITS, some_visits
 from gaussmi.outputs.report.wording import capital
 from gaussmi.study.analyses import REFERENCE_BASED
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from gaussmi.core.errors import InputError, suggestion
 from gaussmi.outputs.report import diagnostics, estimates, plots
+from gaussmi.outputs.report.estimand import estimand_section
 from gaussmi.outputs.report.findings import answer, attention, headline_effects
 from gaussmi.outputs.report.forest import forest
 from gaussmi.outputs.report.gallery import Gallery
@@ -14,7 +15,7 @@ from gaussmi.outputs.report.paragraph import methods_paragraph
 from gaussmi.outputs.report.provenance import provenance
 from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
 from gaussmi.outputs.report.sensitivity import sensitivity_section
-from gaussmi.outputs.report.subjects import estimand_section, subjects_section
+from gaussmi.outputs.report.subject_table import subjects_section
 
 
 def _gallery(findings: Findings) -> Gallery:

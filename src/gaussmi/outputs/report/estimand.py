@@ -1,71 +1,14 @@
-"""What a referee asks for first: what became of the subjects, and the estimand (Sterne and others 2009; ICH E9(R1))."""
+"""The estimand, built from the study (ICH E9(R1))."""
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from gaussmi.core.arrays import Ints
 from gaussmi.outputs.report.findings import headline_effects, subject_of
-from gaussmi.outputs.report.page import Grid, Part, Text
+from gaussmi.outputs.report.page import Grid, Part
 from gaussmi.outputs.report.report_inputs import Findings
 from gaussmi.outputs.report.wording import capital, joined
-from gaussmi.stages.subject_flow import ENDED, MISSING, NOT_APPLICABLE, OBSERVED
+from gaussmi.stages.subject_flow import ENDED
 
-MOST_VISITS = 7
 NOTES = {"estimand": "In the analyst's words", "missingness": "Reasons for missingness"}
-
-
-def some_visits(count: int, most: int) -> list[int]:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()  # type: ignore[no-any-return]
-
-
-def flow_counts(findings: Findings) -> dict[str, Ints]:
-    """Return the exclusive fates that anyone has, each (arms, visits)."""
-    flow, counts = findings.flow, {}
-    for label, fate in (
-        ("observed", OBSERVED),
-        ("missing", MISSING),
-        ("dead", ENDED),
-        ("not applicable", NOT_APPLICABLE),
-    ):
-        counts[label] = flow.of(fate)
-    for event in (event for event in findings.dataset.intercurrent if event.strategy != "treatment_policy"):
-        counts[f"after {event.name}"] = flow.counts(event.affected)
-    return {label: own for label, own in counts.items() if own.any() or label in ("observed", "missing")}
-
-
-def _flow_table(findings: Findings) -> Grid:
-    dataset, flow, words = findings.dataset, findings.flow, findings.words
-    counts = {"expected": flow.expected, **flow_counts(findings)}
-    cells = {label: np.vectorize("{:,}".format)(own) for label, own in counts.items()}
-
-    def fraction(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-        return np.asarray(np.vectorize("{:,}/{:,}".format)(flow.counts(part & whole), flow.counts(whole)))
-
-    for event in (event for event in dataset.intercurrent if event.strategy == "treatment_policy"):
-        cells[f"after {event.name}, observed/all"] = fraction(flow.fates == OBSERVED, event.affected)
-    response = dataset[findings.response(findings.study.analyses[0]) or dataset.outcomes[0].name]
-    if dataset.time and len(response.levels) == 2 and response.values.shape == flow.fates.shape:
-        cells[f"{words.event(response.name)}, n/N"] = fraction(response.values == 1, ~np.isnan(response.values))
-    names = map(words.visit, dataset.time.levels) if dataset.time else (words.column(c.name) for c in dataset.outcomes)
-    header = [capital(name) for name in names]
-    shown, sizes, rows = some_visits(len(header), MOST_VISITS), np.bincount(flow.arm), []
-    for arm, name in enumerate(findings.arm_names):
-        for k, (label, own) in enumerate(cells.items()):
-            rows.append(("" if k else f"{capital(name)} ({sizes[arm]:,})", label, *own[arm, shown].tolist()))
-    caption = f"At {len(shown)} of the {len(header)} {'visits' if dataset.time else 'variables'}"
-    return Grid(
-        ("Group", "Subjects", *(header[k] for k in shown)), rows, caption if len(shown) < len(header) else "", 2
-    )
-
-
-def subjects_section(findings: Findings) -> Iterator[Part]:
-    yield _flow_table(findings)
-    text = "Expected is observed plus missing. The rows of n/N count the subjects with a value, before any imputation."
-    if findings.flow.of(ENDED).any():
-        text += f" Dead means after the code {joined(findings.study.data.terminal, 'or')}."
-    if findings.dataset.time:
-        yield Text(text, "aside")
 
 
 def event_strategies(findings: Findings) -> Iterator[str]:
