@@ -184,6 +184,6 @@ def test_large_arms_are_imputed_apart_unless_the_study_opts_out():
     assert "imputed together" in said(gaussmi.analyze(study(["fcs"]), data=trial(50)), "by_not_chosen")
 
 
-@pytest.mark.parametrize("seed", [1, 2, 25, 27, 28])
+@pytest.mark.parametrize("seed", [1, 19, 27, 34, 35, 53, 71])
 def test_the_gauntlet(seed):
     assert judge(seed).faults == []

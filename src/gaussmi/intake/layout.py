@@ -170,8 +170,11 @@ def lay_out(table: RawTable, data: Data) -> Layout:
     if not (data.visits or data.windows or data.columns):
         _question_actual_days(layout, time)
     layout = _one_row_each(layout, data, placed.days)
-    if not (present := layout.any_row((layout.visit >= 0) | stand_ins)).all():
+    # With `rows` or a mapping, the file is a trial's, and a subject who was never seen is still one to impute.
+    if not (data.rows or data.visit_of) and not (present := layout.any_row(layout.visit >= 0)).all():
         layout = layout.keeping(present, "subjects_outside_visits", key)
+        what = f"{layout.events[-1].what} They have no row at any kept visit; to impute them, give each an empty one."
+        layout = replace(layout, events=(*layout.events[:-1], warning("prepare", "subjects_outside_visits", what)))
     if data.monotone_only:
         outcome = layout.table.columns[data.outcomes[0]]
         seen = layout.grid(~Cells(layout.table, data).is_missing(outcome)[outcome.codes], False)

@@ -16,6 +16,18 @@ from gaussmi.intake.raw_table import RawColumn
 
 BEGINNINGS = ("screening", "baseline")
 
+DAYS_IN = {"day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
+UNIT = "days?|d|weeks?|wks?|w|months?|mo|m|years?|yrs?|y"
+DURATION = re.compile(rf"({UNIT})[ _.-]?(\d+(?:\.\d+)?)|(\d+(?:\.\d+)?)[ _-]?({UNIT})", re.IGNORECASE)
+
+
+def duration_of(label: str) -> tuple[float, str] | None:
+    """Return the number and the unit of a label such as 'Week 4' or '3 months'."""
+    if not (found := DURATION.fullmatch(label.strip())) or "-" in label.partition(found[2] or " ")[0]:
+        return None
+    unit = next(unit for unit in DAYS_IN if unit[0] == (found[1] or found[4])[0].casefold())
+    return float(found[2] or found[3]), unit
+
 
 def time_column(name: str, labels: tuple[str, ...]) -> Column:
     """Return the visits as a column, numeric if every label is a number."""
@@ -29,9 +41,12 @@ def time_column(name: str, labels: tuple[str, ...]) -> Column:
 
 
 def evident_order(labels: list[str]) -> list[str] | None:
-    """Order labels that differ only in an unsigned number, after any 'screening' and 'baseline'."""
+    """Order durations, or labels that differ only in an unsigned number, after any 'screening' and 'baseline'."""
     first = [label for word in BEGINNINGS for label in labels if label.casefold() == word]
     rest = [label for label in labels if label not in first]
+    days = {label: own[0] * DAYS_IN[own[1]] for label in rest if (own := duration_of(label))}
+    if len(set(days.values())) == len(rest):
+        return first + sorted(rest, key=days.__getitem__)
     forms = {re.sub(r"[0-9]+(\.[0-9]+)?", "#", label_key(label), count=1) for label in rest}
     if len(labels) > 1 and (len(forms) > 1 or any("#" not in form or "-#" in form for form in forms)):
         return None

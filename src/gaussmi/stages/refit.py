@@ -8,6 +8,7 @@ from gaussmi.analysis.specification import Part
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError
 from gaussmi.core.events import Event
+from gaussmi.core.expression import nodes
 from gaussmi.core.model_fit import Fit
 from gaussmi.imputation.methods import keeps_levels
 from gaussmi.intake.derived_columns import with_derived
@@ -59,6 +60,7 @@ def roles_of_columns(study: Study, dataset: Dataset, id_column: str) -> dict[str
     return {
         "id": id_column,
         "time": data.time,
+        "n_visits": dataset.n_visits,
         "outcomes": data.outcomes,
         "types": {
             c.name: c.kind for c in dataset.columns if c.kind in ("nominal", "continuous") and c.role != "carried"
@@ -87,7 +89,13 @@ def _datasets(frames: Sequence["pd.DataFrame"], settings: Mapping[str, Any]) -> 
     if roles["has_skips"] and entry.model in ("gee", "linear"):  # any other would stand in for the dead
         settings = {**settings, "association": "independence"}
     study = study_from(Document({"data": data, "analyses": [settings]}))
+    looks_back = any(node[0] in ("lag", "first") for tree in study.derivations().values() for node in nodes(tree))
     for frame in frames:
+        if looks_back and roles["time"] and len(frame) < roles["n_visits"] * frame[roles["id"]].nunique():
+            raise InputError(
+                "lag() and first() need every visit, and these frames have lost some. Choose the visits with "
+                "visits=[...], or add that column before filtering."
+            )
         yield study, read_dataset(study, frame)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.core.arrays import Ints
+from gaussmi.core.arrays import Bools, Ints
 from gaussmi.core.dataset import Dataset
 
 OBSERVED, MISSING, ENDED, NOT_APPLICABLE, FIRST_EVENT = range(5)  # event k is FIRST_EVENT + k
@@ -16,10 +16,15 @@ class SubjectFlow:
 
     fates: Ints  # (subjects, visits)
     arm: Ints
+    members: Bools  # who is counted
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.arm[self.members], minlength=self.arm.max() + 1)
 
     def counts(self, cells: np.ndarray) -> Ints:
         """Count cells, (subjects, visits), in each arm."""
-        return np.array([cells[self.arm == k].sum(0) for k in range(self.arm.max() + 1)])
+        return np.array([cells[self.members & (self.arm == k)].sum(0) for k in range(self.arm.max() + 1)])
 
     def of(self, *fates: int) -> Ints:
         return self.counts(np.isin(self.fates, fates))

@@ -74,8 +74,8 @@ def _data_lines(guess: Guess, path: str, sheet: str | None, has_header: bool) ->
     if guess.visits:
         yield f"visits: {_list(guess.visits)}  # CHECK the order: earliest first"
     if guess.visit_of:
-        yield "visits:  # CHECK that the arms' events with one number are the same visit"
-        yield from (f"  {_scalar(label)}: {visit}" for label, visit in guess.visit_of.items())
+        yield "visits:  # CHECK: each event and its visit, earliest first"
+        yield from (f"  {_scalar(label)}: {_scalar(visit)}" for label, visit in guess.visit_of.items())
     types = dict.fromkeys(guess.nominal, "nominal") | ({str(guess.outcome): "continuous"} if guess.is_score else {})
     if types:
         yield f"types: {_mapping(types)}"
@@ -204,7 +204,7 @@ def write_draft(data: Path, out: Path | None, sheet: str | None, given: Mapping[
     text, problem = _best_draft(guess, name, lines, target)
     write_text(target, text)
     roles = {
-        "id": guess.id,
+        "id": ", ".join(filter(None, (guess.id_within, guess.id))),
         "time": guess.time,
         "outcome": guess.outcome,
         "variables": listing(guess.variables),

@@ -1,7 +1,6 @@
 """Guessing a table's layout and its columns' roles, from their names and their structure."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -11,6 +10,7 @@ import numpy as np
 
 from gaussmi.cli.init.covariates import add_covariates
 from gaussmi.cli.init.guess import BASELINE, CHANGE, CONTROL, COUNTER, ID, MOST_LEVELS, OUTCOME, SITE, TIME, Guess
+from gaussmi.cli.init.wide_columns import NUMBERED, relatives_of, series_of, times_of
 from gaussmi.core import limits
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.errors import InputError, listing, suggestion
@@ -21,8 +21,6 @@ from gaussmi.intake.suspect_codes import SuspectCodeError
 from gaussmi.intake.visits import evident_order
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
-
-NUMBERED = re.compile(r"(.*?)[ _.-]*(\d+(?:\.\d+)?)[ _]?(?:[dwmy]|wk|mo|yr)?", re.IGNORECASE)
 
 
 class Guesser:
@@ -186,6 +184,8 @@ class Guesser:
             within = rank - (np.cumsum(counts := np.bincount(subject)) - counts)[subject]
             order = np.argsort(np.bincount(visit, within) / np.bincount(visit), kind="stable")
             guess.visits = [column.texts[k] for k in order if column.texts[k]]
+            if guess.visits == sorted(guess.visits) and len(guess.visits) > 2:
+                guess.doubts.append("The visits are in alphabetical order. Put data.visits in the order of time.")
         return guess
 
     def _one_row_guess(self) -> Guess:
@@ -193,11 +193,11 @@ class Guesser:
         named = [name for name in self.values if ID.search(name_key(name)) and self.counts[name] >= 0.8 * self.n]
         if self.counts[first] == self.n:
             named.append(first)
-        guess, stems = (Guess(self._named("id") or next(iter(named), None)), defaultdict[str, dict[str, str]](dict))
-        for name in self.values:
-            is_usable = 1 <= self.counts[name] <= MOST_LEVELS or (self.counts[name] and not self.is_text(name))
-            if (found := NUMBERED.fullmatch(name)) and is_usable and self.table.has_header:
-                stems[found[1]][name] = f"{float(found[2]):g}"
+        guess = Guess(self._named("id") or next(iter(named), None))
+        usable = [
+            name for name, count in self.counts.items() if count and (count <= MOST_LEVELS or not self.is_text(name))
+        ]
+        stems = series_of(usable if self.table.has_header else ())
         series = [stem for stem, columns in stems.items() if len(columns) >= 2]
         if wanted := self.given.get("outcome"):
             series = [stem for stem in series if name_key(stem).startswith(name_key(wanted))]
@@ -208,21 +208,26 @@ class Guesser:
             self._doubt_the_outcome(guess, [stem for stem in series if not COUNTER.search(name_key(stem))])
         if series:
             stem = min(series, key=lambda stem: self._outcome_rank(list(stems[stem]), stem))
-            guess.columns = dict(sorted(stems[stem].items(), key=lambda item: float(item[1])))
+            guess.columns, unit = times_of(stems[stem])
+            guess.baseline, relatives = relatives_of(stem, (name for name in self.values if name not in stems[stem]))
+            if unit is None:
+                guess.doubts.append("Only some of the columns' times have a unit. Check them under data.columns.")
+            if relatives:
+                guess.doubts.append(f"{listing(relatives)} may be further visits. If so, add them to data.columns.")
             free = [name for name in (stem, "outcome", "outcome_") if name and name not in self.values]
             guess.outcome = free[0]
             guess.time = next(
                 name
-                for name in (self.given.get("time"), "visit", "time", "visit_")
+                for name in (self.given.get("time"), unit, "visit", "time", "visit_")
                 if name and name not in (*self.values, free[0])
             )
             repeated = {name for columns in stems.values() if len(columns) >= 2 for name in columns}
             repeated |= {
                 name
                 for name in self.values
-                if (found := NUMBERED.fullmatch(name)) and found[2] in guess.columns.values()
+                if (found := NUMBERED.fullmatch(name)) and found[3] in guess.columns.values()
             }
-            add_covariates(self, guess, np.arange(self.n), {guess.id, *repeated})
+            add_covariates(self, guess, np.arange(self.n), {guess.id, *repeated, *relatives})
             return guess
         named_outcome = self._named("outcome")
         add_covariates(self, guess, np.arange(self.n), {guess.id, named_outcome})
@@ -247,7 +252,10 @@ class Guesser:
             if not all(one.has_order for one in parsed):
                 guess.levels = sorted({label for one in parsed for label in one.labels}, key=natural_key)
             guess.is_score = not parsed[0].labels and max(self.counts[name] for name in own) > MOST_LEVELS
-        if guess.arm and self.is_text(guess.arm):
+        if guess.time in self.table.columns and guess.time:
+            named = self.table.columns[guess.time].value_labels
+            guess.labels |= {f"{guess.time}={code}": label for code, label in named.items()}
+        if guess.arm:
             labels = list(self.cells.parse(self.table.columns[guess.arm]).labels)
             guess.arm_levels = self.control_first(labels) if self.control_first(labels) != labels else []
         used = [*guess.covariates, *guess.variables, *guess.design.values()]

@@ -133,7 +133,7 @@ def imputation_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]
     for column in dict.fromkeys(v.column for v in data.variables if v.is_outcome and v.kind == "ordinal"):
         places = [j for j, variable in enumerate(data.variables) if variable.column == column]
         if data.missing_counts[places].any() and len(places) <= plots.MANY_VISITS:
-            further += (plots.level_shares(gallery, inputs, places, method) for method in inputs.summaries)
+            further += (plots.level_shares(gallery, inputs, places, method) for method in inputs.imputed)
     further += _fidelity(inputs)
     for method in inputs.methods:
         summary = inputs.summaries[method]

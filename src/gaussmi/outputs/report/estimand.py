@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gaussmi.outputs.report.findings import headline_effects, subject_of
+from gaussmi.outputs.report.findings import headline_effects
 from gaussmi.outputs.report.page import Grid, Part
 from gaussmi.outputs.report.report_inputs import Findings
 from gaussmi.outputs.report.wording import capital, joined
@@ -26,7 +26,7 @@ def event_strategies(findings: Findings) -> Iterator[str]:
         )
     if len(study.intercurrent) > 1:
         yield "A subject's earliest event decided."
-    if ended := int(findings.flow.of(ENDED)[:, -1].sum()):
+    if ended := int(findings.everyone.of(ENDED)[:, -1].sum()):
         yield (
             f"{ended:,} subjects died or had another terminal event. Nothing was imputed "
             f"after it, and results describe "
@@ -55,7 +55,9 @@ def estimand_section(findings: Findings) -> Iterator[Part]:
     )
     population += f", with {words.conditions(where)}" if where else ""
     population += ", who never returned after a missed visit" if study.data.monotone_only else ""
-    variable = subject_of(findings, analysis) or joined(
+    if any(event.code == "subjects_outside_visits" for event in findings.dataset.events):
+        population += ", who had a record at a planned visit"
+    variable = (response and words.event(response)) or joined(
         [words.column(name) for name in analysis.variables or study.data.outcomes]
     )
     visits = [effect.visit] if effect.role == "comparison" and effect.visit else analysis.visits or ()

@@ -17,6 +17,7 @@ from gaussmi.study.analyses import AnalysisEntry
 
 MOST_EFFECTS = 4
 MOST_WARNINGS = 5
+LEAST_TO_JUDGE = 20  # imputations; fewer do not show how much information is missing
 
 
 def headline_effects(findings: Findings) -> list[Effect]:
@@ -69,13 +70,16 @@ def subject_of(findings: Findings, analysis: AnalysisEntry) -> str:
 
 def _who(findings: Findings, effects: list[Effect]) -> str:
     dataset, flow, names, words = findings.dataset, findings.flow, findings.arm_names, findings.words
-    sizes, time = np.bincount(flow.arm), dataset.time
+    sizes, time = flow.sizes, dataset.time
 
     def by_arm(figures: list[str]) -> str:
         pairs = (f"{name}: {figure}" for name, figure in zip(names, figures, strict=True))
         return f" ({'; '.join(pairs)})" if findings.arms.is_compared else ""
 
-    text = f"{counted(dataset.n_subjects, 'subject')} were studied{by_arm([f'{size:,}' for size in sizes])}"
+    where = findings.study.analyses[0].where
+    text = counted(int(sizes.sum()), "subject") + (f" with {words.conditions(where)}" if where else "")
+    text += f" were studied{by_arm([f'{size:,}' for size in sizes])}"
+    text += f", of {dataset.n_subjects + findings.n_excluded:,} in the file" if where or findings.n_excluded else ""
     if (sampling := dataset.sampling) and sampling.has_clusters:
         text += f", from {len(sampling.stratum):,} {'sampling units' if sampling.is_survey else 'clusters'}"
     visit = effects[0].visit or (time.levels[-1] if time else None)
@@ -90,7 +94,7 @@ def _who(findings: Findings, effects: list[Effect]) -> str:
     text += by_arm([percent(own, 0) for own in missing / np.maximum(expected, 1)]) + "."
     if ended := int(flow.of(ENDED)[:, -1].sum()):
         text += f" {ended:,} died or otherwise ended follow-up, and results are among those still alive at each visit."
-    events = [f"{int(one.affected.any(1).sum()):,} had {one.name}" for one in dataset.intercurrent]
+    events = [f"{int(flow.counts(one.affected)[:, -1].sum()):,} had {one.name}" for one in dataset.intercurrent]
     text += f" {joined(events)}; the estimand below says how that is handled." if events else ""
     return text + (" Results are weighted to the population." if findings.study.data.weights else "")
 
@@ -157,10 +161,7 @@ def grid_arms(findings: Findings, grid: Grid) -> list[str]:
 def answer(findings: Findings) -> list[Part]:
     analysis, effects = findings.study.analyses[0], headline_effects(findings)
     subject = f"The outcome is {subject_of(findings, analysis)}. " if analysis.formula else ""
-    within = f" in the subgroup {findings.words.conditions(analysis.where)}" if analysis.where else ""
-    how = (
-        f"With missing values imputed {findings.study.imputation.n_imputations:,} times, as missing at random{within}:"
-    )
+    how = f"With missing values imputed {findings.study.imputation.n_imputations:,} times, as missing at random:"
     closing = [*_agreement(findings, effects), *(tipping_sentence(findings, grid) for grid in findings.results.grids)]
     if more := len(findings.main(analysis)) - len(effects):
         closing.insert(0, f"{counted(more, 'further estimate')} under Results.")
@@ -179,7 +180,7 @@ def plain_text(parts: list[Part]) -> str:
 
 def imputation_advice(findings: Findings) -> tuple[bool, str]:
     """Return whether there are enough imputations for the primary method, and a sentence that says so."""
-    m, needed = findings.study.imputation.n_imputations, 2
+    m, needed = findings.study.imputation.n_imputations, LEAST_TO_JUDGE if findings.everyone.of(MISSING).any() else 2
     for analysis in findings.study.analyses:
         needed = max(needed, needed_for(findings.pooled(analysis), [one.term for one in findings.main(analysis)]))
     goal = "the Monte Carlo error under a tenth of each main standard error, and each of those steady to 5%"

@@ -1,6 +1,5 @@
 """A methods paragraph, ready to paste into a paper."""
 
-import re
 from collections.abc import Iterator, Mapping
 
 from gaussmi.analysis.specification import Choices
@@ -18,7 +17,6 @@ ERRORS = {
     "model": "model-based standard errors",
     "small_sample": "bias-reduced sandwich standard errors (Pustejovsky and Tipton 2018)",
 }
-REMOVALS = ("subjects_filtered", "subjects_outside_visits", "subjects_not_monotone")
 
 
 def _terms(findings: Findings, analysis: AnalysisEntry) -> str:
@@ -62,7 +60,13 @@ def model_description(findings: Findings, analysis: AnalysisEntry) -> str:
     words, response = findings.words, findings.response(analysis)
     strata = f", stratified by {joined(list(map(words.column, analysis.strata)))}" if analysis.strata else ""
     if response is None:
-        text = "proportions or means" if analysis.model == "proportions" else "Pearson correlations"
+        names, data = analysis.variables or findings.study.data.outcomes, findings.study.data
+        measures = sorted({"proportions" if findings.dataset[name].levels else "means" for name in names})
+        text = joined(measures) if analysis.model == "proportions" else "Pearson correlations"
+        text = (
+            f"a description of {joined(list(map(words.column, names)))} by {'weighted ' if data.weights else ''}{text}"
+        )
+        text += ", with design-based standard errors (Binder 1983)" if data.sampling_columns else ""
     elif analysis.model == "cmh":
         text = (
             f"a Cochran-Mantel-Haenszel comparison (Mantel and Haenszel 1959) of {words.quoted(response)}{strata}, its "
@@ -123,13 +127,13 @@ def scenario_description(findings: Findings, scenario: Scenario) -> str:
 
 
 def _data(findings: Findings) -> Iterator[str]:
-    data, words, flow = findings.study.data, findings.words, findings.flow
+    data, words, flow = findings.study.data, findings.words, findings.everyone
     if data.rows:
         yield f"We used the records with {words.conditions(data.rows)}."
-    counts = (re.search(r"removed ([\d,]+)", e.what) for e in findings.results.events if e.code in REMOVALS)
-    if removed := sum(int(found[1].replace(",", "")) for found in counts if found):
+    if removed := findings.n_excluded:
         kept = [f"had {words.conditions(data.where)}"] if data.where else []
-        kept += ["had a record at a planned visit"] if data.visits or data.windows else []
+        codes = {event.code for event in findings.dataset.events}
+        kept += ["had a record at a planned visit"] if "subjects_outside_visits" in codes else []
         kept += ["were seen at the first visit and never returned after missing one"] if data.monotone_only else []
         yield f"Subjects were included if they {joined(kept)}, which excluded {removed:,}."
     if data.windows:

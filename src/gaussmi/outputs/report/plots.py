@@ -66,7 +66,7 @@ def fates(gallery: Gallery, findings: Findings) -> Picture:
 def trajectories(gallery: Gallery, inputs: ReportInputs, places: Sequence[int]) -> Picture:
     """Draw the mean or the upper level's share, in the observed cells and in each method's imputed cells."""
     data, variable, words = inputs.missingness, inputs.missingness.variables[places[0]], inputs.words
-    series = {"observed": data.observed_counts, **{name: one.imputed_counts for name, one in inputs.summaries.items()}}
+    series = {"observed": data.observed_counts, **{name: one.imputed_counts for name, one in inputs.imputed.items()}}
     figure, panels = _arm_panels(gallery, inputs)
     means = {name: _shares(counts[:, places]) @ np.arange(counts.shape[2]) for name, counts in series.items()}
     low, high = (extreme.reduce(list(means.values()), axis=None) for extreme in (np.fmin, np.fmax))

@@ -1,9 +1,12 @@
 """What a study's report is made from."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from gaussmi.analysis.pooling.terms import Pooled
 from gaussmi.core.dataset import Dataset
@@ -17,6 +20,8 @@ from gaussmi.stages.results import Results
 from gaussmi.stages.subject_flow import SubjectFlow, fates_of
 from gaussmi.study.analyses import AnalysisEntry
 from gaussmi.study.schema import Study
+
+REMOVALS = ("subjects_filtered", "subjects_outside_visits", "subjects_not_monotone")
 
 
 @dataclass(frozen=True)
@@ -33,8 +38,20 @@ class Findings:
         return Wording(self.study, self.dataset)
 
     @cached_property
+    def everyone(self) -> SubjectFlow:
+        return SubjectFlow(fates_of(self.dataset), self.arms.arm, np.ones(self.dataset.n_subjects, dtype=bool))
+
+    @cached_property
     def flow(self) -> SubjectFlow:
-        return SubjectFlow(fates_of(self.dataset), self.arms.arm)
+        """The subjects of the first analysis."""
+        name = self.study.analyses[0].subgroup
+        return replace(self.everyone, members=self.dataset[name].values[:, 0] == 1) if name else self.everyone
+
+    @property
+    def n_excluded(self) -> int:
+        """The file's subjects whom the study's selections removed."""
+        counts = (re.search(r"removed ([\d,]+)", event.what) for event in self.dataset.events if event.code in REMOVALS)
+        return sum(int(found[1].replace(",", "")) for found in counts if found)
 
     @property
     def arm_names(self) -> list[str]:
@@ -87,6 +104,13 @@ class ReportInputs(Findings):
     summaries: Mapping[str, Description]  # of each method, then each scenario
     source: Mapping[str, Any]  # the top of the manifest
     artifacts: Mapping[str, Mapping[str, Any]]  # none if the run was in memory
+
+    @property
+    def imputed(self) -> dict[str, Description]:
+        """The summaries, less those of scenarios that leave the imputed outcome itself as it was."""
+        outcomes = set(self.study.data.outcomes)
+        passed = {one.name for one in self.study.sensitivity if one.set and not outcomes & set(one.set)}
+        return {name: summary for name, summary in self.summaries.items() if name not in passed}
 
     @property
     def methods(self) -> list[str]:

@@ -54,7 +54,10 @@ def sensitivity_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part
                 "is conservative, so its intervals err on the wide side."
             )
         yield Text(" ".join(texts), "aside")
-        yield Fold("What each assumption implies for the missing values", [_implied_values(inputs, names)])
+        yield Fold(
+            "What each assumption implies for the missing values",
+            [_implied_values(inputs, [name for name in names if name in inputs.imputed])],
+        )
     for grid in inputs.results.grids:
         yield Text(grid.name, "heading")
         yield Text(tipping_sentence(inputs, grid))

@@ -47,7 +47,7 @@ def _flow_table(findings: Findings) -> Grid:
         cells[f"{words.event(response.name)}, n/N"] = fraction(response.values == 1, ~np.isnan(response.values))
     names = map(words.visit, dataset.time.levels) if dataset.time else (words.column(c.name) for c in dataset.outcomes)
     header = [capital(name) for name in names]
-    shown, sizes, rows = some_visits(len(header), MOST_VISITS), np.bincount(flow.arm), []
+    shown, sizes, rows = some_visits(len(header), MOST_VISITS), flow.sizes, []
     for arm, name in enumerate(findings.arm_names):
         for k, (label, own) in enumerate(cells.items()):
             rows.append(("" if k else f"{capital(name)} ({sizes[arm]:,})", label, *own[arm, shown].tolist()))
