@@ -192,3 +192,16 @@ def test_many_occasions_for_few_subjects():
     assert said(result, "serial_chosen") and not said(result, "chain_not_settled")
     with pytest.raises(gaussmi.InputError, match="correlation: serial"):
         gaussmi.analyze(study(["fcs"]), data=series(10, 120)[0])
+
+
+def test_two_series_that_are_missing_together_keep_their_link():
+    rng = np.random.default_rng(3)
+    stress = rng.standard_normal((60, 30))
+    y = np.roll(stress, 1, axis=1) + 0.7 * rng.standard_normal(stress.shape)
+    full = long(y, range(30)).assign(stress=stress.ravel())
+    frame = full.copy()
+    frame.loc[rng.random(len(frame)) < 0.4, ["y", "stress"]] = np.nan
+    content = study(["latent"], 10, analyses=[{"model": "linear", "formula": "y ~ lag(stress)"}])
+    content["data"] |= {"covariates": [], "types": {"y": "continuous"}}
+    slope = rows(gaussmi.analyze(content, data=frame), "latent").loc["lag(stress)"]
+    assert slope.estimate == pytest.approx(1, abs=2.5 * slope.std_error) and slope.std_error < 0.035

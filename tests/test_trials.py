@@ -260,3 +260,68 @@ def test_a_condition_may_be_the_response():
     assert numbers(gaussmi.analyze(content), "latent", "contrast[last]") == pytest.approx([1.47, 0.34], abs=0.12)
     result = gaussmi.analyze(overlay(case("trials/responder-from-score"), {"imputation": {"n_imputations": 3}}))
     assert said(result, "outcome_is_score") and rows(result, "latent").estimate.notna().all()
+
+
+RESCUE = {"name": "rescue", "at": "event", "strategy": "composite", "set": {"responder": 0}}
+
+
+def test_a_scenario_leaves_a_missing_baseline_alone():
+    frame = scores().assign(y=lambda d: d.y.mask((d.id % 5 == 0) & (d.time == 1)))
+    worst = [
+        {"name": "worst", "assumption": "fixed", "set": {"y": 50}},
+        {"name": "up", "assumption": "delta", "delta": 9},
+    ]
+    result = run(frame, derive={"responder": "y <= 0.9 * first(y)"}, sensitivity=worst)
+    at_random, first = result.imputations()[0], frame.time == 1
+    for name in ("worst", "up"):
+        done = result.imputations(name)[0]
+        assert done.y[first].equals(at_random.y[first]) and done.responder.sum() < at_random.responder.sum()
+    assert said(result, "baseline_spared")
+
+
+def test_event_times_in_another_unit_and_a_composite_event_that_is_passed_over_are_warned_of():
+    assert said(run(scores().assign(event=lambda d: 7 * d.event), intercurrent=[RESCUE]), "event_after_last_visit")
+    switch = {"name": "switch", "at": "switch", "strategy": "hypothetical"}
+    result = run(scores().assign(switch=lambda d: np.where(d.id % 4, np.nan, 1.5)), intercurrent=[switch, RESCUE])
+    assert said(result, "composite_passed_over") and not said(result, "event_after_last_visit")
+
+
+def test_an_event_may_be_given_by_the_files_own_visit_labels():
+    frame, labels = scores(), {1: "Start", 2: "Middle", 3: "End"}
+    named = frame.assign(time=frame.time.map(labels), event=frame.event.map(labels))
+    result = run(named, intercurrent=[RESCUE], data={"visits": {label: time for time, label in labels.items()}})
+    expected = numbers(run(frame, intercurrent=[RESCUE]), "available", DIFFERENCE)
+    assert numbers(result, "available", DIFFERENCE) == pytest.approx(expected)
+
+
+def test_nobody_is_absorbed_before_an_event_that_they_went_on_to_have():
+    frame = scores(missing=0).assign(y=lambda d: np.digitize(d.y, [17, 21]) * 1.0)
+    frame["y"] = frame.y.mask((frame.y == 2).groupby(frame.id).cummax(), 2)
+    frame["event"] = np.where(frame.id % 3, np.nan, 3)
+    frame["y"] = frame.y.mask(frame.event == 3)
+    analyses, events = [{"model": "proportions"}], [RESCUE | {"set": {"y": 1}}]
+    result = run(frame, analyses=analyses, intercurrent=events, data={"absorbing": [2], "covariates": ["arm"]})
+    assert all(done.y[frame.event == 3].max() == 1 for done in result.imputations())
+
+
+def test_a_covariate_that_repeats_an_incomplete_first_visit_is_named():
+    frame = scores().assign(y=lambda d: d.y.mask((d.id % 9 == 0) & (d.time == 1)))
+    frame["base"] = frame.groupby("id").y.transform(lambda own: own.iloc[0])
+    assert said(run(frame, ["fcs"]), "baseline_twice") and not said(run(methods=["fcs"]), "baseline_twice")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"analyses": [PRIMARY | {"by": "arm"}]}, "nothing to compare"),
+        ({"data": {"bounds": {"y": [0, 52]}}, "intercurrent": [RESCUE | {"set": {"y": 99}}]}, "outside data.bounds"),
+        ({"data": {"cluster": "site"}, "analyses": [PRIMARY | {"by": "site"}]}, "all in one cluster"),
+        (
+            {"data": {"cluster": "site"}, "analyses": [{"model": "proportions", "by": "site"}]},
+            "site = a are all in one",
+        ),
+    ],
+)
+def test_a_plan_that_cannot_give_a_right_number_is_refused(changes, words):
+    with pytest.raises(gaussmi.InputError, match=words):
+        run(scores().assign(site=lambda d: np.array(list("abcde"))[d.id % 5]), **changes)

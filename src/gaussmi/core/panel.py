@@ -48,6 +48,7 @@ class Panel:
     skip: Bools  # cells that are blanked again after imputation
     groups: tuple[Group, ...]
     has_moments: bool = True  # false if no method needs those of every pair of variables
+    before_event: Bools | None = None  # outcome cells that an intercurrent event follows, so that none can absorb
 
     def columns(self, completed: Floats) -> dict[str, Floats]:
         """Regroup a completed wide table by the user's columns."""

@@ -18,6 +18,8 @@ def stored_value(column: Column, label: str, key: str) -> float:
         return column.level(TRUTH.get(label.casefold(), label) if column.levels == ("0", "1") else label, key)
     if not POINT_NUMBER.fullmatch(label):
         raise InputError(f"{key}: '{column.name}' holds numbers, and '{label}' is not one.")
+    if column.bounds and not column.bounds[0] <= float(label) <= column.bounds[1]:
+        raise InputError(f"{key}: {label} is outside data.bounds of '{column.name}'. Correct one of them.")
     return float(label)
 
 

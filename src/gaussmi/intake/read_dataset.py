@@ -143,7 +143,7 @@ def with_study_rules(dataset: Dataset, study: Study) -> Dataset:
     data = study.data
     if data.cluster and [data.cluster] == data.ids:
         raise InputError("data.cluster: is the id, and a subject's visits are treated as a cluster anyway. Remove it.")
-    dataset = with_intercurrent(with_sampling(dataset, data), study.intercurrent)
+    dataset = with_intercurrent(with_sampling(dataset, data), study.intercurrent, data.visit_of)
     if study.intercurrent:
         dataset = with_composite_values(dataset, study.intercurrent, data.outcomes[0])
     subgroups = {analysis.subgroup: f"analysis '{analysis.name}': where" for analysis in study.analyses}

@@ -11,7 +11,7 @@ from gaussmi.core.arrays import Floats
 from gaussmi.core.dataset import Override
 from gaussmi.core.events import Event, placed
 from gaussmi.core.panel import Group, ImputationModel, Panel, Problem, level_counts
-from gaussmi.imputation.absorbing import carried_forward
+from gaussmi.imputation.absorbing import carried_forward, inner_levels
 from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Pilot, fill_missing
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
@@ -140,6 +140,9 @@ class Imputing:
                 values[:, j] = np.where(lost, own.round() + 0.0 if variable.is_whole else own, panel.values[:, j])
             if variable.bounds:
                 values[:, j] = np.clip(values[:, j], variable.bounds[0], variable.bounds[1])
+        if panel.before_event is not None:
+            free = panel.before_event & np.isnan(panel.values)
+            values[free] = np.clip(values[free], *inner_levels(panel.variables[-1]))
         values = carried_forward(panel.variables, panel.values, values)
         values[panel.skip] = np.nan
         if (np.isnan(values) & ~panel.skip).any():

@@ -267,7 +267,10 @@ class Series:
 
     def completed(self, state: State) -> Floats:
         """Return the completed series, standardized."""
-        values = self.on_own_scale(state, self.completed_scores(state))
+        return self.standardized(state, self.on_own_scale(state, self.completed_scores(state)))
+
+    def standardized(self, state: State, values: Floats) -> Floats:
+        """Return the series that these scores, on their own scale, complete."""
         if self.n_levels:
             values = np.array([np.searchsorted(cuts, own) for cuts, own in zip(state.cuts, values, strict=True)])
         return np.asarray((np.where(np.isnan(self.values), values, self.values) - self.centre) / self.scale)

@@ -114,18 +114,32 @@ class SerialChains:
 
     def sweep(self) -> None:
         is_due, has_open = self.sweeps % REFRESH_EVERY == REFRESH_EVERY - 1, bool(self.problem.predictors.open)
+        self.sweeps += 1
         if is_due and has_open:
             self._update_covariates()
+        if len(self.series) > 1:
+            if is_due:
+                self._in_turn(REFRESH_EVERY)
+            return
+        if is_due and has_open:
+            self._set_design(0)
+        self.series[0].sweep(self.states[0])
+
+    def _in_turn(self, sweeps: int) -> list[Floats]:
+        """Move and complete each series while the others stand still, and return its scores.
+
+        Two that moved at once, each given the other's old values, would lose their link where both are missing.
+        """
+        scores = []
         for k, (series, state) in enumerate(zip(self.series, self.states, strict=True)):
-            if is_due and (has_open or len(self.series) > 1):
-                self._set_design(k)
-            series.sweep(state)
-            if is_due and len(self.series) > 1:
-                self.completed[k] = series.completed(state)
-        if is_due and len(self.series) > 1:
-            for k in range(len(self.series) - 1):  # so that the position alone says what each design is
-                self._set_design(k)
-        self.sweeps += 1
+            self._set_design(k)
+            for _ in range(sweeps):
+                series.sweep(state)
+            scores.append(series.on_own_scale(state, series.completed_scores(state)))
+            self.completed[k] = series.standardized(state, scores[k])
+        for k in range(len(self.series) - 1):  # so that the position alone says what each design is
+            self._set_design(k)
+        return scores
 
     def monitored(self) -> tuple[list[str], list[str]]:
         """Return the names of what `watch` gives: statistics of the completed data, and then parameters."""
@@ -168,15 +182,17 @@ class SerialChains:
 
     def draws(self) -> list[Draw]:
         pairs, draws = list(zip(self.series, self.states, strict=True)), []
-        scores = np.concatenate(
-            [series.on_own_scale(state, series.completed_scores(state)) for series, state in pairs], 2
-        )
+        first, state = pairs[0]
+        own = self._in_turn(1) if len(pairs) > 1 else [first.on_own_scale(state, first.completed_scores(state))]
+        scores = np.concatenate(own, 2)
         is_normal = len(pairs) == 1 and self.series[0].has_autoregression
         width = max(1, *(state.cuts.shape[1] for state in self.states))
         cuts = [
             np.pad(one.cuts, ((0, 0), (0, width - one.cuts.shape[1])), constant_values=np.inf) for one in self.states
         ]
-        for chain, own in enumerate(np.repeat(np.stack(cuts, axis=1), len(self.course), axis=1)):
-            draw = Draw(np.concatenate(self.places), scores[chain], own, self._parameters(chain) if is_normal else {})
+        for chain, its_cuts in enumerate(np.repeat(np.stack(cuts, axis=1), len(self.course), axis=1)):
+            draw = Draw(
+                np.concatenate(self.places), scores[chain], its_cuts, self._parameters(chain) if is_normal else {}
+            )
             draws.append(with_open_covariates(draw, self.problem, self.covariates.stacked[chain]))
         return draws

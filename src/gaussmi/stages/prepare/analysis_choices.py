@@ -116,7 +116,8 @@ def _separation(analysis: Analysis, dataset: Dataset, design: Design) -> tuple[t
     if penalized := _rescued(plain, dataset, design, solved, hopeless) if analysis.model == "gee" else ():
         what = (
             f"{listing(penalized)} would be infinite in some completed data sets. So that none is left out, it is "
-            "taken in all of them from a fit with Firth's penalty under working independence."
+            "taken in all of them from a fit with Firth's penalty under working independence. The penalty keeps a "
+            "probability a little away from 0 and 1."
         )
         events.append(warning("fit", "firth_used", what))
     return penalized, events

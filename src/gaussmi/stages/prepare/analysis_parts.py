@@ -83,11 +83,33 @@ def _unused_levels(analysis: Analysis, dataset: Dataset) -> dict[str, tuple[int,
     return {name: levels for name, levels in unused.items() if levels and name not in computed_from - subgroup}
 
 
+def _refuse_too_narrow(analysis: Analysis, dataset: Dataset) -> None:
+    """Refuse subjects who are all in one group of the comparison, or in one cluster."""
+    group = dataset.named.get(analysis.marginal["group"] or "") if analysis.marginal else None
+    if group and np.ptp(group.values) == 0:
+        raise InputError(
+            f"marginal.group: everyone here has one level of '{group.name}', so there is nothing to compare. Remove "
+            "`marginal`, or choose subjects by another column."
+        )
+    if not (sampling := dataset.sampling) or not sampling.has_clusters:
+        return
+    by = dataset[analysis.by] if analysis.by and not analysis.formula else None
+    for level, label in enumerate(by.levels if by else [""]):
+        if len(np.unique(sampling.unit[by.values[:, 0] == level] if by else sampling.unit)) == 1:
+            raise InputError(
+                f"{f'the subjects with {by.name} = {label}' if by else 'these subjects'} are all in one cluster, and "
+                "standard errors come from differences between clusters. Merge the subgroup with another, or leave it "
+                "out with `where`; to describe single clusters, remove data.cluster."
+            )
+
+
 def _checked(analysis: Analysis, part: Part, whole: Dataset, arm: str | None) -> tuple[Part, list[Event]]:
     dataset, model = data_of(part, whole), MODELS[analysis.model]
     if not model.is_regression:
         (check_comparison if model.has_formula else check_description)(analysis, dataset)
+        _refuse_too_narrow(analysis, dataset)
         return part, []
+    _refuse_too_narrow(analysis, dataset)
     design = build_design(analysis, dataset, dataset)
     events = check_regression(analysis, dataset, design)
     design, chosen = with_choices(analysis, dataset, design, arm)

@@ -47,6 +47,16 @@ def _not_held(study: Study, dataset: Dataset, panel: Panel, model: ImputationMod
     return sorted((joined & beyond) | (conditions & {name for formula in formulas for name in formula.columns}))
 
 
+def _copies_of_first_visit(dataset: Dataset) -> Iterator[str]:
+    """Yield the covariates that repeat the outcome's first visit, and are missing along with it."""
+    first = dataset.outcomes[0].numeric(dataset.outcomes[0].values[:, :1])
+    for column in dataset.covariates if dataset.time else ():
+        if (own := column.numeric(column.values)).shape == first.shape and (np.isnan(own) & np.isnan(first)).any():
+            both = ~np.isnan(own + first)
+            if np.array_equal(own[both], first[both]) and len(np.unique(own[both])) > 1:
+                yield column.name
+
+
 def predictor_events(
     study: Study, dataset: Dataset, panel: Panel, method: str, model: ImputationModel
 ) -> Iterator[Event]:
@@ -76,6 +86,12 @@ def predictor_events(
             "and their intervals cannot be trusted. Leave out that visit, or merge that level with another."
         )
         yield warning("prepare", "effect_unseen", what, unseen)
+    for name in _copies_of_first_visit(dataset):
+        what = (
+            f"'{name}' repeats the outcome's first visit, and some subjects lack both, so the two are imputed apart "
+            f"and the chains may not settle. Use derive: {{baseline: first({dataset.outcomes[0].name})}} in its place."
+        )
+        yield warning("prepare", "baseline_twice", what, name)
     if left_out := listing(_not_held(study, dataset, panel, model)):
         what = (
             f"The imputation model cannot hold a product or a curve of {left_out}, which has missing values, so such "

@@ -11,7 +11,7 @@ from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.dataset import Dataset, Override
 from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, warning
-from gaussmi.core.expression import inputs_of
+from gaussmi.core.expression import inputs_of, nodes
 from gaussmi.core.panel import ImputationModel, Panel
 from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.intake.derived_columns import meets, stored_value
@@ -112,8 +112,9 @@ def _reference_based(
     if model.by != scenario.group:
         if np.array_equal(predictors, model.predictors.values):
             raise InputError(
-                f"the imputation model does not tell the arms apart. Add '{scenario.group}' to data.covariates, "
-                "or set imputation.by to it."
+                "the imputation model does not tell the arms apart. "
+                + ("Set" if dataset[scenario.group].recipe else f"Add '{scenario.group}' to data.covariates, or set")
+                + " imputation.by to it."
             )
         for k, members in enumerate(model.groups or panel.groups):
             group[members.rows] = k
@@ -134,10 +135,24 @@ def _reference_based(
     )
 
 
+def _spares_baseline(scenario: Scenario, dataset: Dataset) -> bool:
+    """Return whether the first visit has gaps, and is the baseline that an endpoint is measured from."""
+    outcome, shifts = dataset.outcomes[0], scenario.delta.values() if isinstance(scenario.delta, dict) else ()
+    is_named = scenario.visits is not None or any(isinstance(shift, dict) for shift in shifts)
+    if is_named or scenario.assumption in REFERENCE_BASED or dataset.n_visits < 2 or not outcome.to_impute[:, 0].any():
+        return False
+    firsts = (
+        node for column in dataset.columns if column.recipe for node in nodes(column.recipe) if node[0] == "first"
+    )
+    return any(outcome.name in dataset.sources(name) for node in firsts for name in inputs_of(node))
+
+
 def resolve(
     scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, model: ImputationModel, parts: Mapping[str, Parts]
 ) -> Departure:
     """Return a scenario's departure; `model` is that of the method whose draws it reuses."""
+    if dataset.time and _spares_baseline(scenario, dataset):
+        scenario = scenario.model_copy(update={"visits": list(dataset.time.levels[1:])})
     arms, arm = ("all",), np.zeros(dataset.n_subjects, dtype=int)
     departure = Departure(scenario.name, scenario.assumption, study.base_method(scenario), arms, arm)
     if scenario.group:
@@ -185,6 +200,11 @@ def resolve(
 
 def scenario_events(departure: Departure, study: Study, dataset: Dataset) -> Iterator[Event]:
     """Say how far a scenario reaches, where that is less than its name suggests."""
+    if any(one.name == departure.name and _spares_baseline(one, dataset) for one in study.sensitivity):
+        what = (
+            "The first visit is the baseline of first(), so it stays as if missing at random. `visits` overrules this."
+        )
+        yield note("prepare", "baseline_spared", what)
     if departure.subjects is not None:
         lost = np.column_stack([column.to_impute for column in dataset.outcomes]).any(1)
         reached = int((lost & departure.subjects).sum())

@@ -63,6 +63,10 @@ def build_panel(dataset: Dataset, by: str | None) -> Panel:
         np.column_stack([np.isnan(column.values) & ~column.to_impute for column in columns]),
         _groups(dataset, by),
     )
+    if dataset.intercurrent and dataset.outcomes[0].absorbing:
+        after = np.any([event.affected for event in dataset.intercurrent], axis=0)
+        covariates = len(panel.variables) - dataset.n_visits
+        panel = replace(panel, before_event=np.pad(~after & after[:, -1:], ((0, 0), (covariates, 0))))
     for group in (Group("", np.arange(dataset.n_subjects)), *panel.groups):
         unseen = np.isnan(panel.values[group.rows]).all(0) & (not group.label or ~panel.skip[group.rows].all(0))
         if unseen.any():
