@@ -59,6 +59,11 @@ def analysis(folder):
     for method, cores in (("fcs", 1), ("latent", 1), ("latent", 2)):
         ours = seconds(partial(gaussmi.analyze, muscatine(method), cores=cores), 5)
         yield versus(f"Muscatine, `{method}`, cores = {cores}", ours, "mice and geeglm", peer)
+    plain, seeds = muscatine(), range(1, 11)  # the pilot's length is itself random
+    studies = [plain | {"imputation": plain["imputation"] | {"seed": seed}} for seed in seeds]
+    for cores in (1, 2):
+        ours = np.mean([seconds(partial(gaussmi.analyze, study, cores=cores)) for study in studies])
+        yield versus(f"Muscatine, `latent`, cores = {cores}, mean of ten seeds", ours, "the same", peer)
     cold = np.median([pipeline(muscatine(), folder / f"cold{k}")[0] for k in range(3)])
     yield versus("`gaussmi run`, `latent`, cold, with the report", cold, "the same", peer)
 
