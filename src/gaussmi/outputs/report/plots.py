@@ -68,7 +68,9 @@ def trajectories(gallery: Gallery, inputs: ReportInputs, places: Sequence[int]) 
     data, variable, words = inputs.missingness, inputs.missingness.variables[places[0]], inputs.words
     series = {"observed": data.observed_counts, **{name: one.imputed_counts for name, one in inputs.imputed.items()}}
     figure, panels = _arm_panels(gallery, inputs)
-    means = {name: _shares(counts[:, places]) @ np.arange(counts.shape[2]) for name, counts in series.items()}
+    numbers = inputs.dataset[variable.column].numbers if variable.kind == "ordinal" and data.visits else ()
+    worth = np.concatenate([numbers, np.arange(len(numbers), data.observed_counts.shape[2])])
+    means = {name: _shares(counts[:, places]) @ worth for name, counts in series.items()}
     low, high = (extreme.reduce(list(means.values()), axis=None) for extreme in (np.fmin, np.fmax))
     is_share, margin = variable.kind == "binary", 0.08 * (high - low) + 1e-3
     for arm, axes in enumerate(panels):
@@ -84,7 +86,11 @@ def trajectories(gallery: Gallery, inputs: ReportInputs, places: Sequence[int]) 
     gallery.legend(figure, labels, [gallery.look(name) for name in series])
     what = f"share with {words.event(variable.column)}" if data.visits else "share at each variable's upper level"
     if not is_share:
-        what = f"mean {'level, counted from 0, ' if variable.n_levels else ''}of {words.column(variable.column)}"
+        what = (
+            f"mean "
+            f"{'level, counted from 0, ' if variable.n_levels and not numbers else ''}of "
+            f"{words.column(variable.column)}"
+        )
     caption = (
         f"The {what} among the observed values (black), and among the imputed ones. They should differ as far as "
         "those who are missing differ from those who are seen."

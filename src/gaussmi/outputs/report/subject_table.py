@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaussmi.core.arrays import Ints
+from gaussmi.core.dataset import Column
 from gaussmi.outputs.report.page import Grid, Part, Text
 from gaussmi.outputs.report.report_inputs import Findings
 from gaussmi.outputs.report.wording import capital, joined
@@ -32,6 +33,14 @@ def flow_counts(findings: Findings) -> dict[str, Ints]:
     return {label: own for label, own in counts.items() if own.any() or label in ("observed", "missing")}
 
 
+def _binary_response(findings: Findings) -> Column | None:
+    """Return the first analysis's response, if it is a yes or no at each visit."""
+    dataset = findings.dataset
+    response = dataset[findings.response(findings.study.analyses[0]) or dataset.outcomes[0].name]
+    is_shown = dataset.time and len(response.levels) == 2 and response.values.shape == findings.flow.fates.shape
+    return response if is_shown else None
+
+
 def _flow_table(findings: Findings) -> Grid:
     dataset, flow, words = findings.dataset, findings.flow, findings.words
     counts = {"expected": flow.expected, **flow_counts(findings)}
@@ -42,8 +51,7 @@ def _flow_table(findings: Findings) -> Grid:
 
     for event in (event for event in dataset.intercurrent if event.strategy == "treatment_policy"):
         cells[f"after {event.name}, observed/all"] = fraction(flow.fates == OBSERVED, event.affected)
-    response = dataset[findings.response(findings.study.analyses[0]) or dataset.outcomes[0].name]
-    if dataset.time and len(response.levels) == 2 and response.values.shape == flow.fates.shape:
+    if response := _binary_response(findings):
         cells[f"{words.event(response.name)}, n/N"] = fraction(response.values == 1, ~np.isnan(response.values))
     names = map(words.visit, dataset.time.levels) if dataset.time else (words.column(c.name) for c in dataset.outcomes)
     header = [capital(name) for name in names]
@@ -59,7 +67,9 @@ def _flow_table(findings: Findings) -> Grid:
 
 def subjects_section(findings: Findings) -> Iterator[Part]:
     yield _flow_table(findings)
-    text = "Expected is observed plus missing. The rows of n/N count the subjects with a value, before any imputation."
+    text = "Expected is observed plus missing."
+    if _binary_response(findings):
+        text += " The rows of n/N count the subjects with a value, before any imputation."
     if findings.flow.of(ENDED).any():
         text += f" Dead means after the code {joined(findings.study.data.terminal, 'or')}."
     if findings.dataset.time:
