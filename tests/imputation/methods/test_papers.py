@@ -252,8 +252,10 @@ def test_an_unreachable_tolerance_ends_in_a_clear_error():
 
 def test_nychanes_2013_has_the_known_recodes():
     downloads.download("nychanes-2013", shared("nychanes/HANES.original.csv"))
-    result = gaussmi.analyze(example("nychanes-2013", imputation={"methods": ["fcs"], "n_imputations": 2}))
-    women = result.completed().query("`.imp` == 0")[["hepb_core_ab", "insurance_offered", "private_insurance"]]
+    result = gaussmi.analyze(example("nychanes-2013", imputation={"n_imputations": 2}))
+    women = result.completed().query("`.imp` == 0 and GENDER == 2")[
+        ["hepb_core_ab", "insurance_offered", "private_insurance"]
+    ]
     assert len(women) == 885
     assert women.isna().mean().round(3).tolist() == [0.223, 0.429, 0.011]
     assert women.mean().round(3).tolist() == [0.094, 0.604, 0.455]

@@ -100,7 +100,7 @@ def test_it_says_what_a_reader_needs(folder):
         "Completers against non-completers",
         "Predictors of missing a visit",
         "Largest R-hat",
-        "keep the Monte Carlo error",
+        "the Monte Carlo error under a tenth",
         "Intercurrent events",
         "Methods paragraph",
         "Rubin DB.",

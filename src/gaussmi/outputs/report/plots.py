@@ -86,11 +86,8 @@ def trajectories(gallery: Gallery, inputs: ReportInputs, places: Sequence[int]) 
     gallery.legend(figure, labels, [gallery.look(name) for name in series])
     what = f"share with {words.event(variable.column)}" if data.visits else "share at each variable's upper level"
     if not is_share:
-        what = (
-            f"mean "
-            f"{'level, counted from 0, ' if variable.n_levels and not numbers else ''}of "
-            f"{words.column(variable.column)}"
-        )
+        unit = "level, counted from 0, " if variable.n_levels and not numbers else ""
+        what = f"mean {unit}of {words.column(variable.column)}"
     caption = (
         f"The {what} among the observed values (black), and among the imputed ones. They should differ as far as "
         "those who are missing differ from those who are seen."
