@@ -81,7 +81,12 @@ def _serve() -> None:
     use_warm_interpreters()
     has_orders.wait()
     sys.argv = ["snakemake", *json.loads(orders[0])[0]]
-    cli.main()
+    try:
+        cli.main()
+    finally:  # the benchmark of a very short job leaves a timer behind, and the exit would wait a second for it
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 if __name__ == "__main__":
