@@ -71,8 +71,11 @@ def test_cmh_gives_the_printed_values():
     tests, found = result.joint_tests.query("method == 'available'"), rows(result, "available")
     assert tests.statistic.round(4).tolist() == [0.2166, 1.7487]
     where = "[TRTP=Placebo vs Xanomeline High Dose]"
-    assert found.loc[f"risk_difference{where}", ["estimate", "std_error"]].round(4).tolist() == [0.0448, 0.0958]
-    assert found.loc[f"odds_ratio{where}", ["estimate", "conf_low", "conf_high"]].round(4).tolist() == [
+    assert found.loc[f"risk_difference{where}", ["estimate", "std_error"]].astype(float).round(4).tolist() == [
+        0.0448,
+        0.0958,
+    ]
+    assert found.loc[f"odds_ratio{where}", ["estimate", "conf_low", "conf_high"]].astype(float).round(4).tolist() == [
         1.1938,
         0.5671,
         2.513,
@@ -118,8 +121,10 @@ def test_the_named_analyses_agree_with_statsmodels_and_scipy_in_three_arms():
     expected = [table.oddsratio_pooled, table.oddsratio_pooled * table.logodds_pooled_se]
     assert numbers(result, "available", "odds_ratio[arm=2 vs 0,time=3]", "cmh") == pytest.approx(expected)
     tests = result.joint_tests.set_index(["method", "term"])
-    assert tests.p_value["available", "cmh[arm=2 vs 0,time=3]"] == pytest.approx(table.test_null_odds().pvalue)
-    assert tests.df1["latent", "cmh[arm,time=3]"] == 2
+    assert dict(tests.p_value.items())["available", "cmh[arm=2 vs 0,time=3]"] == pytest.approx(
+        table.test_null_odds().pvalue
+    )
+    assert dict(tests.df1.items())["latent", "cmh[arm,time=3]"] == 2
     a, b = two.y[two.arm == 2], two.y[two.arm == 0]
     wins = mannwhitneyu(a, b).statistic
     assert numbers(result, "available", "win_odds[arm=2 vs 0,time=3]", "wins")[0] == pytest.approx(

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import signal, stats
+from scipy.integrate import quad
 from statsmodels.stats.correlation_tools import corr_nearest
 
 from gaussmi.numerics.bivariate import bivariate_cdf
@@ -16,8 +17,11 @@ point = st.floats(-4, 4) | st.just(0.0)
 
 
 @given(point, point, st.floats(-0.99, 0.99))
-def test_bivariate_cdf_matches_scipy(h, k, rho):
-    expected = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf([h, k])
+def test_bivariate_cdf_matches_an_integral(h, k, rho):
+    def density(r):  # Plackett's identity: this is the derivative of the CDF in the correlation
+        return np.exp(-(h * h - 2 * r * h * k + k * k) / (2 * (1 - r * r))) / (2 * np.pi * np.sqrt(1 - r * r))
+
+    expected = stats.norm.cdf(h) * stats.norm.cdf(k) + quad(density, 0, rho, epsabs=1e-11)[0]
     assert bivariate_cdf(np.array(h), np.array(k), np.array(rho)) == pytest.approx(expected, abs=1e-8)
 
 

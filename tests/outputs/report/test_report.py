@@ -126,7 +126,9 @@ def test_scenarios_and_grids_are_the_same_as_in_memory(folder):
         ("tipping_points", result.tipping_points),
         ("joint_tests", result.joint_tests),
     ):
-        pd.testing.assert_frame_equal(pd.read_csv(folder / f"{name}.csv"), table, check_exact=True)
+        pd.testing.assert_frame_equal(
+            pd.read_csv(folder / f"{name}.csv", float_precision="round_trip"), table, check_exact=True
+        )
 
 
 @pytest.mark.parametrize("mixing", [(0.112, 0.888), (0.293, 0.707)], ids=["protanopia", "deuteranopia"])

@@ -66,7 +66,7 @@ def _causes(dataset: Dataset, design: Design, certain: Bools) -> list[tuple[str,
             causes.append((kind, f"{place} it is always {response.levels[int(levels[0])]}", cells))
             left &= ~cells
     if left.any():
-        causes.append(("other", f"{counted(int(left.sum()), 'value')} follow exactly from the covariates", left))
+        causes.append(("other", f"the covariates decide {counted(int(left.sum()), 'value')} exactly", left))
     return causes
 
 
