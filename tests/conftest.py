@@ -9,7 +9,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True, scope="session")
+@pytest.fixture(autouse=True, scope="module")
 def private_cache(tmp_path_factory):
-    """No test sees or touches the user's downloads."""
+    """No test sees or touches the user's downloads, or those of another file's tests."""
     os.environ["GAUSSMI_CACHE"] = str(tmp_path_factory.mktemp("cache"))

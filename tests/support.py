@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -132,3 +133,9 @@ def case(name, file="study"):
 def said(result, code):
     """Return the text of the events with this code."""
     return " ".join(result.events.what[result.events.code == code])
+
+
+def exact_csv(path):
+    """Read a CSV file to the last digit, which older pandas does only when asked."""
+    with warnings.catch_warnings(action="ignore"):
+        return pd.read_csv(path, float_precision="round_trip")

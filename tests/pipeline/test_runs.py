@@ -14,7 +14,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import ROOT, cli, command, study, trial, write_study
+from support import ROOT, cli, command, exact_csv, study, trial, write_study
 
 import gaussmi
 from gaussmi.core.atomic import sha256_of
@@ -78,7 +78,7 @@ def test_a_changed_association_and_formula_refit_without_imputing(folder):
     assert set(rerun(folder, changed)) == {"prepare", "fit", *AFTER_FITS}
     expected = gaussmi.analyze(folder / "study.yaml").pooled
     pd.testing.assert_frame_equal(
-        pd.read_csv(folder / "results" / "study" / "pooled.csv", float_precision="round_trip"),
+        exact_csv(folder / "results" / "study" / "pooled.csv"),
         expected,
         check_exact=True,
     )
@@ -165,15 +165,13 @@ def test_every_method_gives_the_same_numbers_in_the_pipeline_and_in_memory(tmp_p
     path = write_study(tmp_path, trial().assign(id=lambda d: d.id.map("P{}".format)), content)
     cli("run", path, "--out", tmp_path / "out")
     result = gaussmi.analyze(path)
-    pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "out" / "pooled.csv", float_precision="round_trip"), result.pooled, check_exact=True
-    )
+    pd.testing.assert_frame_equal(exact_csv(tmp_path / "out" / "pooled.csv"), result.pooled, check_exact=True)
     pd.testing.assert_frame_equal(
         pd.read_csv(tmp_path / "out" / "events.csv", na_filter=False), result.events, check_dtype=False
     )
     for method in METHODS:
         pd.testing.assert_frame_equal(
-            pd.read_csv(tmp_path / "out" / method / "completed.csv", float_precision="round_trip"),
+            exact_csv(tmp_path / "out" / method / "completed.csv"),
             result.completed(method),
             check_exact=True,
         )

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from playwright.sync_api import sync_playwright
-from support import ROOT, case, cli, study, trial, write_study
+from support import ROOT, case, cli, exact_csv, study, trial, write_study
 
 import gaussmi
 from gaussmi.outputs.report.gallery import COLOURS, MARKERS
@@ -126,9 +126,7 @@ def test_scenarios_and_grids_are_the_same_as_in_memory(folder):
         ("tipping_points", result.tipping_points),
         ("joint_tests", result.joint_tests),
     ):
-        pd.testing.assert_frame_equal(
-            pd.read_csv(folder / f"{name}.csv", float_precision="round_trip"), table, check_exact=True
-        )
+        pd.testing.assert_frame_equal(exact_csv(folder / f"{name}.csv"), table, check_exact=True)
 
 
 @pytest.mark.parametrize("mixing", [(0.112, 0.888), (0.293, 0.707)], ids=["protanopia", "deuteranopia"])
