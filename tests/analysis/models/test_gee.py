@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from support import ROOT, errors, fit_available, long, r_answers, real, rows, shared, study, trial
 
 import gaussmi
-from gaussmi.analysis.models import weighted_rows
+from gaussmi.analysis.models import weighted_rows, working_choice
 from gaussmi.numerics.logistic import expit
 
 both_studies = pytest.mark.parametrize("name", ["muscatine", "amenorrhea"])
@@ -142,6 +142,31 @@ def test_two_equal_visits_leave_the_coefficients_sound(association, code):
     fit = fit_available(long(y[:, [0, 0, 2]]), "y ~ 1", association=association)
     assert code in [event.code for event in fit.events]
     assert abs(expit(fit.estimates[:1]) - y[:, [0, 2]].mean()) < 0.03
+
+
+@pytest.mark.parametrize("kind", ["binary", "score", "equal visits", "opposed visits"])
+@pytest.mark.parametrize("settings", [{"errors": "model"}, {"errors": "small_sample"}])
+def test_the_closed_form_of_an_exchangeable_correlation_is_the_general_solution(kind, settings, monkeypatch):
+    rng = np.random.default_rng(5)
+    y = trial(n=60, visits=6, missing=0).y.to_numpy().reshape(-1, 6)
+    y = {
+        "binary": y,
+        "score": y + rng.standard_normal(y.shape),
+        "equal visits": y[:, [0] * 6],
+        "opposed visits": np.column_stack(
+            [y[:, 0], 1 - y[:, 0], np.where(np.arange(60)[:, None] < 4, y[:, 2:], np.nan)]
+        ),
+    }[kind]
+    frame = long(np.where(rng.random(y.shape) < 0.2, np.nan, y), arm=np.arange(60) % 2)
+    settings = settings | {"association": "exchangeable", "model": "linear" if kind == "score" else "gee"}
+    closed = fit_available(frame, "y ~ arm + time", **settings)
+    monkeypatch.setattr(working_choice, "Exchangeable", working_choice.Correlation)
+    general = fit_available(frame, "y ~ arm + time", **settings)
+    assert closed.estimates == pytest.approx(general.estimates, abs=1e-7)
+    assert closed.covariance == pytest.approx(general.covariance, abs=1e-7)
+    assert closed.df_by_term == pytest.approx(general.df_by_term)
+    assert closed.events == general.events
+    assert ("association_shrunk" in [event.code for event in closed.events]) == kind.endswith("visits")
 
 
 def test_an_aliased_term_is_refused_by_name():

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.analysis.models.association import Independence, OddsRatios
+from gaussmi.analysis.models.association import Independence
 from gaussmi.analysis.models.firth import penalty
 from gaussmi.analysis.models.scoring import equations, fitted_means
 from gaussmi.analysis.models.small_sample import Leverages, adjusted_scores, adjusted_totals, unseen_variance
 from gaussmi.analysis.models.weighted_rows import Table
+from gaussmi.analysis.models.working_odds_ratios import OddsRatios
 from gaussmi.core.arrays import Floats
 
 

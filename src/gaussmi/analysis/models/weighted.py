@@ -7,10 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaussmi.analysis.models.association import Correlation, Fitted, Independence, OddsRatios, working_association
+from gaussmi.analysis.models.association import Fitted, Independence
 from gaussmi.analysis.models.scoring import ITERATIONS, TOLERANCE, fitted_means, iterate, solve_independent
 from gaussmi.analysis.models.solved import Solved
 from gaussmi.analysis.models.weighted_rows import Table
+from gaussmi.analysis.models.working_choice import working_association
+from gaussmi.analysis.models.working_correlations import Correlation
+from gaussmi.analysis.models.working_odds_ratios import OddsRatios
 from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.arrays import Floats
 from gaussmi.core.model_fit import Fit
@@ -19,12 +22,11 @@ from gaussmi.core.model_fit import Fit
 def _weighted_moments(association: Correlation, parts: list[tuple[Fitted, Floats, Floats]]) -> None:
     """Estimate the correlation. A pair of visits has the weight of the later."""
     width = len(association.visit)
-    later, evidence = np.maximum.outer(np.arange(width), np.arange(width)), np.zeros((2, 1, width, width))
+    later, (products, counts) = np.maximum.outer(np.arange(width), np.arange(width)), np.zeros((2, 1, width, width))
     for fitted, residuals, weights in parts:
-        upper = np.triu(residuals.T @ (weights * residuals))
-        evidence[0, 0] += upper + np.triu(upper, 1).T
-        evidence[1, 0] += (fitted.chunk.seen * weights).sum(0)[later]
-    association.update(evidence, np.ones(1, dtype=bool))
+        products += np.triu(residuals.T @ (weights * residuals))
+        counts += (fitted.chunk.seen * weights).sum(0)[later]
+    association.update(association.from_moments(products, counts), np.ones(1, dtype=bool))
 
 
 def solve_weighted(analysis: Analysis, design: Design, response: Floats, weights: Floats, scores: Floats) -> Solved:

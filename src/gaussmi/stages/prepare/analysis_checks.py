@@ -9,7 +9,7 @@ from gaussmi.analysis.models import MODELS
 from gaussmi.analysis.models.comparisons import compared_columns, strata_of
 from gaussmi.analysis.models.weighted_rows import Table
 from gaussmi.analysis.specification import Analysis, Design
-from gaussmi.core.dataset import Dataset
+from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.core.events import Event, note, warning
 from gaussmi.core.expression import inputs_of
@@ -60,12 +60,20 @@ def check_model(analysis: Analysis, dataset: Dataset) -> list[Event]:
     return events
 
 
+def check_groups_differ(group: Column, key: str) -> None:
+    """Refuse to compare the levels of a column in subjects who all have one."""
+    if np.ptp(group.values) == 0:
+        raise InputError(
+            f"{key}: everyone here has one level of '{group.name}', so there is nothing to compare. Check `where` and "
+            "`by`, or compare by another column."
+        )
+
+
 def check_comparison(analysis: Analysis, dataset: Dataset) -> None:
     """Check a `cmh` or `win_odds` analysis."""
     group = dataset.grouping(compared_columns(dataset, analysis)[1].name, "formula")
     strata = [dataset.grouping(name, "strata") for name in analysis.strata or ()]
-    if len(np.unique(group.values)) < 2:
-        raise InputError(f"everyone has one level of '{group.name}', so there is nothing to compare. Check `where`.")
+    check_groups_differ(group, "formula")
     stratum = strata_of(dataset, analysis)
     for rows in (np.flatnonzero(stratum == k) for k in range(stratum.max() + 1)):
         if np.ptp(group.values[rows]) == 0:

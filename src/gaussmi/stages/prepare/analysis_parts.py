@@ -16,7 +16,13 @@ from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, placed
 from gaussmi.core.expression import inputs_of
 from gaussmi.stages.fit import data_of
-from gaussmi.stages.prepare.analysis_checks import check_comparison, check_description, check_model, check_regression
+from gaussmi.stages.prepare.analysis_checks import (
+    check_comparison,
+    check_description,
+    check_groups_differ,
+    check_model,
+    check_regression,
+)
 from gaussmi.stages.prepare.analysis_choices import with_choices
 
 
@@ -85,12 +91,8 @@ def _unused_levels(analysis: Analysis, dataset: Dataset) -> dict[str, tuple[int,
 
 def _refuse_too_narrow(analysis: Analysis, dataset: Dataset) -> None:
     """Refuse subjects who are all in one group of the comparison, or in one cluster."""
-    group = dataset.named.get(analysis.marginal["group"] or "") if analysis.marginal else None
-    if group and np.ptp(group.values) == 0:
-        raise InputError(
-            f"marginal.group: everyone here has one level of '{group.name}', so there is nothing to compare. Remove "
-            "`marginal`, or choose subjects by another column."
-        )
+    if analysis.marginal and (group := dataset.named.get(analysis.marginal["group"] or "")):
+        check_groups_differ(group, "marginal.group")
     if not (sampling := dataset.sampling) or not sampling.has_clusters:
         return
     by = dataset[analysis.by] if analysis.by and not analysis.formula else None
