@@ -47,6 +47,14 @@ def _may_change(column: Column, original: Column) -> bool:
     return column.role == "outcome" or not np.array_equal(column.values, original.values)
 
 
+def _template(columns: Sequence[LongColumn], n_fixed: int, first_row: int, missing: str) -> str:
+    """Return these rows as one text, with %s for the imputation's number and for each column that is not fixed."""
+    rows = map(str, range(first_row, first_row + len(columns[0].values)))
+    fixed = ([text.replace("%", "%%") for text in _fields(column, missing)] for column in columns[:n_fixed])
+    ending = ",%s" * (len(columns) - n_fixed) + "\n"
+    return "".join(f"%s,{line}{ending}" for line in map(",".join, zip(rows, *fixed, strict=True)))
+
+
 def write_stack(
     path: str | Path,
     datasets: Iterable[tuple[int, Dataset]],
@@ -57,7 +65,7 @@ def write_stack(
 ) -> None:
     """Write numbered data sets one under another, each in the same row order."""
     original: Dataset | None = None
-    beginnings: dict[tuple[int, int], list[str]] = {}
+    templates: dict[tuple[int, int], str] = {}
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         for number, dataset in datasets:
             if original is None:
@@ -69,11 +77,10 @@ def write_stack(
             for start in range(0, dataset.n_subjects, SUBJECTS_AT_ONCE):
                 subjects = dataset.id_order[start : start + SUBJECTS_AT_ONCE]
                 columns = list(long_columns(dataset, subjects, keeps_levels=keeps_levels))
-                if (start, n_fixed) not in beginnings:
-                    first = start * dataset.n_visits + 1
-                    rows = map(str, range(first, first + len(columns[0].values)))
-                    fixed = (_fields(column, missing) for column in columns[:n_fixed])
-                    beginnings[start, n_fixed] = list(map(",".join, zip(rows, *fixed, strict=True)))
-                rest = (_fields(column, missing) for column in columns[n_fixed:])
-                lines = map(",".join, zip(beginnings[start, n_fixed], *rest, strict=True))
-                file.write(f"{number}," + f"\n{number},".join(lines) + "\n")
+                if (start, n_fixed) not in templates:
+                    templates[start, n_fixed] = _template(columns, n_fixed, start * dataset.n_visits + 1, missing)
+                rest = [_fields(column, missing) for column in columns[n_fixed:]]
+                cells = [str(number)] * (len(rest[0]) * (1 + len(rest)))
+                for place, own in enumerate(rest, 1):
+                    cells[place :: 1 + len(rest)] = own
+                file.write(templates[start, n_fixed] % tuple(cells))

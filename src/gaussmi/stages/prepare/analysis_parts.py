@@ -37,7 +37,7 @@ def _visits(analysis: Analysis, dataset: Dataset) -> tuple[tuple[int, ...] | Non
         if analysis.visits:
             raise InputError("visits: the study has no time axis. Remove the key.")
         return None, []
-    asked = sorted({time.level(visit, "visits") for visit in analysis.visits or time.levels})
+    asked = sorted({time.level(visit, "visits") for visit in analysis.visits or ()} or range(dataset.n_visits))
     empty = np.zeros(dataset.n_visits, dtype=bool)
     for column in _columns(analysis, dataset):
         empty |= column.recipe is not None and column.skip is not None and column.skip.all(0)
