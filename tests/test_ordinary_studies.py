@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from gauntlet import checks
 from gauntlet.checks import judge
 from scipy.special import expit
 from support import case, imputed_cells, long, normal_scores, rows, said, study, trial
@@ -187,3 +188,17 @@ def test_large_arms_are_imputed_apart_unless_the_study_opts_out():
 @pytest.mark.parametrize("seed", [1, 19, 27, 34, 35, 53, 71])
 def test_the_gauntlet(seed):
     assert judge(seed).faults == []
+
+
+@pytest.mark.parametrize("biased", [{"latent"}, {"latent", "available"}])
+def test_the_gauntlet_does_not_take_a_bias_for_bad_luck(biased, monkeypatch):
+    real = checks._table
+
+    def shifted(result, method):
+        table, is_complete = real(result, method), "nothing_missing" in set(result.events.code)
+        return table.assign(estimate=table.estimate + (method in biased and not is_complete))
+
+    monkeypatch.setattr(checks, "_table", shifted)
+    monkeypatch.setattr(checks, "SHUFFLES", 2)
+    verdict = judge(446)
+    assert "SDs from the full data's" in verdict.faults[0] and not verdict.bad_luck

@@ -179,7 +179,7 @@ def test_every_method_gives_the_same_numbers_in_the_pipeline_and_in_memory(tmp_p
 
 def test_exports_hold_the_same_rows_in_one_order_and_no_formula(tmp_path):
     frame = trial().sample(frac=1, random_state=1).assign(y=lambda d: d.y.map({0: "no", 1: "yes"}))
-    frame["=1+1"] = frame.arm.map({0: "@SUM(A1)", 1: "drug"})
+    frame["=1+1"] = frame.arm.map({0: "@SUM(A1)", 1: "drug 5%s"})
     output = {"completed": "parquet", "export": ["mice", "stata", "sas", "xlsx"], "figures": "pdf"}
     path = write_study(tmp_path, frame, study(["fcs"], 2, "y ~ `=1+1`", data={"covariates": []}, output=output))
     cli("run", path, "--out", tmp_path / "out")
@@ -194,9 +194,9 @@ def test_exports_hold_the_same_rows_in_one_order_and_no_formula(tmp_path):
     assert (mice.groupby(".id")[["id", "time"]].nunique() == 1).all(axis=None)
     assert list(stata.columns) == ["imp", "row", "id", "time", "v_1_1", "y"]
     assert sas["_Imputation_"].unique().tolist() == [1, 2] and sas.y.tolist() == expected.y[480:].tolist()
-    assert set(mice["'=1+1"]) == {"'@SUM(A1)", "drug"}
+    assert set(mice["'=1+1"]) == {"'@SUM(A1)", "drug 5%s"}
     cells = [cell for row in openpyxl.load_workbook(tmp_path / "out" / "results.xlsx")["pooled"] for cell in row]
-    assert "=1+1[T.drug]" in [cell.value for cell in cells] and "f" not in {cell.data_type for cell in cells}
+    assert "=1+1[T.drug 5%s]" in [cell.value for cell in cells] and "f" not in {cell.data_type for cell in cells}
     assert (tmp_path / "out" / "figures" / "forest-main.pdf").read_bytes().startswith(b"%PDF")
 
 

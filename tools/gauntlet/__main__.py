@@ -10,8 +10,24 @@ import numpy as np
 
 from gauntlet.checks import judge
 
-MOST_BLANK = 0.01
+MOST_BLANK, SMALL = 0.01, 60
 LIMIT, MOST_BEYOND = 2.09, 0.09  # 5% of t on 19 degrees of freedom lie beyond the limit
+
+
+def _print_findings(verdict):
+    blank = [", ".join(verdict.warnings)] if verdict.is_blank else []
+    found = {"FAULT": verdict.faults, "unlucky": verdict.bad_luck, "refused": [verdict.refusal], "blank": blank}
+    for kind, lines in found.items():
+        for line in filter(None, lines):
+            print(f"{kind} {verdict.seed} ({', '.join(verdict.traits)}): {line}", flush=True)
+
+
+def _share_beyond(verdicts, name):
+    """Print and return the share of main effects that are further from the full data's than 5% should be."""
+    distances = np.array([one.distance for one in verdicts if np.isfinite(one.distance)])
+    share = (np.abs(distances) > LIMIT).sum() / max(len(distances), 1)
+    print(f"In {name}, {share:.1%} of {len(distances)} main effects lie beyond {LIMIT} SDs of the full data's.")
+    return share
 
 
 def main():
@@ -26,15 +42,13 @@ def main():
             verdicts.append(verdict)
             if len(verdicts) % 100 == 0:
                 print(f"{len(verdicts)} of {given.studies}", flush=True)
-            for line in verdict.faults or filter(None, [verdict.refusal or ("blank" if verdict.is_blank else "")]):
-                kind = "FAULT" if verdict.faults else "note"
-                print(f"{kind} {verdict.seed} ({', '.join(verdict.traits)}): {line}", flush=True)
+            _print_findings(verdict)
     failed, blank = sum(bool(one.faults) for one in verdicts), np.mean([one.is_blank for one in verdicts])
-    refused = sum(bool(one.refusal) for one in verdicts)
-    distances = np.array([one.distance for one in verdicts if np.isfinite(one.distance)])
-    beyond = (np.abs(distances) > LIMIT).mean()
-    print(f"{len(verdicts)} studies: {failed} failed, {refused} refused, {blank:.1%} blank.")
-    print(f"{beyond:.1%} of {len(distances)} main effects lie beyond {LIMIT} SDs of the full data's; 5% should.")
+    refused, unlucky = (sum(bool(getattr(one, name)) for one in verdicts) for name in ("refusal", "bad_luck"))
+    print(f"{len(verdicts)} studies: {failed} failed, {refused} refused, {unlucky} unlucky, {blank:.1%} blank.")
+    beyond = _share_beyond(verdicts, "all studies")
+    _share_beyond([one for one in verdicts if one.n_subjects < SMALL], f"those with under {SMALL} subjects")
+    _share_beyond([one for one in verdicts if one.n_subjects >= SMALL], "the others")
     print("Warnings:", dict(Counter(code for one in verdicts for code in one.warnings).most_common()))
     is_many = len(verdicts) >= 300
     sys.exit(int(bool(failed or (is_many and (blank >= MOST_BLANK or beyond > MOST_BEYOND)))))

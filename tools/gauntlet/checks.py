@@ -13,6 +13,7 @@ from gauntlet.studies import IMPUTATIONS, make_case
 
 PATIENCE = 300  # seconds
 FAR = 5.0  # a t on 19 degrees of freedom is this far out once in 13,000 times
+SHUFFLES = 9  # further deletions from the same data, to tell bias from bad luck
 SLACK = 0.15  # of a standard error, for estimates that so few cells can move that 20 imputations may all agree
 # These warn that the estimate itself may be off, and so excuse it.
 DOUBTS = {"term_not_in_imputation", "effect_unseen", "sparse_visit", "fits_left_out", "firth_used"}
@@ -24,7 +25,9 @@ REMEDY = ("data.", "imputation.", "Use ", "Remove", "Leave", "leave", "Write", "
 class Verdict:
     seed: int
     traits: list
+    n_subjects: int
     faults: list = field(default_factory=list)
+    bad_luck: list = field(default_factory=list)  # estimates that are far out through their deletion alone
     refusal: str = ""
     is_blank: bool = False
     distance: float = np.nan  # of the main effect from the full data's, in between-imputation SDs
@@ -40,21 +43,43 @@ def _main_term(table):
     return effects[0] if effects else table.index[-1]
 
 
-def _near_the_full_data(case, table, verdict):
+def _against_the_full_data(case, result):
+    """Return each term's gap from the full data's estimate, that of the available cases, and what the gap may be."""
     plain = case.study | {"sensitivity": [], "imputation": {"n_imputations": 2}} | case.reference
     full = _table(gaussmi.analyze(plain, data=case.full), "available").estimate
+    table = _table(result, case.study["imputation"]["methods"][0])
+    spread = table.mc_error * np.sqrt(IMPUTATIONS + 1)
+    return table.assign(
+        gap=table.estimate - full,
+        available_gap=_table(result, "available").estimate - full,
+        spread=spread,
+        unit=np.hypot(spread, SLACK * table.std_error),
+    )
+
+
+def _is_bad_luck(case, row):
+    """Return whether the deletion is to blame: the available cases are off too, and other deletions are not."""
+    if not abs(row.gap - row.available_gap) < FAR / 2 * row.unit:
+        return False
+    others = (make_case(case.seed, shuffle) for shuffle in range(1, SHUFFLES + 1))
+    rows = [_against_the_full_data(one, gaussmi.analyze(one.study, data=one.frame)).loc[row.name] for one in others]
+    return abs(np.mean([one.gap / one.unit for one in rows])) < FAR / np.sqrt(SHUFFLES)
+
+
+def _near_the_full_data(case, result, verdict):
+    table = _against_the_full_data(case, result)
     main = _main_term(table)
     slopes = [
         term for term in ("wt", "age", "log(crp)", "I(bmi ^ 2)", "sex[T.M]", "C(stage)[T.2]") if term in table.index
     ]
     for term in (main, *slopes):
-        row, gap = table.loc[term], table.estimate[term] - full.get(term, np.nan)
-        spread = row.mc_error * np.sqrt(IMPUTATIONS + 1)
-        if term == main and spread > SLACK * row.std_error:
-            verdict.distance = gap / spread
-        if abs(gap) > FAR * np.hypot(spread, SLACK * row.std_error) and not DOUBTS & set(verdict.warnings):
-            verdict.faults.append(
-                f"{term} is {row.estimate:.3g}, {abs(gap) / spread:.1f} SDs from the full data's {full[term]:.3g}"
+        row = table.loc[term]
+        if term == main and row.spread > SLACK * row.std_error:
+            verdict.distance = row.gap / row.spread
+        if abs(row.gap) > FAR * row.unit and not DOUBTS & set(verdict.warnings):
+            (verdict.bad_luck if _is_bad_luck(case, row) else verdict.faults).append(
+                f"{term} is {row.estimate:.3g}, {abs(row.gap) / row.spread:.1f} SDs from the full data's "
+                f"{row.estimate - row.gap:.3g}"
             )
 
 
@@ -107,7 +132,7 @@ def _judge(case, verdict):
             weighted.std_error[main], table.std_error[main]
         ):
             verdict.faults.append("weighted GEE is far from the imputation")
-    _near_the_full_data(case, table, verdict)
+    _near_the_full_data(case, result, verdict)
     _same_when_respelled(case, result, method, verdict)
 
 
@@ -118,7 +143,7 @@ def _give_up(*_):
 def judge(seed):
     """Return the verdict on the study of this seed."""
     case = make_case(seed)
-    verdict = Verdict(seed, case.traits)
+    verdict = Verdict(seed, case.traits, case.full.id.nunique())
     signal.signal(signal.SIGALRM, _give_up)
     signal.alarm(PATIENCE)
     try:

@@ -128,7 +128,8 @@ def _scenarios(rng, method):
     return [{"name": "scenario", "assumption": "delta", "group": "arm", "delta": {"B": -0.5}}]
 
 
-def make_case(seed):
+def make_case(seed, shuffle=0):
+    """Return the seed's study. Each `shuffle` but 0 gives its deletions to other subjects."""
     rng = np.random.default_rng([seed, 12])
     n = int(24 * (5000 / 24) ** (rng.random() ** 2.2))
     visits, n_arms = int(2 + 11 * rng.random() ** 2.8), min(_pick(rng, 2, 2, 2, 3, 4), n // 12)
@@ -151,8 +152,8 @@ def make_case(seed):
     data = {"id": "id", "time": "week", "outcome": "y", "covariates": ["arm", *columns]}
     imputation = {"methods": [method], "n_imputations": IMPUTATIONS, "seed": seed}
     case = Case(seed, pd.DataFrame(), pd.DataFrame(), {"data": data, "imputation": imputation}, traits)
-    missed = _deletions(rng, n, visits)
-    y, missed = _fates(rng, case, y, missed)
+    order = np.random.default_rng([seed, 15, shuffle]).permutation(n) if shuffle else np.arange(n)
+    y, missed = _fates(rng, case, y, _deletions(rng, n, visits)[order])
     case.study |= {"analyses": [_analysis(rng, case, n, visits, terms)], "sensitivity": _scenarios(rng, method)}
 
     grids = {
@@ -163,7 +164,7 @@ def make_case(seed):
     }
     lost = {"y": missed, "wt": missed}
     for name in (name for name in columns if name not in ("wt", "wt0") and rng.random() < 0.5):
-        lost[name] = rng.random((n, 1)) < _pick(rng, 1 / n, 0.05, 0.15)
+        lost[name] = rng.random((n, 1))[order] < _pick(rng, 1 / n, 0.05, 0.15)
     grids |= columns
     case.full = pd.DataFrame({name: np.broadcast_to(grid, y.shape).ravel() for name, grid in grids.items()})
     case.lost = pd.DataFrame({name: np.broadcast_to(lost.get(name, False), y.shape).ravel() for name in grids})
