@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
+from scipy.stats import ttest_ind
 from support import ROOT, errors, fit_available, long, normal_scores, rows, said, shared, study, trial
 
 import gaussmi
@@ -148,3 +149,29 @@ def test_a_stored_product_with_a_covariate_is_switched_and_an_unknown_function_i
 def test_the_penalty_refuses_a_working_association():
     with pytest.raises(gaussmi.InputError, match="needs association: independence"):
         fit_available(trial(), "y ~ arm", penalty="firth", association="ar1")
+
+
+@pytest.mark.parametrize("association", ["independence", "exchangeable"])
+def test_with_more_terms_than_subjects_each_visits_comparison_is_welchs(association):
+    arm, scores = normal_scores(np.random.default_rng(3), 14, visits=10)
+    settings = {"model": "linear", "association": association}
+    fit = fit_available(long(scores, arm=arm), "y ~ 0 + C(time) + C(time):arm", **settings)
+    welch = ttest_ind(scores[arm == 1], scores[arm == 0], equal_var=False)
+    assert (fit.estimates / errors(fit))[10:] == pytest.approx(welch.statistic)
+    assert fit.df_by_term[10:] == pytest.approx(12)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"errors": "sandwich"}, {"errors": "model"}, {"model": "mixed"}, {"weighted": "time"}]
+)
+def test_with_more_terms_than_subjects_only_corrected_errors_are_given(settings):
+    arm, scores = normal_scores(np.random.default_rng(3), 20, visits=11, effect=0)
+    frame = long(1.0 * (scores > 0), arm=arm).assign(y=lambda d: d.y.mask((d.id < 5) & (d.time > 2 * d.id)))
+    result = gaussmi.analyze(study(["fcs"], 2, "y ~ arm * C(time)", settings), data=frame)
+    assert rows(result, "weighted" if "weighted" in settings else "available").estimate.isna().all()
+    assert "errors: small_sample" in said(result, "fit_failed")
+
+
+def test_a_term_for_each_subject_leaves_nothing_to_compare_them_with():
+    _, scores = normal_scores(np.random.default_rng(3), 2, visits=10)
+    assert "only 2 usable" in fit_available(long(scores, arm=[0, 1]), "y ~ arm + time", model="linear").failure

@@ -11,6 +11,11 @@ from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.arrays import Floats
 from gaussmi.core.model_fit import Fit, failed_fit
 
+TOO_FEW = (
+    "the terms are at least as many as the subjects, which only an unweighted `gee` or `linear` analysis with "
+    "errors: small_sample allows"
+)
+
 
 def _derived(solved: Solved, design: Design, analysis: Analysis) -> list[Derived]:
     fit, derived = solved.fit, []
@@ -40,6 +45,7 @@ def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Fl
     assert solved.leverages is not None
     df = solved.leverages.degrees_of_freedom
     is_blank, most = np.isnan(fit.estimates), fit.df + (1 if design.sampling else len(design.mean_terms))
+    fit = replace(fit, df=max(fit.df, 1))
     term_df = [fit.df if blank else min(df(row[None]), most) for row, blank in zip(jacobian, is_blank, strict=True)]
     places = {name: [fit.terms.index(term) for term in members] for name, members in design.blocks}
     block_df = {name: df(jacobian[rows]) for name, rows in places.items() if not is_blank[rows].any()}
@@ -66,7 +72,9 @@ def finish(solved: Solved, design: Design, analysis: Analysis) -> Fit:
     blank = ~np.isfinite(estimates)
     estimates[blank], covariance[blank], covariance[:, blank] = np.nan, np.nan, np.nan
     fit = replace(fit, terms=terms, kinds=kinds, estimates=estimates, covariance=covariance, separated=separated)
-    return _with_small_sample_df(fit, solved, design, jacobian) if solved.leverages else fit
+    if solved.leverages:
+        return _with_small_sample_df(fit, solved, design, jacobian)
+    return fit if fit.df >= 1 else failed_fit(terms, kinds, TOO_FEW, separated)
 
 
 def fit_regressions(analysis: Analysis, design: Design, responses: Floats) -> list[Fit]:

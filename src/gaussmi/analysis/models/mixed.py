@@ -111,7 +111,7 @@ def _fit_one(table: Table, index: int, marginal: Floats, points: int | None, bla
         jacobian[terms:, p + k] = (change + change.T)[rows, columns]
     estimates = np.concatenate([table.unwhiten @ parameters[:p], (factor @ factor.T)[rows, columns]])
     covariance = jacobian @ _inverse(end.information) @ jacobian.T
-    df = max(table.n_subjects - len(parameters), 1)
+    df = max(table.n_subjects - len(parameters), 1) if table.n_subjects > p else 0
     return Fit(blank.terms, blank.kinds, estimates, covariance, df, log_likelihood=end.value, events=tuple(events))
 
 

@@ -105,7 +105,7 @@ def iterate(table: Table, association: Independence, weighting: Independence, so
 def first_guess(table: Table) -> Solution:
     """Return the point that scoring starts from, having failed the data sets that no model can be fitted to."""
     start, failure = np.zeros((table.n_sets, len(table.root))), ""
-    if table.n_subjects <= len(table.kept):
+    if not table.has_room:
         failure = f"there are only {table.n_subjects:g} usable subjects"
     elif table.design.thresholds:
         cumulative = np.cumsum(table.level_counts + 0.5, axis=1)

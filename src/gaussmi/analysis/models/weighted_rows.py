@@ -125,6 +125,15 @@ class Table:
         return np.sort(order[independent_columns(self.root[:, order])])
 
     @cached_property
+    def has_room(self) -> bool:
+        """Whether the subjects outnumber the terms: all of them, or those that act at one of the visits."""
+        if self.n_subjects > len(self.kept) or not self.n_subjects:
+            return bool(self.n_subjects)
+        x = (self.expanded(slice(None)) @ self.unwhiten).swapaxes(0, 1)
+        ranks = np.linalg.matrix_rank(x.reshape(self.n_visits, len(self.counts) * self.n_cuts, len(self.kept)))
+        return bool((self.counts @ self.seen > ranks)[ranks > 0].any())
+
+    @cached_property
     def whiten(self) -> Floats:
         """The matrix that turns the kept coefficients into whitened ones."""
         return np.asarray(np.linalg.qr(self.root[:, self.kept], mode="r"))
