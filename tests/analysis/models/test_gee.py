@@ -127,7 +127,7 @@ def test_without_a_time_axis_it_is_logistic_regression_with_robust_errors():
 def test_neither_chunking_nor_units_change_a_fit(settings, monkeypatch):
     frame = trial().assign(x=lambda d: np.sin(d.id))
     whole = fit_available(frame, "y ~ x + I(x^2)", **settings)
-    monkeypatch.setattr(weighted_rows, "CHUNK", 40)
+    monkeypatch.setattr(weighted_rows, "SPAN", 40)
     chunked = fit_available(frame.assign(x=500 + frame.x), "y ~ x + I(x^2)", **settings)
     assert chunked.estimates[2:] == pytest.approx(whole.estimates[2:], abs=1e-5)
     assert errors(chunked)[2:] == pytest.approx(errors(whole)[2:], abs=1e-5)

@@ -105,6 +105,8 @@ class Paired(Independence):
     def __init__(self, table: Table, *, shared: bool):
         super().__init__(table)
         self.first, self.second = np.nonzero(self.visit[:, None] < self.visit)
+        self.pair_at = np.full((len(self.visit),) * 2, -1)
+        self.pair_at[self.first, self.second] = self.pair_at[self.second, self.first] = np.arange(len(self.first))
         pair = self.visit[self.first] * table.n_visits + self.visit[self.second]
         self.parameter = np.zeros_like(pair) if shared else np.unique(pair, return_inverse=True)[1]
         self.order = np.argsort(self.parameter, kind="stable")
@@ -114,12 +116,14 @@ class Paired(Independence):
 
     def by_parameter(self, values: Floats) -> Floats:
         """Sum the last axis, which runs over pairs of indicators, within each parameter."""
-        return np.add.reduceat(values[..., self.order], self.starts, axis=-1)
+        return np.add.reduceat(values.take(self.order, -1), self.starts, axis=-1)
+
+    def of_pairs(self, matrices: Floats) -> Floats:
+        return matrices.reshape(*matrices.shape[:-2], -1).take(self.first * len(self.visit) + self.second, -1)
 
     def both_seen(self, seen: Bools) -> Bools:
-        return np.asarray(seen[:, self.first] & seen[:, self.second])
+        return np.asarray(seen.take(self.first, -1) & seen.take(self.second, -1))
 
     def symmetric(self, values: Floats) -> Floats:
-        matrix = np.zeros((*values.shape[:-1], len(self.visit), len(self.visit)))
-        matrix[..., self.first, self.second] = matrix[..., self.second, self.first] = values
-        return matrix
+        """Return the matrices that have these values for the pairs, and are zero within a visit."""
+        return np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1).take(self.pair_at, -1)

@@ -17,7 +17,8 @@ from gaussmi.core.model_fit import TermKind
 from gaussmi.numerics.rows import distinct_rows, independent_columns
 
 CHUNK = 2_000_000  # array elements handled at once
-KEPT_CHUNKS = 20
+SPAN = CHUNK // 8  # of them in a span of groups, whose arrays then stay in the processor's cache
+KEPT_CHUNKS = 160
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class Table:
         self.row_weight = np.bincount(index) * weight[self.profile[self.row_group]]
 
         width = self.n_visits * self.n_cuts
-        step = max(1, CHUNK // (self.n_sets * width * max(width, len(design.mean_terms))))
+        step = max(1, SPAN // (self.n_sets * width * max(width, len(design.mean_terms))))
         self.spans = [slice(start, start + step) for start in range(0, len(self.sizes), step)]
         self._kept: dict[int, Chunk] = {}
 

@@ -16,7 +16,7 @@ class Correlation(Paired):
     def from_moments(self, products: Floats, counts: Floats) -> Floats:
         """Return the evidence in sums of residual products and their counts: the diagonal's, and then each pair's."""
         both = np.stack(np.broadcast_arrays(products, counts))
-        return np.concatenate([np.trace(both, axis1=2, axis2=3)[..., None], both[..., self.first, self.second]], 2)
+        return np.concatenate([np.trace(both, axis1=2, axis2=3)[..., None], self.of_pairs(both)], 2)
 
     def update(self, evidence: Floats, active: Bools) -> Floats:
         (squares, cells), (products, counts) = evidence[..., :1], evidence[..., 1:]

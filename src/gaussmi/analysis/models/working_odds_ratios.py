@@ -25,8 +25,8 @@ class OddsRatios(Paired):
 
     def _joint(self, fitted: Fitted) -> tuple[Floats, Floats, Floats]:
         """Return each pair's two means, and the probability of both (Plackett 1965)."""
-        a, b = fitted.mean[..., self.first], fitted.mean[..., self.second]
-        ratio = np.exp(self.alpha)[:, None, self.parameter]
+        a, b = fitted.mean.take(self.first, -1), fitted.mean.take(self.second, -1)
+        ratio = np.exp(self.alpha).take(self.parameter, -1)[:, None]
         s = 1 + (a + b) * (ratio - 1)
         root = np.sqrt(np.maximum(s * s - 4 * ratio * (ratio - 1) * a * b, 0))
         return a, b, 2 * ratio * a * b / np.maximum(s + root, 1e-300)
@@ -43,8 +43,8 @@ class OddsRatios(Paired):
     def evidence(self, fitted: Fitted) -> Floats:
         chunk = fitted.chunk
         information, on_both, on_first, on_second, constant = self._score_parts(fitted)
-        score = on_both * chunk.products[..., self.first, self.second] + constant * chunk.sizes[:, None]
-        score += on_first * chunk.sums[..., self.first] + on_second * chunk.sums[..., self.second]
+        score = on_both * self.of_pairs(chunk.products) + constant * chunk.sizes[:, None]
+        score += on_first * chunk.sums.take(self.first, -1) + on_second * chunk.sums.take(self.second, -1)
         return self.by_parameter(np.stack([score.sum(1), chunk.sizes @ information]))
 
     def update(self, evidence: Floats, active: Bools) -> Floats:
@@ -54,7 +54,7 @@ class OddsRatios(Paired):
 
     def _correlation(self, fitted: Fitted) -> Floats:
         a, b, both = self._joint(fitted)
-        spread = fitted.sd[..., self.first] * fitted.sd[..., self.second]
+        spread = fitted.sd.take(self.first, -1) * fitted.sd.take(self.second, -1)
         between = self.symmetric((both - a * b) / spread * self.both_seen(fitted.chunk.seen))
         return self._usable(self._within(fitted)[:, None], between)
 
@@ -72,14 +72,14 @@ class OddsRatios(Paired):
         own, on_means = np.zeros_like(both), np.zeros((2, *both.shape))
         for order, (mean, given, column) in enumerate(((a, b, self.second), (b, a, self.first))):
             alone, given_alone = np.maximum(mean - both, 1e-14), np.maximum(given - both, 1e-14)
-            ones = chunk.sums[..., column] * slope / np.maximum(both * given_alone, 1e-300)
-            zeros = (chunk.sizes[:, None] - chunk.sums[..., column]) * slope / (alone * neither)
+            ones = chunk.sums.take(column, -1) * slope / np.maximum(both * given_alone, 1e-300)
+            zeros = (chunk.sizes[:, None] - chunk.sums.take(column, -1)) * slope / (alone * neither)
             by_mean, by_given = (slope * (1 / cell + 1 / neither) for cell in (alone, given_alone))
             own += slope * (ones + zeros)
             on_means[order] += ones * by_mean - zeros * (1 - by_mean)
             on_means[1 - order] += ones * (by_given - both / given) + zeros * (by_given - alone / (1 - given))
         on_coefficients = sum(
-            (part * fitted.sd[..., column] ** 2).transpose(2, 0, 1) @ chunk.x[:, column].transpose(1, 0, 2)
+            (part * fitted.sd.take(column, -1) ** 2).transpose(2, 0, 1) @ chunk.x[:, column].transpose(1, 0, 2)
             for part, column in zip(on_means, (self.first, self.second), strict=True)
         )
         stacked = np.concatenate([np.transpose(on_coefficients, (1, 2, 0)), own.sum(1)[:, None]], axis=1)
