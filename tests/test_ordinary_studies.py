@@ -175,6 +175,19 @@ def test_copy_reference_does_not_leak_the_benefit_through_a_time_varying_covaria
     assert with_score == pytest.approx(without, abs=0.025)
 
 
+def test_a_death_outside_the_reference_arm_alone_does_not_bar_a_reference_based_scenario():
+    rng = np.random.default_rng(7)
+    arm, scores = normal_scores(rng, 400, effect=0.5)
+    frame = long(leaving(scores > 0.4, lambda _: 0.25, rng), arm=arm)
+    scenario = {"name": "j2r", "assumption": "jump_to_reference", "group": "arm", "reference": 0}
+    content = study(m=30, data={"terminal": [-1]}, imputation={"by": False}, sensitivity=[scenario], **BY_VISIT)
+    with_death, without = (
+        rows(gaussmi.analyze(content, data=one), "j2r").estimate["risk_difference[arm=1 vs 0,time=2]"]
+        for one in (frame.assign(y=frame.y.mask((frame.id == 2) & (frame.time == 2), -1)), frame)
+    )
+    assert with_death == pytest.approx(without, abs=0.025)
+
+
 def test_large_arms_are_imputed_apart_unless_the_study_opts_out():
     chosen, given, together = (
         gaussmi.analyze(study(["fcs"], imputation={"by": by}), data=trial(300)) for by in (None, "arm", False)

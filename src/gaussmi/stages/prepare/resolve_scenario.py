@@ -12,10 +12,11 @@ from gaussmi.core.dataset import Dataset, Override
 from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, warning
 from gaussmi.core.expression import inputs_of, nodes
-from gaussmi.core.panel import ImputationModel, Panel
+from gaussmi.core.panel import ImputationModel, Panel, Predictors
 from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.intake.derived_columns import meets, stored_value
 from gaussmi.numerics.rows import independent_columns
+from gaussmi.stages.prepare.context_terms import fate_terms
 from gaussmi.stages.prepare.predictors import counterfactual_predictors
 from gaussmi.study.analyses import REFERENCE_BASED, Scenario
 from gaussmi.study.derivations import condition_tree
@@ -79,6 +80,16 @@ def _grid(departure: Departure, scenario: Scenario, study: Study, dataset: Datas
     )
 
 
+def _unlike_the_reference(dataset: Dataset, predictors: Predictors, is_reference: Bools) -> list[str]:
+    """Return the predictors that vary only outside the reference arm. When a subject died stays that subject's own."""
+    fates = fate_terms(dataset, is_serial=predictors.varying is not None)
+    own = {term.label(dataset, visit) for term in fates for visit in range(term.values.shape[1])}
+    names = [name for name in predictors.names if name not in own]
+    values = np.column_stack([np.ones(len(is_reference)), predictors.values[:, np.isin(predictors.names, names)]])
+    known = independent_columns(values[is_reference])
+    return [names[j - 1] for j in independent_columns(values) if j and j not in known]
+
+
 def _reference_based(
     departure: Departure, scenario: Scenario, study: Study, dataset: Dataset, panel: Panel, model: ImputationModel
 ) -> Departure:
@@ -118,9 +129,9 @@ def _reference_based(
             )
         for k, members in enumerate(model.groups or panel.groups):
             group[members.rows] = k
-            own = np.column_stack([np.ones(len(members.rows)), predictors[members.rows]])
-            known = independent_columns(own[departure.arm[members.rows] == reference])
-            if tied := [model.predictors.names[j - 1] for j in independent_columns(own) if j and j not in known]:
+            if tied := _unlike_the_reference(
+                dataset, in_reference.take(members.rows), departure.arm[members.rows] == reference
+            ):
                 raise InputError(
                     f"the reference arm has no subject like the others in {listing(tied)}, so what they would be "
                     f"there is unknown. If that follows from the arm, list '{scenario.group}' first in "
