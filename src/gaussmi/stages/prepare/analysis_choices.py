@@ -70,12 +70,15 @@ def _causes(dataset: Dataset, design: Design, certain: Bools) -> list[tuple[str,
     return causes
 
 
-def _rescued(analysis: Analysis, dataset: Dataset, design: Design, solved: Solved, hopeless: Bools) -> tuple[str, ...]:
+def _rescued(
+    analysis: Analysis, dataset: Dataset, design: Design, solved: Solved, hopeless: Bools, *, by_covariates: bool
+) -> tuple[str, ...]:
     """Return the effects of interest that are infinite in the observed data, and that imputed cells could make finite.
 
-    They are infinite in some completed data sets, and leaving those out would bias them.
+    They are infinite in some completed data sets, and leaving those out would bias them. If the covariates separate
+    an arm's subjects, the others' risks in that arm are open too, so the marginal quantities go with them.
     """
-    separated = finish(solved, design, analysis).separated
+    fit = finish(solved, design, analysis)
     beyond: tuple[str, ...] = ()
     if not solved.fit.failure:
         response = dataset[design.response]
@@ -83,8 +86,12 @@ def _rescued(analysis: Analysis, dataset: Dataset, design: Design, solved: Solve
         null = Table(design, np.where(usable, 0, np.nan)[None]).null
         beyond = finish(replace(solved, null=null), design, analysis).separated
     is_known = bool(design.arm_terms)
-    wanted = {t for t in separated if design.of_interest(t) and (is_known or t not in design.terms)} - {*beyond}
+    wanted = {t for t in fit.separated if design.of_interest(t) and (is_known or t not in design.terms)} - {*beyond}
     wanted |= {term for _, members in design.blocks if wanted & {*members} for term in members} - {*beyond}
+    if by_covariates and wanted & {*design.arm_terms}:
+        first = len(solved.fit.terms) + len(analysis.contrasts)
+        marginal = zip(fit.terms[first:], fit.kinds[first:], fit.estimates[first:], strict=True)
+        wanted |= {term for term, kind, value in marginal if kind != "proportion" or value not in (0, 1)} - {*beyond}
     return tuple(sorted(wanted)) if dataset[design.response].to_impute.any() else ()
 
 
@@ -113,9 +120,14 @@ def _separation(analysis: Analysis, dataset: Dataset, design: Design) -> tuple[t
         + "With model: gee, penalty: firth makes every term finite."
     )
     events = list(placed([warning("fit", "separation", what)], method=AVAILABLE))
-    if penalized := _rescued(plain, dataset, design, solved, hopeless) if analysis.model == "gee" else ():
+    if (
+        penalized := _rescued(plain, dataset, design, solved, hopeless, by_covariates="other" in kinds)
+        if analysis.model == "gee"
+        else ()
+    ):
         what = (
-            f"{listing(penalized)} would be infinite in some completed data sets. So that none is left out, it is "
+            f"{listing(penalized)} would be infinite or undefined in some completed data "
+            f"sets. So that none is left out, it is "
             "taken in all of them from a fit with Firth's penalty under working independence. The penalty keeps a "
             "probability a little away from 0 and 1."
         )
