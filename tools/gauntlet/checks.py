@@ -40,7 +40,7 @@ def _table(result, method):
 
 def _main_term(table):
     effects = [term for term in table.index if term.startswith(("risk_difference[", "mean_difference[", "win_odds["))]
-    return effects[0] if effects else table.index[-1]
+    return (effects or [term for term in table.index if term.startswith("arm[")] or table.index[-1:])[0]
 
 
 def _against_the_full_data(case, result):
