@@ -11,7 +11,11 @@ from scipy.stats import ttest_ind
 from support import ROOT, errors, fit_available, long, normal_scores, rows, said, shared, study, trial
 
 import gaussmi
+from gaussmi.analysis.models.separation import solve
 from gaussmi.analysis.pooling.terms import pool_fits
+from gaussmi.intake.read_dataset import read_dataset
+from gaussmi.stages.prepare.analysis_parts import prepare_analysis
+from gaussmi.study.loading import load_study
 
 R = json.loads((ROOT / "tests" / "oracle" / "small_sample.json").read_text())
 R_TERMS = [
@@ -175,3 +179,34 @@ def test_with_more_terms_than_subjects_only_corrected_errors_are_given(settings)
 def test_a_term_for_each_subject_leaves_nothing_to_compare_them_with():
     _, scores = normal_scores(np.random.default_rng(3), 2, visits=10)
     assert "only 2 usable" in fit_available(long(scores, arm=[0, 1]), "y ~ arm + time", model="linear").failure
+
+
+@pytest.mark.parametrize("cuts", [(0.2,), (-0.5, 0.5)])
+def test_degrees_of_freedom_are_the_same_many_at_a_time(cuts):
+    frame = trial(40, cuts=cuts).assign(x=lambda d: np.sin(d.id), lone=lambda d: 1.0 * (d.id == 2))
+    frame.loc[frame.id == 2, "y"] = [0, len(cuts), 0]
+    checked = load_study(study(formula="y ~ arm * time + x + lone"))
+    dataset, analysis = read_dataset(checked, frame), checked.analyses[0].plain()
+    design = prepare_analysis(analysis, dataset)[0][0].design
+    ((_, solved),) = solve(analysis, design, dataset["y"].values[None])
+    width = len(design.mean_terms)
+    gradients = np.vstack([np.eye(width), np.random.default_rng(0).standard_normal((3, width)), np.zeros(width)])
+    singly = [solved.leverages.degrees_of_freedom(row[None]) for row in gradients]
+    assert solved.leverages.alone.any()
+    assert solved.leverages.each_degrees_of_freedom(gradients) == pytest.approx(singly)
+
+
+def test_a_risk_difference_is_given_when_a_covariate_separates_one_arm():
+    rng = np.random.default_rng(2)
+    arm, age = np.arange(60) % 2, rng.uniform(-1, 1, 60)
+    y = np.where(arm, age > 0.2, rng.random(60) < 0.5) * 1.0
+    frame = pd.DataFrame({"arm": arm, "age": age, "y": np.where(rng.random(60) < 0.25, np.nan, y)})
+    content = {"data": {"variables": ["y"]}, "imputation": {"methods": "fcs", "n_imputations": 10}}
+    analysis = {"formula": "y ~ arm * age", "marginal": {"group": "arm"}}
+    default, firth = (
+        rows(gaussmi.analyze(content | {"analyses": [one]}, data=frame), "fcs").filter(regex="^(risk|prob)", axis=0)
+        for one in (analysis, analysis | {"penalty": "firth"})
+    )
+    assert default.estimate.tolist() == pytest.approx(firth.estimate.tolist())
+    difference = default.loc["risk_difference[arm=1 vs 0]"]
+    assert difference.conf_low < 0.4 - 0.5 < difference.conf_high

@@ -55,17 +55,14 @@ class Independence:
         """Return the inverse working correlation times `right`: (data sets, groups, Q, P), zero where unseen."""
         if self.table.n_cuts == 1:
             return right
-        # Each visit's block depends on the thresholds alone, so one inverse serves every group.
-        return np.linalg.inv(self._within(fitted))[:, None] @ right
-
-    def _correlation(self, fitted: Fitted) -> Floats:
-        """Return the working correlation, which broadcasts to (data sets, groups, Q, Q)."""
-        return self._within(fitted)[:, None]
+        # Each visit's block depends on the thresholds alone, so one inverse serves every visit of every group.
+        by_visit = right.reshape(len(right), -1, self.table.n_cuts, right.shape[3])
+        return np.asarray(np.linalg.inv(self._block(fitted))[:, None] @ by_visit).reshape(right.shape)
 
     def roots(self, fitted: Fitted) -> tuple[Floats, Floats]:
         """Return the first data set's root L of the working correlation L L', and its inverse."""
-        lower = np.linalg.cholesky(self._correlation(fitted)[0])
-        return lower, np.linalg.inv(lower)
+        lower = np.linalg.cholesky(self._block(fitted)[:1])
+        return self._at_each_visit(lower), self._at_each_visit(np.linalg.inv(lower))
 
     def only(self, data_set: int) -> Self:
         """Return this association as one data set has it."""
@@ -73,12 +70,15 @@ class Independence:
         one.alpha, one.shrunk = self.alpha[data_set, None], self.shrunk[data_set, None]
         return one
 
-    def _within(self, fitted: Fitted) -> Floats:
-        """Return the correlation under independence, (data sets, Q, Q): exp(-|threshold gap| / 2)."""
+    def _block(self, fitted: Fitted) -> Floats:
+        """Return the correlation of one visit's indicators, (data sets, cuts, cuts): exp(-|threshold gap| / 2)."""
         visit = int(fitted.chunk.seen[0].argmax()) // self.table.n_cuts
-        levels = np.tile(fitted.predictor[:, 0, self.visit == visit], self.table.n_visits)
-        gaps = np.abs(levels[:, :, None] - levels[:, None]) + 1e-10 * (1 - np.eye(len(self.visit)))
-        return np.asarray(np.exp(-gaps / 2) * (self.visit[:, None] == self.visit))
+        levels = fitted.predictor[:, 0, self.visit == visit]
+        gaps = np.abs(levels[:, :, None] - levels[:, None]) + 1e-10 * (1 - np.eye(self.table.n_cuts))
+        return np.asarray(np.exp(-gaps / 2))
+
+    def _at_each_visit(self, blocks: Floats) -> Floats:
+        return np.asarray(np.kron(np.eye(self.table.n_visits), blocks))
 
     def _usable(self, within: Floats, between: Floats) -> Floats:
         """Return their sum, with `between` shrunk wherever the sum would be nearly singular."""

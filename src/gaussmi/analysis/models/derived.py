@@ -43,13 +43,14 @@ def _covariate_variance(solved: Solved, design: Design, jacobian: Floats, spread
 
 def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Floats) -> Fit:
     assert solved.leverages is not None
-    df = solved.leverages.degrees_of_freedom
+    df, each_df = solved.leverages.degrees_of_freedom, solved.leverages.each_degrees_of_freedom
     is_blank, most = np.isnan(fit.estimates), fit.df + (1 if design.sampling else len(design.mean_terms))
     fit = replace(fit, df=max(fit.df, 1))
-    term_df = [fit.df if blank else min(df(row[None]), most) for row, blank in zip(jacobian, is_blank, strict=True)]
+    term_df = np.full(len(is_blank), float(fit.df))
+    term_df[~is_blank] = np.minimum(each_df(jacobian[~is_blank]), most)
     places = {name: [fit.terms.index(term) for term in members] for name, members in design.blocks}
     block_df = {name: df(jacobian[rows]) for name, rows in places.items() if not is_blank[rows].any()}
-    return replace(fit, term_df=np.array(term_df), block_df=block_df, exact_df=True)
+    return replace(fit, term_df=term_df, block_df=block_df, exact_df=True)
 
 
 def finish(solved: Solved, design: Design, analysis: Analysis) -> Fit:

@@ -11,7 +11,7 @@ import numpy as np
 
 from gaussmi.analysis.models.association import Independence
 from gaussmi.analysis.models.scoring import fitted_means
-from gaussmi.analysis.models.weighted_rows import Table
+from gaussmi.analysis.models.weighted_rows import CHUNK, Table
 from gaussmi.core.arrays import Floats
 
 ALONE = 1e-8  # a leverage this near one leaves no residual
@@ -32,6 +32,26 @@ class Leverages:
     design: Floats
     adjusted: Floats  # what turns a subject's whitened residuals into its adjusted score
     alone: Floats  # the part of the design that its subject alone decides
+
+    def each_degrees_of_freedom(self, gradients: Floats) -> Floats:
+        """Return `degrees_of_freedom` of each row on its own, many at a time."""
+        contrasts = gradients[:, : len(self.to_terms)] @ self.to_terms
+        lengths, found = np.linalg.norm(contrasts, axis=1), np.full(len(contrasts), np.inf)
+        (n_groups, width, p), rows = self.design.shape, np.flatnonzero(lengths)
+        adjusted, lone = self.adjusted.reshape(-1, p), np.flatnonzero(self.alone.any((1, 2)))
+        step = max(1, CHUNK // (max(n_groups, p) * max(width, p)))
+        for some in (rows[start : start + step] for start in range(0, len(rows), step)):
+            units = (contrasts[some] / lengths[some, None]).T
+            own = (adjusted @ units).reshape(n_groups, width, -1)
+            shared = self.design.mT @ own
+            overlap = (shared**2).sum(1)
+            within = (own**2).sum(1) - overlap
+            within[lone] += ((self.alone[lone] @ units) ** 2).sum(1)
+            flat = np.ascontiguousarray((shared * np.sqrt(self.counts)[:, None, None]).T)
+            gram = flat @ flat.mT if p < n_groups else flat.mT @ flat
+            variance = (gram**2).sum((1, 2)) + self.counts @ (within**2 - overlap**2)
+            found[some] = np.maximum(np.maximum(self.counts @ within, 1e-12) ** 2 / variance, 1)
+        return found
 
     def degrees_of_freedom(self, gradients: Floats) -> float:
         """Return those of the Wishart law that best matches the sandwich of (q, mean terms) linear functions."""

@@ -56,7 +56,11 @@ class OddsRatios(Paired):
         a, b, both = self._joint(fitted)
         spread = fitted.sd.take(self.first, -1) * fitted.sd.take(self.second, -1)
         between = self.symmetric((both - a * b) / spread * self.both_seen(fitted.chunk.seen))
-        return self._usable(self._within(fitted)[:, None], between)
+        return self._usable(self._at_each_visit(self._block(fitted))[:, None], between)
+
+    def roots(self, fitted: Fitted) -> tuple[Floats, Floats]:
+        lower = np.linalg.cholesky(self._correlation(fitted)[0])
+        return lower, np.linalg.inv(lower)
 
     def solve(self, fitted: Fitted, right: Floats) -> Floats:
         return np.linalg.solve(self._correlation(fitted), right)
