@@ -67,6 +67,8 @@ def test_distinct_rows_match_numpy(matrix):
     assert len(example) == len({tuple(row) for row in np.nan_to_num(matrix, nan=-1).tolist()})
 
 
-def test_independent_columns_keep_the_earliest():
+@pytest.mark.parametrize("rows_at_once", [2, 7, 100_000])
+def test_independent_columns_keep_the_earliest(rows_at_once, monkeypatch):
+    monkeypatch.setattr("gaussmi.numerics.rows.ROWS_AT_ONCE", rows_at_once)
     a, b = np.random.default_rng(0).standard_normal((2, 50))
     assert independent_columns(np.column_stack([a, 2 * a, 0 * a, 1e-9 * b, a - b])) == [0, 3]

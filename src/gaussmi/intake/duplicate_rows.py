@@ -51,6 +51,9 @@ def surplus_rows(
     """Return the rows that data.window_choice sets aside. Raise if it does not settle every clash."""
     rows = np.flatnonzero(visit >= 0)
     cell = subject[rows].astype(np.int64) * (visit.max() + 1) + visit[rows]
+    surplus = np.zeros(len(visit), dtype=bool)
+    if np.bincount(cell).max(initial=0) < 2:
+        return surplus
     when = _preference(table, data, time, visit, days)[rows]
     order = np.lexsort((when, cell))
     rows, cell = rows[order], cell[order]
@@ -68,6 +71,5 @@ def surplus_rows(
             f"{table.origin}: {table.unit}s {table.lines[pair[0]]} and {table.lines[pair[1]]} are both subject "
             f"{ids[subject[pair[0]]]}{at}. {_remedy(table, data, rows, cell, pair, int(repeated.sum()))}"
         )
-    surplus = np.zeros(len(visit), dtype=bool)
     surplus[rows[1:][repeated]] = True
     return surplus

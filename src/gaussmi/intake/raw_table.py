@@ -34,7 +34,7 @@ class RawColumn:
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.texts)) > 0
         texts = [text for text, keep in zip(self.texts, used.tolist(), strict=True) if keep]
-        return replace(self, texts=texts, codes=(np.cumsum(used) - 1)[codes])
+        return replace(self, texts=texts, codes=(np.cumsum(used, dtype=np.int32) - 1)[codes])
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
 
+ROWS_AT_ONCE = 100_000  # a factorization copies its matrix twice
+
 
 def distinct_rows(matrix: Floats, within: Ints | None = None) -> tuple[Ints, Ints]:
     """Return one example row of each distinct row, and which of those each row is.
@@ -47,7 +49,10 @@ def _ranks(key: Ints, size: int) -> tuple[Ints, int]:
 def independent_columns(matrix: Floats, tolerance: float = 1e-7) -> list[int]:
     """Return the columns that are not linear combinations of earlier ones."""
     # The triangular factor has the same column geometry as the matrix, in far fewer rows.
-    reduced = np.asarray(np.linalg.qr(matrix, mode="r")) if len(matrix) > matrix.shape[1] else matrix
+    reduced = matrix[:0]
+    for start in range(0, len(matrix), ROWS_AT_ONCE):
+        reduced = np.concatenate([reduced, matrix[start : start + ROWS_AT_ONCE]])
+        reduced = np.asarray(np.linalg.qr(reduced, mode="r")) if len(reduced) > reduced.shape[1] else reduced
     basis = np.empty((len(reduced), 0))
     kept = []
     for index, column in enumerate(reduced.T):
