@@ -215,3 +215,17 @@ def test_the_gauntlet_does_not_take_a_bias_for_bad_luck(biased, monkeypatch):
     monkeypatch.setattr(checks, "SHUFFLES", 2)
     verdict = judge(446)
     assert "SDs from the full data's" in verdict.faults[0] and not verdict.bad_luck
+
+
+@pytest.mark.parametrize("method", ["unrounded", "latent", "fcs"])
+def test_describing_the_imputed_subjects_apart_does_not_change_their_imputations(method):
+    rng = np.random.default_rng(4)
+    x = rng.normal(size=4000)
+    y, lost = 1.0 * (rng.random(4000) < expit(1.4 * x)), rng.random(4000) < expit(0.3 - 0.5 * x)
+    content = {
+        "data": {"variables": ["y", "x"]},
+        "imputation": {"methods": [method], "n_imputations": 5},
+        "analyses": [{"model": "proportions", "variables": ["y"], "by": "lost"}],
+    }
+    result = gaussmi.analyze(content, data=pd.DataFrame({"y": np.where(lost, np.nan, y), "x": x, "lost": 1 * lost}))
+    assert rows(result, method).estimate["proportion[y|lost=1]"] == pytest.approx(y[lost].mean(), abs=0.04)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from gaussmi.analysis.formulas.recipes import term_factors
 from gaussmi.analysis.formulas.syntax import PLACEHOLDER, Formula, bare_column
 from gaussmi.core.dataset import Dataset
@@ -27,11 +29,22 @@ def _within(formula: Formula, subgroup: str, dataset: Dataset) -> Formula:
     return replace(formula, code=code, columns=(*formula.columns, subgroup), factors=(*formula.factors, subgroup))
 
 
+def _marks_the_missing(name: str, dataset: Dataset) -> bool:
+    """Return whether a column is just who has no value of an outcome. The data say nothing of its effect."""
+    if name not in dataset.named or len(dataset[name].levels) != 2:
+        return False
+    unseen = (np.isnan(outcome.values).all(1, keepdims=True) for outcome in dataset.outcomes)
+    return any(own.any() and (own == (dataset[name].values == level)).all() for own in unseen for level in (0, 1))
+
+
 def _of_analyses(study: Study, dataset: Dataset) -> Iterator[Formula]:
     for analysis in study.analyses:
         yield from map(_factor, analysis.strata or ())
         for subgroup in filter(None, (analysis.by, analysis.subgroup)):
-            yield _within(analysis.formulas()[0], subgroup, dataset) if analysis.formula else _factor(subgroup)
+            if analysis.formula:
+                yield _within(analysis.formulas()[0], subgroup, dataset)
+            elif not _marks_the_missing(subgroup, dataset):
+                yield _factor(subgroup)
 
 
 def predictor_formulas(study: Study, dataset: Dataset, method: str, entries: Sequence[str] | None) -> list[Formula]:
