@@ -21,6 +21,8 @@ from gaussmi.study.loading import load_study
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 TABLE_V = "y ~ female + I(age - 12) + I((age - 12)^2)"
+# A sound gap, in its own SDs, is Student's t on m - 1 df. One in 400 passes this at m = 20, and one in 150 at m = 10.
+GAP_LIMIT = 3.5
 
 
 def shared(name):
@@ -82,6 +84,19 @@ def rows(result, method, analysis=None):
     table = result.pooled if isinstance(result, gaussmi.Result) else result
     chosen = (table["method"] == method) & (table["analysis"] == (analysis or table["analysis"].iloc[0]))
     return table[chosen].set_index("term")
+
+
+def gap_in_sds(found, full, m):
+    """Return the largest gap between pooled rows (or one row) and the full data's estimates, in SDs of that gap.
+
+    Given what was seen, the full data are one more imputation. So the gap has variance B (1 + 1/m), where B is the
+    variance between imputations, and its SD is mc_error * sqrt(m + 1). The standard error is wider, since it also
+    holds the sampling error that the two estimates share.
+    """
+    gap = np.abs(found.estimate - full)
+    sd = found.mc_error * np.sqrt(m + 1)
+    fitting_error = 1e-6  # all that is left in a term that no imputed value touches
+    return np.max(np.asarray(gap / (sd + fitting_error)))
 
 
 def imputed_cells(result, method, column="y"):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from support import ROOT, case, long, rows, said, shared, study, trial
+from support import GAP_LIMIT, ROOT, case, gap_in_sds, long, rows, said, shared, study, trial
 
 import gaussmi
 from gaussmi.study.documents import overlay
@@ -154,9 +154,7 @@ def test_the_serial_model_keeps_the_course_and_the_memory(cuts):
         content = study(m=20, analyses=[analysis])
         result, truth = (gaussmi.analyze(content, data=frame) for frame in (full.assign(y=full.y.mask(lost)), full))
         assert said(result, "serial_chosen") and not said(result, "chain_not_settled")
-        found = rows(result, "latent")
-        gaps = found.estimate - rows(truth, "available").estimate
-        assert (gaps.abs() < 3.5 * found.mc_error * np.sqrt(21)).all()
+        assert gap_in_sds(rows(result, "latent"), rows(truth, "available").estimate, 20) < GAP_LIMIT
 
 
 def test_the_serial_model_takes_absorbing_levels_covariates_and_scenarios():
@@ -204,4 +202,6 @@ def test_two_series_that_are_missing_together_keep_their_link():
     content = study(["latent"], 10, analyses=[{"model": "linear", "formula": "y ~ lag(stress)"}])
     content["data"] |= {"covariates": [], "types": {"y": "continuous"}}
     slope = rows(gaussmi.analyze(content, data=frame), "latent").loc["lag(stress)"]
-    assert slope.estimate == pytest.approx(1, abs=2.5 * slope.std_error) and slope.std_error < 0.035
+    before = rows(gaussmi.analyze(content, data=full), "available").estimate["lag(stress)"]
+    assert gap_in_sds(slope, before, 10) < GAP_LIMIT
+    assert slope.std_error < 0.035

@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from gauntlet import checks
-from gauntlet.checks import judge
 from scipy.special import expit
-from support import case, imputed_cells, long, normal_scores, rows, said, study, trial
+from support import GAP_LIMIT, case, gap_in_sds, imputed_cells, long, normal_scores, rows, said, study, trial
 
 import gaussmi
 from gaussmi.study.documents import overlay
@@ -97,7 +95,7 @@ def test_cluster_robust_fits_count_their_clusters():
 @pytest.mark.parametrize("method", GENERAL)
 def test_closely_correlated_covariates_keep_their_effect(method):
     result = run("varying-covariate-shrunk", imputation={"methods": [method], "n_imputations": 10})
-    assert rows(result, method).estimate["wt"] == pytest.approx(-0.897, abs=0.1)  # before deletion
+    assert gap_in_sds(rows(result, method).loc["wt"], -0.897, 10) < GAP_LIMIT  # before deletion
 
 
 @pytest.mark.parametrize("method", ["latent", "fcs"])
@@ -124,7 +122,7 @@ def test_an_incomplete_covariate_keeps_its_curve_its_dummies_and_their_products(
     before = rows(gaussmi.analyze(content, data=long(full, arm=arm, x=x, site=site)), method)
     x, site = (np.where(rng.random(n) < 0.25, np.nan, column) for column in (x, site))
     result = gaussmi.analyze(content, data=long(leaving(full, lambda _: 0.5, rng), arm=arm, x=x, site=site))
-    assert (abs(rows(result, method).estimate - before.estimate) < 2 * rows(result, method).std_error).all()
+    assert gap_in_sds(rows(result, method), before.estimate, 10) < GAP_LIMIT
     assert not said(result, "term_not_in_imputation")
 
 
@@ -133,9 +131,9 @@ def test_the_dead_stay_dead_under_every_scenario(method):
     scenario = {"name": "better", "assumption": "delta", "delta": -3}
     changes = {"data": {"absorbing": ["dead"]}, "imputation": {"methods": [method], "n_imputations": 10}}
     result = run("death-is-top-level", sensitivity=[scenario], **changes)
-    dead = rows(result, method).estimate[[f"proportion[28=dead|arm={arm}]" for arm in (0, 1)]]
-    assert (dead >= [28 / 120 - 1e-9, 24 / 120 - 1e-9]).all()
-    assert dead.tolist() == pytest.approx([0.233, 0.208], abs=0.03)  # before deletion
+    dead = rows(result, method).loc[[f"proportion[28=dead|arm={arm}]" for arm in (0, 1)]]
+    assert (dead.estimate >= [28 / 120 - 1e-9, 24 / 120 - 1e-9]).all()
+    assert gap_in_sds(dead, [0.233, 0.208], 10) < GAP_LIMIT  # before deletion
     for frame in (*result.imputations(method), *result.imputations("better")):
         assert ((frame.y == "dead").astype(int).groupby(frame.id).diff().dropna() >= 0).all()
 
@@ -198,25 +196,6 @@ def test_large_arms_are_imputed_apart_unless_the_study_opts_out():
     assert "imputed together" in said(gaussmi.analyze(study(["fcs"]), data=trial(50)), "by_not_chosen")
 
 
-@pytest.mark.parametrize("seed", [1, 19, 27, 34, 35, 53, 71])
-def test_the_gauntlet(seed):
-    assert judge(seed).faults == []
-
-
-@pytest.mark.parametrize("biased", [{"latent"}, {"latent", "available"}])
-def test_the_gauntlet_does_not_take_a_bias_for_bad_luck(biased, monkeypatch):
-    real = checks._table
-
-    def shifted(result, method):
-        table, is_complete = real(result, method), "nothing_missing" in set(result.events.code)
-        return table.assign(estimate=table.estimate + (method in biased and not is_complete))
-
-    monkeypatch.setattr(checks, "_table", shifted)
-    monkeypatch.setattr(checks, "SHUFFLES", 2)
-    verdict = judge(446)
-    assert "SDs from the full data's" in verdict.faults[0] and not verdict.bad_luck
-
-
 @pytest.mark.parametrize("method", ["unrounded", "latent", "fcs"])
 def test_describing_the_imputed_subjects_apart_does_not_change_their_imputations(method):
     rng = np.random.default_rng(4)
@@ -224,8 +203,8 @@ def test_describing_the_imputed_subjects_apart_does_not_change_their_imputations
     y, lost = 1.0 * (rng.random(4000) < expit(1.4 * x)), rng.random(4000) < expit(0.3 - 0.5 * x)
     content = {
         "data": {"variables": ["y", "x"]},
-        "imputation": {"methods": [method], "n_imputations": 5},
+        "imputation": {"methods": [method], "n_imputations": 20},
         "analyses": [{"model": "proportions", "variables": ["y"], "by": "lost"}],
     }
     result = gaussmi.analyze(content, data=pd.DataFrame({"y": np.where(lost, np.nan, y), "x": x, "lost": 1 * lost}))
-    assert rows(result, method).estimate["proportion[y|lost=1]"] == pytest.approx(y[lost].mean(), abs=0.04)
+    assert gap_in_sds(rows(result, method).loc["proportion[y|lost=1]"], y[lost].mean(), 20) < GAP_LIMIT

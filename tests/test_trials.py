@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy.stats import mannwhitneyu
 from statsmodels.stats.contingency_tables import StratifiedTable
-from support import case, long, normal_scores, rows, said, shared, study, trial
+from support import GAP_LIMIT, case, gap_in_sds, long, normal_scores, rows, said, shared, study, trial
 
 import gaussmi
 from gaussmi.study.documents import overlay
@@ -198,10 +198,11 @@ def test_each_subgroup_keeps_its_own_effect_through_the_imputation():
     frame = full.assign(y=full.y.mask((full.time == 3) & (full.id % 10 < 6)))
     ancova = {"model": "linear", "formula": "y ~ arm + base", "visits": [3]}
     analyses = [ancova | {"by": "sex"}, ancova | {"name": "women", "where": {"sex": ["F"]}}]
-    result = run(frame, m=10, analyses=analyses, imputation={"by": False})
-    found = rows(result, "latent").estimate
-    assert found["arm|sex=F"] - found["arm|sex=M"] == pytest.approx(4, abs=0.9)
-    assert found["arm|sex=F"] == pytest.approx(rows(result, "latent", "women").estimate["arm"])
+    result = run(frame, m=20, analyses=analyses, imputation={"by": False})
+    found = rows(result, "latent").loc[["arm|sex=F", "arm|sex=M"]]
+    before = [smf.ols("y ~ arm + base", full[(full.time == 3) & (full.sex == sex)]).fit().params.arm for sex in "FM"]
+    assert gap_in_sds(found, before, 20) < GAP_LIMIT
+    assert found.estimate["arm|sex=F"] == pytest.approx(rows(result, "latent", "women").estimate["arm"])
 
 
 def test_the_earliest_event_decides_and_what_follows_it_teaches_nothing():
@@ -226,9 +227,9 @@ def test_a_treatment_policy_imputes_from_the_retrieved_dropouts(method):
     full = scores(1500, missing=0).assign(y=lambda d: d.y + 6 * d.arm * (d.time >= d.event))
     frame = full.assign(y=full.y.mask((full.time >= full.event) & (full.id % 3 > 0)))
     events = [{"name": "stopped", "at": "event", "strategy": "treatment_policy"}]
-    result = run(frame, [method], 10, [{"model": "linear", "formula": "y ~ arm", "visits": [3]}], intercurrent=events)
+    result = run(frame, [method], 20, [{"model": "linear", "formula": "y ~ arm", "visits": [3]}], intercurrent=events)
     truth = full.query("time == 3").groupby("arm").y.mean().diff()[1]
-    assert numbers(result, method, "arm")[0] == pytest.approx(truth, abs=0.35)
+    assert gap_in_sds(rows(result, method).loc["arm"], truth, 20) < GAP_LIMIT
 
 
 def test_non_responder_imputation_and_a_grid_of_rates_meet_at_zero():

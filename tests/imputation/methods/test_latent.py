@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import fit_available, imputed_cells, long, normal_scores, rows, study, trial
+from support import GAP_LIMIT, fit_available, gap_in_sds, imputed_cells, long, normal_scores, rows, study, trial
 
 import gaussmi
 from gaussmi.imputation.methods import latent
@@ -27,7 +27,7 @@ def test_recovers_a_truth_that_available_cases_miss(cuts):
     content = study(m=10, analysis={"association": "independence"}, imputation={"by": "arm"})
     result = gaussmi.analyze(content, data=long(drop_out(full, arm, rng, 3), arm=arm))
     ours, available = (rows(result, method).loc["arm:time"] for method in ("latent", "available"))
-    assert abs(ours.estimate - truth) < 2 * ours.std_error
+    assert gap_in_sds(ours, truth, 10) < GAP_LIMIT
     assert abs(available.estimate - truth) > 5 * available.std_error
     assert "selective_dropout" in set(result.events.code)
 
@@ -51,12 +51,9 @@ def test_ordinal_outcome_with_incomplete_covariates_of_three_kinds(method):
     }
     content = study([method], 10, formula, {"association": "independence"}, data={"covariates": ["arm", *lost]})
     result = gaussmi.analyze(content, data=long(drop_out(full, arm, rng, 2), arm=arm, **lost))
-    miss = {
-        name: (rows(result, name).estimate - truth.estimates).abs() / rows(result, name).std_error
-        for name in (method, "available")
-    }
-    assert miss[method].max() < 2
-    assert miss["available"].max() > 3
+    assert gap_in_sds(rows(result, method), truth.estimates, 10) < GAP_LIMIT
+    available = rows(result, "available")
+    assert ((available.estimate - truth.estimates).abs() / available.std_error).max() > 3
     completed = result.completed().query("`.imp` > 0")
     assert set(completed.stage) == {1, 2, 3} and set(completed.smoker) == {0, 1}
     assert (completed.groupby([".imp", "id"])["size"].nunique() == 1).all()

@@ -5,7 +5,7 @@ import runpy
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, TABLE_V, r_answers, real, rows, shared, study, trial
+from support import GAP_LIMIT, ROOT, TABLE_V, gap_in_sds, r_answers, real, rows, shared, study, trial
 
 import gaussmi
 from gaussmi.imputation.methods import quasi
@@ -167,15 +167,16 @@ def test_fcs_agrees_with_mice_within_monte_carlo_error(name):
     assert ours.std_error.to_numpy() == pytest.approx(np.sqrt(theirs.t), rel=0.1)
 
 
-def bias_in_the_mean(methods, options, outcome, seen, x, rng):
+def imputed_means(methods, options, outcome, seen, x, rng):
+    """Return each method's pooled mean, the full data's, and the share that is missing."""
     y = 1.0 * (rng.random(len(x)) < expit(outcome))
     frame = pd.DataFrame({"y": np.where(rng.random(len(x)) < expit(seen), y, np.nan), "x": x})
     content = {
         "data": {"variables": ["y"], "covariates": ["x"]},
-        "imputation": {"methods": methods, "n_imputations": 5, **options},
+        "imputation": {"methods": methods, "n_imputations": 10, **options},
     }
     pooled = gaussmi.analyze(content, data=frame).pooled.set_index("method")
-    return pooled.estimate - y.mean(), np.isnan(frame.y).mean()
+    return pooled, y.mean(), np.isnan(frame.y).mean()
 
 
 @pytest.mark.parametrize("right", ["predictors", "propensity_predictors"])
@@ -183,9 +184,9 @@ def test_dual_is_unbiased_with_either_model_wrong_and_fcs_is_not(right):
     rng = np.random.default_rng(1)
     x = rng.uniform(-2, 2, 40_000).round(2)
     options = {"dual": {"predictors": ["x"], "propensity_predictors": ["x"], right: ["x", "I(x^2)"]}}
-    bias, _ = bias_in_the_mean(["fcs", "dual"], options, -1 + 0.3 * x + 0.7 * x**2, 1.5 - 0.7 * x**2, x, rng)
-    assert abs(bias["dual"]) < 0.01
-    assert bias["fcs"] == pytest.approx(-0.054, abs=0.01)
+    pooled, full, _ = imputed_means(["fcs", "dual"], options, -1 + 0.3 * x + 0.7 * x**2, 1.5 - 0.7 * x**2, x, rng)
+    assert gap_in_sds(pooled.loc["dual"], full, 10) < GAP_LIMIT
+    assert pooled.estimate["fcs"] - full == pytest.approx(-0.054, abs=0.01)
 
 
 @pytest.mark.parametrize(("intercept", "slope"), [(3.1, 1.4), (-2.8, 0.7)])
@@ -193,8 +194,8 @@ def test_naive_rounding_is_biased_at_extreme_prevalence_and_calibrated_is_not(in
     rng = np.random.default_rng(1)
     x = rng.standard_normal(60_000).round(2)
     methods = ["round_naive", "round_calibrated", "unrounded"]
-    bias, missing = bias_in_the_mean(methods, {}, intercept + slope * x, -0.3 + 0.3 * x, x, rng)
-    among_imputed = bias.abs() / missing
+    pooled, full, missing = imputed_means(methods, {}, intercept + slope * x, -0.3 + 0.3 * x, x, rng)
+    among_imputed = (pooled.estimate - full).abs() / missing
     assert among_imputed["round_naive"] > 0.012
     assert among_imputed[["round_calibrated", "unrounded"]].max() < among_imputed["round_naive"] / 2
 

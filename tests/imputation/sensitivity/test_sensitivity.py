@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import fit_available, imputed_cells, long, normal_scores, rows, study, trial
+from support import GAP_LIMIT, fit_available, gap_in_sds, imputed_cells, long, normal_scores, rows, study, trial
 
 import gaussmi
 from gaussmi.numerics.logistic import expit
@@ -49,13 +49,14 @@ def test_a_delta_touches_only_its_group_and_visit():
 
 
 def recovers(full, missing, arm, content, name):
-    """Return how many standard errors the scenario, and then its base method, are from the full-data estimate."""
+    """Return the gaps of the scenario, and then of its base method, from the full-data estimate, in their own SDs."""
     formula, term = "y ~ arm * C(time)", f"arm:C(time)[T.{full.shape[1] - 1}]"
     truth = fit_available(long(full, arm=arm), formula, association="independence")
     content["analyses"] = [{"formula": formula, "association": "independence"}]
     result = gaussmi.analyze(content, data=long(np.where(missing, np.nan, full), arm=arm))
     found = (rows(result, method).loc[term] for method in (name, content["imputation"]["methods"][0]))
-    return [abs(row.estimate - truth.estimates[truth.terms.index(term)]) / row.std_error for row in found]
+    m = content["imputation"]["n_imputations"]
+    return [gap_in_sds(row, truth.estimates[truth.terms.index(term)], m) for row in found]
 
 
 @both_outcomes
@@ -76,7 +77,7 @@ def test_the_true_assumption_recovers_the_full_data_estimate_and_mar_does_not(as
     matching, at_random = recovers(
         full, missing, arm, study(m=10, imputation={"by": by}, sensitivity=[scenario]), assumption
     )
-    assert matching < 2 and at_random > 4
+    assert matching < GAP_LIMIT < at_random
 
 
 def test_a_log_odds_delta_recovers_the_full_data_estimate():
@@ -87,7 +88,7 @@ def test_a_log_odds_delta_recovers_the_full_data_estimate():
     matching, at_random = recovers(
         1.0 * np.column_stack([first, second]), gone[:, None] & [False, True], arm, content, "delta"
     )
-    assert matching < 2 and at_random > 4
+    assert matching < GAP_LIMIT < at_random
 
 
 @both_outcomes
