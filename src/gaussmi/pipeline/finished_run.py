@@ -52,7 +52,7 @@ class FinishedRun:
     def findings(self) -> Findings:
         if not (arms := self.read("prepared/arms.npz")).name:
             from gaussmi.stages.missingness import arms_of
-            from gaussmi.stages.prepare.arms import arm_of
+            from gaussmi.stages.prepare.plan.arms import arm_of
 
             arms = arms_of(self.dataset, arm_of(self.study, self.dataset) or self.study.shown_by)
         return Findings(self.study, self.dataset, arms, self.read("results.json"))

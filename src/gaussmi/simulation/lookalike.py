@@ -19,7 +19,7 @@ from gaussmi.numerics.logistic import expit
 from gaussmi.numerics.standardize import Standardizer
 from gaussmi.simulation.synthetic import anonymous
 from gaussmi.stages.in_memory import Run
-from gaussmi.stages.prepare.model_roles import is_serial
+from gaussmi.stages.prepare.plan.model_roles import is_serial
 from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.schema import Study
 

@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
+from gaussmi.analysis.equations.weighted_rows import CHUNK
 from gaussmi.analysis.models import MODELS
-from gaussmi.analysis.models.derived import finish, fit_regressions, with_penalized_terms
-from gaussmi.analysis.models.weighted_rows import CHUNK
+from gaussmi.analysis.regression.derived import finish, fit_regressions, with_penalized_terms
 from gaussmi.analysis.specification import Analysis, Design, Part, Parts
 from gaussmi.core.arrays import Floats
 from gaussmi.core.dataset import Dataset

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.analysis.models.derived import fit_regressions
 from gaussmi.analysis.pooling.terms import Pooled, pool_fits
+from gaussmi.analysis.regression.derived import fit_regressions
 from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Column, Dataset

@@ -16,8 +16,8 @@ from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.stages.fit import fit_observed
 from gaussmi.stages.in_memory import Run
 from gaussmi.stages.prepare.analysis_parts import prepare_analysis
-from gaussmi.stages.prepare.arms import arm_of
-from gaussmi.stages.prepare.method_checks import check_method
+from gaussmi.stages.prepare.checks.method_checks import check_method
+from gaussmi.stages.prepare.plan.arms import arm_of
 from gaussmi.study.analyses import AnalysisEntry
 from gaussmi.study.documents import Document, validate
 from gaussmi.study.loading import study_from

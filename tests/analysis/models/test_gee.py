@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from support import ROOT, errors, fit_available, long, r_answers, real, rows, shared, study, trial
 
 import gaussmi
-from gaussmi.analysis.models import weighted_rows, working_choice
+from gaussmi.analysis.equations import weighted_rows, working_choice
 from gaussmi.numerics.logistic import expit
 
 both_studies = pytest.mark.parametrize("name", ["muscatine", "amenorrhea"])

@@ -4,8 +4,8 @@ import pytest
 from support import errors, fit_available, long, r_answers, real, rows, shared, study, trial
 
 import gaussmi
+from gaussmi.analysis.equations.weighted_rows import Table
 from gaussmi.analysis.models.quadrature import Likelihood
-from gaussmi.analysis.models.weighted_rows import Table
 from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.loading import load_study

@@ -11,8 +11,8 @@ from scipy.stats import ttest_ind
 from support import ROOT, errors, fit_available, long, normal_scores, rows, said, shared, study, trial
 
 import gaussmi
-from gaussmi.analysis.models.separation import solve
 from gaussmi.analysis.pooling.terms import pool_fits
+from gaussmi.analysis.regression.separation import solve
 from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.stages.prepare.analysis_parts import prepare_analysis
 from gaussmi.study.loading import load_study

@@ -18,9 +18,9 @@ from scipy import stats
 
 from gaussmi.imputation.absorbing import knowledge
 from gaussmi.imputation.imputer import Gaussianized
-from gaussmi.imputation.samplers.cluster_effects import ClusterEffects
-from gaussmi.imputation.samplers.probit import Model, Position, Sampler
-from gaussmi.imputation.samplers.probit_chains import ProbitChains, Scaling
+from gaussmi.imputation.samplers.probit.cluster_effects import ClusterEffects
+from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains, Scaling
+from gaussmi.imputation.samplers.probit.probit_sweep import Model, Position, Sampler
 
 LOADING_SD, INTERCEPT_SD = 0.5, 3.0
 

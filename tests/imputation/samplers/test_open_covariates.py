@@ -6,7 +6,7 @@ from imputation.samplers.monte_carlo import Estimate, assert_agree, assert_stand
 from scipy import special, stats
 
 from gaussmi.core.panel import Variable
-from gaussmi.imputation.samplers.open_covariates import OpenCovariates
+from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
 from gaussmi.numerics.standardize import Standardizer
 
 UPDATES = 14  # the regression is drawn afresh five times in these

@@ -6,8 +6,8 @@ from scipy import stats
 
 from gaussmi.core.panel import Variable
 from gaussmi.imputation.absorbing import knowledge
-from gaussmi.imputation.samplers.probit import CUT_PRIOR_SD, Model, Position, Sampler
-from gaussmi.imputation.samplers.probit_parameters import as_moments, as_rows
+from gaussmi.imputation.samplers.probit.probit_parameters import as_moments, as_rows
+from gaussmi.imputation.samplers.probit.probit_sweep import CUT_PRIOR_SD, Model, Position, Sampler
 from gaussmi.numerics.bivariate import bivariate_cdf
 
 

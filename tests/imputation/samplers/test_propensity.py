@@ -7,7 +7,7 @@ import pytest
 from imputation.samplers.monte_carlo import assert_standard_normal, problem_of, visit
 from scipy import special
 
-from gaussmi.imputation.samplers.propensity import Propensities
+from gaussmi.imputation.samplers.chained.propensity import Propensities
 
 OWN = np.array([[0.0, 0], [1, 0], [0, 1]])  # three strata, each with its own chance
 COUNTS = np.array([[9000.0, 1000], [2500, 2500], [4000, 16000]])  # missing and seen: so many that the prior is lost

@@ -20,8 +20,8 @@ from scipy import special, stats
 
 from gaussmi.core.panel import Variable
 from gaussmi.imputation.imputer import fill_missing
-from gaussmi.imputation.samplers.chained_equations import Chains
-from gaussmi.imputation.samplers.sequential import SequentialChains
+from gaussmi.imputation.samplers.chained.chained_equations import Chains
+from gaussmi.imputation.samplers.chained.sequential import SequentialChains
 
 RIDGE = 2.5**-2
 BOTH = pytest.mark.parametrize("kind", ["sequential", "chained"])

@@ -17,7 +17,8 @@ import pytest
 from imputation.samplers.monte_carlo import assert_agree, moments_of, moments_of_chains, visit, weights_of
 from scipy.special import ndtr, ndtri
 
-from gaussmi.imputation.samplers import serial, serial_markov
+from gaussmi.imputation.samplers.serial import serial_markov
+from gaussmi.imputation.samplers.serial import serial_sweep as serial
 
 LARGEST, CUT_SD, TRANSITION_SD = 0.995, 2.5, 1.5
 EFFECT_SCALE = 0.01

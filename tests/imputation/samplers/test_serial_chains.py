@@ -23,7 +23,7 @@ from imputation.samplers.monte_carlo import (
 
 from gaussmi.core.panel import Variable
 from gaussmi.imputation.imputer import fill_missing
-from gaussmi.imputation.samplers.serial_chains import SerialChains
+from gaussmi.imputation.samplers.serial.serial_chains import SerialChains
 
 LARGEST, EFFECT_SCALE = 0.995, 0.01
 _ = np.nan

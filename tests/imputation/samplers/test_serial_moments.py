@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gaussmi.imputation.samplers.serial_moments import Lengths, Sums, times_inverse
+from gaussmi.imputation.samplers.serial.serial_moments import Lengths, Sums, times_inverse
 
 REACH = np.array([5, 0, 1, 2, 5, 3])  # the visits modelled: all, none, one that is both ends, and some
 MEMORY = np.array([0.7, -0.4, 0.0])  # one for each chain

@@ -5,15 +5,15 @@ from copy import deepcopy
 
 import numpy as np
 
-from gaussmi.analysis.models.association import Independence
-from gaussmi.analysis.models.firth import solve_penalized
-from gaussmi.analysis.models.sandwich import Sandwich
-from gaussmi.analysis.models.scoring import Solution, iterate, solve_independent
-from gaussmi.analysis.models.solved import Solved
-from gaussmi.analysis.models.weighted_rows import Table
-from gaussmi.analysis.models.within_clusters import refit
-from gaussmi.analysis.models.working_choice import working_association
-from gaussmi.analysis.models.working_odds_ratios import OddsRatios
+from gaussmi.analysis.equations.association import Independence
+from gaussmi.analysis.equations.firth import solve_penalized
+from gaussmi.analysis.equations.sandwich import Sandwich
+from gaussmi.analysis.equations.scoring import Solution, iterate, solve_independent
+from gaussmi.analysis.equations.solved import Solved
+from gaussmi.analysis.equations.weighted_rows import Table
+from gaussmi.analysis.equations.within_clusters import refit
+from gaussmi.analysis.equations.working_choice import working_association
+from gaussmi.analysis.equations.working_odds_ratios import OddsRatios
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Bools
 from gaussmi.core.errors import listing

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gaussmi.analysis.equations.scoring import solve_independent
+from gaussmi.analysis.equations.solved import Solved
+from gaussmi.analysis.equations.weighted_rows import Table
 from gaussmi.analysis.models.quadrature import Evaluation, Likelihood
-from gaussmi.analysis.models.scoring import solve_independent
-from gaussmi.analysis.models.solved import Solved
-from gaussmi.analysis.models.weighted_rows import Table
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event, warning

@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from gaussmi.analysis.models.weighted_rows import CHUNK, Table
+from gaussmi.analysis.equations.weighted_rows import CHUNK, Table
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.numerics.logistic import expit
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaussmi.analysis.models.association import Fitted, Independence
-from gaussmi.analysis.models.scoring import ITERATIONS, TOLERANCE, fitted_means, iterate, solve_independent
-from gaussmi.analysis.models.solved import Solved
-from gaussmi.analysis.models.weighted_rows import Table
-from gaussmi.analysis.models.working_choice import working_association
-from gaussmi.analysis.models.working_correlations import Correlation
-from gaussmi.analysis.models.working_odds_ratios import OddsRatios
+from gaussmi.analysis.equations.association import Fitted, Independence
+from gaussmi.analysis.equations.scoring import ITERATIONS, TOLERANCE, fitted_means, iterate, solve_independent
+from gaussmi.analysis.equations.solved import Solved
+from gaussmi.analysis.equations.weighted_rows import Table
+from gaussmi.analysis.equations.working_choice import working_association
+from gaussmi.analysis.equations.working_correlations import Correlation
+from gaussmi.analysis.equations.working_odds_ratios import OddsRatios
 from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.arrays import Floats
 from gaussmi.core.model_fit import Fit

@@ -10,10 +10,10 @@ from gaussmi.core.events import Event, note
 from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Diagnostics, Draw, Imputer, Pilot
 from gaussmi.imputation.samplers.chain_length import CHAINS, Budget, measure
-from gaussmi.imputation.samplers.chained_equations import Chains
+from gaussmi.imputation.samplers.chained.chained_equations import Chains
 
 if TYPE_CHECKING:
-    from gaussmi.imputation.samplers.sequential import SequentialChains
+    from gaussmi.imputation.samplers.chained.sequential import SequentialChains
 
 LEAST_ITERATIONS = 10
 
@@ -24,7 +24,7 @@ def _chains(problem: Problem, size: int, rng: np.random.Generator) -> "Chains | 
     needs_order = any(v.absorbing or not v.n_levels or problem.skip[:, j].any() for j, v in repeated)
     if not (problem.predictors.open or problem.predictors.local or needs_order):
         return Chains(problem, size, rng)
-    from gaussmi.imputation.samplers.sequential import SequentialChains  # the plain case is spared SciPy
+    from gaussmi.imputation.samplers.chained.sequential import SequentialChains  # the plain case is spared SciPy
 
     return SequentialChains(problem, size, rng)
 

@@ -13,9 +13,9 @@ from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Imputer, Pilot
 from gaussmi.imputation.moments import Moments
 from gaussmi.imputation.samplers.chain_length import CHAINS, Budget, measure
-from gaussmi.imputation.samplers.probit import Position
-from gaussmi.imputation.samplers.probit_chains import ProbitChains, Scaling
-from gaussmi.imputation.samplers.serial_chains import SerialChains, SerialPosition
+from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains, Scaling
+from gaussmi.imputation.samplers.probit.probit_sweep import Position
+from gaussmi.imputation.samplers.serial.serial_chains import SerialChains, SerialPosition
 from gaussmi.imputation.scales import marginal_cuts, truncated_scores
 from gaussmi.numerics.rows import distinct_rows
 

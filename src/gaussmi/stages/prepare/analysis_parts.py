@@ -16,14 +16,14 @@ from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, placed
 from gaussmi.core.expression import inputs_of
 from gaussmi.stages.fit import data_of
-from gaussmi.stages.prepare.analysis_checks import (
+from gaussmi.stages.prepare.checks.analysis_checks import (
     check_comparison,
     check_description,
     check_groups_differ,
     check_model,
     check_regression,
 )
-from gaussmi.stages.prepare.analysis_choices import with_choices
+from gaussmi.stages.prepare.plan.analysis_choices import with_choices
 
 
 def _columns(analysis: Analysis, dataset: Dataset) -> list[Column]:

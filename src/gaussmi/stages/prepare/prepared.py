@@ -15,15 +15,15 @@ from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.stages.fit import fit_observed
 from gaussmi.stages.impute import Imputing
 from gaussmi.stages.prepare.analysis_parts import prepare_analysis
-from gaussmi.stages.prepare.arms import arm_of
-from gaussmi.stages.prepare.context_terms import retrieval_events
-from gaussmi.stages.prepare.dropout import dropout_events
-from gaussmi.stages.prepare.escaped_text import escaping_events
-from gaussmi.stages.prepare.method_checks import check_method, method_options
-from gaussmi.stages.prepare.model_roles import is_serial
-from gaussmi.stages.prepare.predictors import imputation_model
+from gaussmi.stages.prepare.checks.dropout import dropout_events
+from gaussmi.stages.prepare.checks.escaped_text import escaping_events
+from gaussmi.stages.prepare.checks.method_checks import check_method, method_options
+from gaussmi.stages.prepare.checks.sparse_data import panel_events
+from gaussmi.stages.prepare.plan.arms import arm_of
+from gaussmi.stages.prepare.plan.context_terms import retrieval_events
+from gaussmi.stages.prepare.plan.model_roles import is_serial
+from gaussmi.stages.prepare.plan.predictors import imputation_model
 from gaussmi.stages.prepare.resolve_scenario import resolve, scenario_events
-from gaussmi.stages.prepare.sparse_data import panel_events
 from gaussmi.stages.prepare.wide_table import build_panel
 from gaussmi.study.schema import Study
 

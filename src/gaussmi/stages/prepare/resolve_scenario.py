@@ -16,8 +16,8 @@ from gaussmi.core.panel import ImputationModel, Panel, Predictors
 from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.intake.derived_columns import meets, stored_value
 from gaussmi.numerics.rows import independent_columns
-from gaussmi.stages.prepare.context_terms import fate_terms
-from gaussmi.stages.prepare.predictors import counterfactual_predictors
+from gaussmi.stages.prepare.plan.context_terms import fate_terms
+from gaussmi.stages.prepare.plan.predictors import counterfactual_predictors
 from gaussmi.study.analyses import REFERENCE_BASED, Scenario
 from gaussmi.study.derivations import condition_tree
 from gaussmi.study.schema import Study

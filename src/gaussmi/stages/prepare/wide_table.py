@@ -8,7 +8,7 @@ from gaussmi.core import limits
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.panel import Group, Panel, Variable
-from gaussmi.stages.prepare.arms import groups_by
+from gaussmi.stages.prepare.plan.arms import groups_by
 
 LEAST_GROUP = 5
 

@@ -1,0 +1,1 @@
+"""The estimating equations that the regression models share: their data, solution and errors."""

@@ -1,0 +1,1 @@
+"""From a regression's equations to its results: limits under separation, contrasts and margins."""

@@ -1,0 +1,1 @@
+"""Chained equations: a regression for each incomplete variable."""

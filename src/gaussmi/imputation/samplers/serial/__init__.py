@@ -1,0 +1,1 @@
+"""The serial model of many visits: a subject effect and an autoregression."""

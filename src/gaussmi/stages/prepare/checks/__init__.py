@@ -1,0 +1,1 @@
+"""Refusals and warnings. Nothing here makes a choice that moves a number."""
