@@ -2,27 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from gaussmi.core.arrays import Floats
 from gaussmi.core.errors import listing
 from gaussmi.core.events import Event
+from gaussmi.core.term import Term, TermKind
 
-# A term's kind decides the scale it is pooled on, and how the report shows it.
-TermKind = Literal[
-    "coefficient",
-    "threshold",
-    "association",
-    "variance",
-    "covariance",
-    "proportion",
-    "mean",
-    "correlation",
-    "difference",
-    "ratio",
-]
+__all__ = ["Fit", "TermKind", "failed_fit"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +31,7 @@ class Fit:
     block_df: Mapping[str, float] = field(default_factory=dict)  # Hotelling's, for a joint test of small-sample errors
     penalized: tuple[str, ...] = ()  # the terms that were taken from a fit with Firth's penalty
     chi_squares: Mapping[str, tuple[float, int]] = field(default_factory=dict)  # tests' statistics and their df
+    meanings: tuple[Term, ...] = ()  # what each of `terms` names; none in a fit from another library
 
     def __repr__(self) -> str:
         shown = listing((f"{term} {value:.3g}" for term, value in zip(self.terms, self.estimates, strict=True)), 4)
@@ -53,7 +42,14 @@ class Fit:
         return np.full(len(self.terms), self.df) if self.term_df is None else self.term_df
 
 
-def failed_fit(terms: Sequence[str], kinds: Sequence[TermKind], why: str, separated: Sequence[str] = ()) -> Fit:
+def failed_fit(
+    terms: Sequence[str],
+    kinds: Sequence[TermKind],
+    why: str,
+    separated: Sequence[str] = (),
+    *,
+    meanings: tuple[Term, ...] = (),
+) -> Fit:
     """Return a fit that has its terms and no numbers."""
     blank = np.full((len(terms), len(terms)), np.nan)
-    return Fit(tuple(terms), tuple(kinds), blank[0], blank, np.nan, why, tuple(separated))
+    return Fit(tuple(terms), tuple(kinds), blank[0], blank, np.nan, why, tuple(separated), meanings=meanings)

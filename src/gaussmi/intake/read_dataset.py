@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gaussmi.analysis.models import MODELS
 from gaussmi.core.arrays import Ints
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, counted, listing, suggestion
@@ -44,7 +43,7 @@ def _groupings(study: Study) -> dict[str, str]:
     """Return the columns that form groups, each with the key that says so."""
     keys = {study.imputation.by_column: "imputation.by"}
     for analysis in study.analyses:
-        compared = analysis.formulas()[0].columns if "strata" in MODELS[analysis.model].keys else ()
+        compared = analysis.formulas()[0].columns if analysis.traits.compares_groups else ()
         keys |= dict.fromkeys((analysis.by, *(analysis.strata or ()), *compared), f"analysis '{analysis.name}'")
     keys |= {scenario.group: f"sensitivity '{scenario.name}'" for scenario in study.sensitivity}
     return {name: key for name, key in keys.items() if name}
@@ -131,7 +130,7 @@ def _scores(study: Study) -> set[str]:
     used, in_levels = list(study.derivations()), set()
     for analysis in (analysis for analysis in study.analyses if analysis.formula):
         response = analysis.formulas()[0].response or ""
-        if MODELS[analysis.model].takes_scores:
+        if analysis.traits.takes_scores:
             used.append(response)
         else:
             in_levels.add(response)

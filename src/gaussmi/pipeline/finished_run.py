@@ -15,6 +15,7 @@ from gaussmi.outputs.report.report_inputs import Findings
 from gaussmi.pipeline.run_plan import block_label, block_numbers
 from gaussmi.pipeline.store import load, load_imputations
 from gaussmi.pipeline.verify import read_manifest
+from gaussmi.stages.results import Results
 from gaussmi.study.documents import Document, validate
 from gaussmi.study.schema import Study
 
@@ -49,13 +50,22 @@ class FinishedRun:
         return replace(dataset, columns=tuple(replace(c, ended=ended) if c is outcome else c for c in dataset.columns))
 
     @cached_property
+    def results(self) -> Results:
+        results: Results = self.read("results.json")
+        if all(entry.pooled.meanings for entry in results.entries):
+            return results
+        from gaussmi.pipeline.released_terms import with_terms_read  # which needs formulaic
+
+        return with_terms_read(results, self.study, self.dataset)
+
+    @cached_property
     def findings(self) -> Findings:
         if not (arms := self.read("prepared/arms.npz")).name:
             from gaussmi.stages.missingness import arms_of
             from gaussmi.stages.prepare.plan.arms import arm_of
 
             arms = arms_of(self.dataset, arm_of(self.study, self.dataset) or self.study.shown_by)
-        return Findings(self.study, self.dataset, arms, self.read("results.json"))
+        return Findings(self.study, self.dataset, arms, self.results)
 
     @cached_property
     def folders(self) -> dict[str, str]:

@@ -18,11 +18,16 @@ ArrayWriter = Callable[[str, Floats], Any]
 ONLY = "data"  # the record of an archive that has just one
 
 
+def _stored_fields(record: Any) -> list[str]:
+    """Return a dataclass's fields. One that is stored in great numbers may leave out those at their defaults."""
+    if getattr(record, "omits_defaults", False):
+        return [field.name for field in fields(record) if getattr(record, field.name) != field.default]
+    return [field.name for field in fields(record)]
+
+
 def _plain(value: Any, place: str, array: ArrayWriter) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
-        parts = {
-            field.name: _plain(getattr(value, field.name), f"{place}/{field.name}", array) for field in fields(value)
-        }
+        parts = {name: _plain(getattr(value, name), f"{place}/{name}", array) for name in _stored_fields(value)}
         return {"$type": stored_name(type(value)), **parts}
     if isinstance(value, np.ndarray):
         return {"$array": array(place, value), "dtype": value.dtype.str, "shape": list(value.shape)}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from gaussmi.analysis.pooling.terms import Pooled, pool_fits
-from gaussmi.analysis.specification import COMPARISONS, Parts, blocks_of
+from gaussmi.analysis.specification import Parts, blocks_of
 from gaussmi.core import limits
 from gaussmi.core.errors import counted
 from gaussmi.core.events import Event, placed, warning
@@ -16,7 +16,7 @@ from gaussmi.core.panel import Panel
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.sensitivity.departure import Departure
 from gaussmi.stages.fit import AVAILABLE, COMPLETE
-from gaussmi.stages.results import Entry, Grid, Results
+from gaussmi.stages.results import SIGNIFICANCE, Entry, Grid, Results
 from gaussmi.stages.scenarios import GridFits
 
 if TYPE_CHECKING:
@@ -52,32 +52,43 @@ def events_before_fits(products: Products) -> list[Event]:
     return events + [event for method in products.methods for event in products.method_events(method)]
 
 
+def _conclusive_terms(pooled: Pooled, parts: Parts) -> list[str]:
+    """Return the terms that an analysis's conclusion rests on."""
+    terms = [term for term in pooled.meanings if any(part.of_interest(term) for part in parts)]
+    design = parts[0].design
+    if design and design.margins:  # its comparisons are the result, and of those the ones common to all cuts
+        terms = [term for term in terms if not term.is_coefficient and term.cut is None]
+    return [term.name for term in terms]
+
+
 def _borderline_events(pooled: Pooled, parts: Parts, m: int) -> Iterator[Event]:
     """Warn of effects whose p-value another seed could well put on the other side of 0.05."""
-    terms = [term for term in pooled.terms if any(part.of_interest(term) for part in parts)]
-    if (design := parts[0].design) and design.margins:  # its comparisons are the result, and of those the common ones
-        terms = [term for term in terms if term.startswith(COMPARISONS) and f",{design.response}>" not in term]
-    rows = {term: pooled.row(term) for term in terms}
-    close = {term: row for term, row in rows.items() if abs(row["p_value"] - 0.05) < 2 * row["p_mc_error"]}
-    if close:
-        named = "; ".join(
-            f"{term} (p = {row['p_value']:.3f} +/- {row['p_mc_error']:.3f})" for term, row in close.items()
-        )
+    borderline = []
+    for term in _conclusive_terms(pooled, parts):
+        row = pooled.row(term)
+        if abs(row["p_value"] - SIGNIFICANCE) < 2 * row["p_mc_error"]:  # as 95% of seeds stay within two errors
+            borderline.append(f"{term} (p = {row['p_value']:.3f} +/- {row['p_mc_error']:.3f})")
+    if borderline:
+        advised = min(10 * m, limits.IMPUTATIONS)  # the error falls with the square root of m
         what = (
-            f"A p-value is within Monte Carlo error of 0.05, so another seed could change the conclusion: {named}. "
-            f"Raise imputation.n_imputations; {min(10 * m, limits.IMPUTATIONS):,} would cut that error to a third."
+            "A p-value is within Monte Carlo error of 0.05, so another seed could change the conclusion: "
+            f"{'; '.join(borderline)}. Raise imputation.n_imputations; {advised:,} would cut that error to a third."
         )
         yield warning("pool", "p_value_borderline", what)
 
 
 def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], parts: Parts) -> Iterator[Entry]:
     """Pool one analysis for each method; `fits` includes the one available-case fit."""
-    for method, own in fits.items():
-        pooled = pool_fits(own, blocks_of(parts), fits[AVAILABLE][0].separated)
-        found = (*pooled.events, *_borderline_events(pooled, parts, len(own)))
-        events = () if method == COMPLETE else placed(found, method=method, within=f"analysis {analysis}")
-        design, pooled = parts[0].design, replace(pooled, events=events)
-        yield Entry(method, analysis, pooled, design.choices if design else None, bool(design and not design.levels))
+    design = parts[0].design
+    choices = design.choices if design else None
+    is_linear = design is not None and not design.levels
+    for method, of_method in fits.items():
+        pooled = pool_fits(of_method, blocks_of(parts), unbounded=fits[AVAILABLE][0].separated)
+        events: tuple[Event, ...] = ()
+        if method != COMPLETE:  # the complete cases are there only for comparison
+            found = (*pooled.events, *_borderline_events(pooled, parts, len(of_method)))
+            events = placed(found, method=method, within=f"analysis {analysis}")
+        yield Entry(method, analysis, replace(pooled, events=events), choices, is_linear)
 
 
 def pool_grid(

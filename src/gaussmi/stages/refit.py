@@ -1,6 +1,6 @@
 """Fitting an analysis that the study did not list: to its imputations, or to frames that a user has made of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -37,21 +37,29 @@ def _entry(settings: Mapping[str, Any]) -> AnalysisEntry:
     return entry
 
 
-def fit_imputations(run: Run, method: str, settings: Mapping[str, Any]) -> Fitted:
-    entry, dataset = _entry(settings), run.prepared.dataset
-    content = run.study.model_dump() | {"analyses": [settings], "sensitivity": [], "published": []}
-    study = study_from(Document(content))
-    for name in (name for name in study.sources(*entry.columns()) if name not in dataset.named):
-        raise InputError(f"'{name}' was not in the imputation. Add it to data.covariates, and impute again.")
-    if not keeps_levels(method):
-        check_method(study, run.prepared.panel, method)
+def _with_derived_columns(dataset: Dataset, study: Study, entry: AnalysisEntry) -> Dataset:
+    """Add the derived columns that the run lacks. The subgroup is made anew, as the run may have one of its name."""
     for name, tree in study.derivations().items():
         if name == entry.subgroup or name not in dataset.named:
-            dataset = replace(dataset, columns=tuple(column for column in dataset.columns if column.name != name))
-            dataset = with_derived(dataset, name, tree, name)
+            others = tuple(column for column in dataset.columns if column.name != name)
+            dataset = with_derived(replace(dataset, columns=others), name, tree, name)
+    return dataset
+
+
+def fit_imputations(run: Run, method: str, settings: Mapping[str, Any]) -> Fitted:
+    """Fit an analysis to each of one method's completed data sets."""
+    entry = _entry(settings)
+    content = run.study.model_dump() | {"analyses": [settings], "sensitivity": [], "published": []}
+    study = study_from(Document(content))
+    for name in study.sources(*entry.columns()):
+        if name not in run.prepared.dataset.named:
+            raise InputError(f"'{name}' was not in the imputation. Add it to data.covariates, and impute again.")
+    if not keeps_levels(method):
+        check_method(study, run.prepared.panel, method)
+    dataset = _with_derived_columns(run.prepared.dataset, study, entry)
     parts, events = prepare_analysis(entry.plain(), dataset, arm_of(study, dataset))
-    own = replace(run, prepared=replace(run.prepared, dataset=dataset))
-    return list(own.fits(method, entry.plain(), parts)), events
+    with_columns = replace(run, prepared=replace(run.prepared, dataset=dataset))
+    return list(with_columns.fits(method, entry.plain(), parts)), events
 
 
 def roles_of_columns(study: Study, dataset: Dataset, id_column: str) -> dict[str, Any]:
@@ -70,47 +78,63 @@ def roles_of_columns(study: Study, dataset: Dataset, id_column: str) -> dict[str
     }
 
 
-def _datasets(frames: Sequence["pd.DataFrame"], settings: Mapping[str, Any]) -> Iterator[tuple[Study, Dataset]]:
-    roles, entry = getattr(frames[0], "attrs", {}).get(ROLES) if frames else None, _entry(settings)
+def _remembered_roles(frames: Sequence["pd.DataFrame"]) -> Mapping[str, Any]:
+    roles: Mapping[str, Any] | None = getattr(frames[0], "attrs", {}).get(ROLES) if frames else None
     if roles is None or not all(hasattr(frame, "columns") for frame in frames):
         raise InputError(
             "fit takes the result of gaussmi.impute, or a list of its frames, filtered or with columns added. These "
             "no longer say which column is the id or the time, as happens in a merge. Set frame.attrs = "
             "imputations[0].attrs for each."
         )
-    used, data = set(entry.columns()), {"missing": [], **roles["design"]}
+    return roles
+
+
+def _study_of_frames(
+    entry: AnalysisEntry, settings: Mapping[str, Any], roles: Mapping[str, Any], frame: "pd.DataFrame"
+) -> Study:
+    """Return the study that reads a completed frame, and has this one analysis."""
     response = entry.formulas()[0].response if entry.formula else None
-    outcomes = [response] if response in frames[0] else entry.variables or roles["outcomes"]
+    outcomes = [response] if response in frame else entry.variables or roles["outcomes"]
+    used = set(entry.columns())
+    data = {"missing": [], **roles["design"]}
     data["types"] = {name: kind for name, kind in roles["types"].items() if name in used}
     if roles["time"]:
         data |= {"id": roles["id"], "time": roles["time"], "outcome": outcomes[0]}
     else:
         data["variables"] = outcomes
-    if roles["has_skips"] and entry.model in ("gee", "linear"):  # any other would stand in for the dead
+    if roles["has_skips"] and entry.traits.has_working_association:  # any other would stand in for the dead
         settings = {**settings, "association": "independence"}
-    study = study_from(Document({"data": data, "analyses": [settings]}))
+    return study_from(Document({"data": data, "analyses": [settings]}))
+
+
+def _check_visits_kept(study: Study, roles: Mapping[str, Any], frame: "pd.DataFrame") -> None:
     looks_back = any(node[0] in ("lag", "first") for tree in study.derivations().values() for node in nodes(tree))
-    for frame in frames:
-        if looks_back and roles["time"] and len(frame) < roles["n_visits"] * frame[roles["id"]].nunique():
-            raise InputError(
-                "lag() and first() need every visit, and these frames have lost some. Choose the visits with "
-                "visits=[...], or add that column before filtering."
-            )
-        yield study, read_dataset(study, frame)
+    if looks_back and roles["time"] and len(frame) < roles["n_visits"] * frame[roles["id"]].nunique():
+        raise InputError(
+            "lag() and first() need every visit, and these frames have lost some. Choose the visits with "
+            "visits=[...], or add that column before filtering."
+        )
+
+
+def _with_choices_of(first: Part, part: Part) -> Part:
+    if not part.design or not first.design:
+        return part
+    return replace(part, design=replace(part.design, choices=first.design.choices))
 
 
 def fit_frames(frames: Sequence["pd.DataFrame"], settings: Mapping[str, Any]) -> Fitted:
-    """Fit each frame's rows. The first decides the kind of standard errors for all."""
-    fits, first, events = [], list[Part](), list[Event]()
-    for study, dataset in _datasets(frames, settings):
-        analysis = study.analyses[0].plain()
-        parts, found = prepare_analysis(analysis, dataset, arm_of(study, dataset))
-        first, events = first or list(parts), events if first else list(found)
-        alike = (
-            replace(own, design=replace(own.design, choices=model.design.choices))
-            if own.design and model.design
-            else own
-            for own, model in zip(parts, first, strict=False)
-        )
-        fits.append(fit_observed(analysis, tuple(alike), dataset))
-    return fits, events
+    """Fit each frame's rows. The first decides the kind of standard errors for all, and gives the events."""
+    entry = _entry(settings)
+    roles = _remembered_roles(frames)
+    study = _study_of_frames(entry, settings, roles, frames[0])
+    analysis = study.analyses[0].plain()
+    fits: list[Fit] = []
+    for frame in frames:
+        _check_visits_kept(study, roles, frame)
+        dataset = read_dataset(study, frame)
+        parts, events = prepare_analysis(analysis, dataset, arm_of(study, dataset))
+        if not fits:
+            first_parts = parts
+            first_events = events
+        fits.append(fit_observed(analysis, tuple(map(_with_choices_of, first_parts, parts)), dataset))
+    return fits, first_events

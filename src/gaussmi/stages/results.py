@@ -1,19 +1,21 @@
 """What a study comes to: its pooled results, and the tables made from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from gaussmi.analysis.pooling.rubin import imputations_needed
 from gaussmi.analysis.pooling.terms import STATISTICS, Pooled, with_all_statistics
-from gaussmi.analysis.specification import Choices
+from gaussmi.analysis.specification import FitChoices
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event
+from gaussmi.core.term import Term
 from gaussmi.stages.fit import COMPLETE
 
+SIGNIFICANCE = 0.05  # two-sided, to agree with the 95% intervals
+# The `scale` column of pooled.csv, by kind of term. Any other kind is its own scale.
 SCALE_NAMES = {
     **dict.fromkeys(("coefficient", "threshold", "association"), "log odds"),
     **dict.fromkeys(("proportion", "difference"), "probability"),
@@ -30,19 +32,24 @@ class ResultTable:
 
 @dataclass(frozen=True)
 class Entry:
+    """One analysis under one method or scenario."""
+
     method: str
     analysis: str
     pooled: Pooled
-    choices: Choices | None = None
+    choices: FitChoices | None = None
     is_linear: bool = False
 
-    def scales(self) -> list[str]:
-        """Return the scale that each term's estimate is on."""
-        of_scores = (self.is_linear or term.startswith("mean") for term in self.pooled.terms)
-        return [
-            "outcome units" if is_of_score else SCALE_NAMES.get(kind, kind)
-            for kind, is_of_score in zip(self.pooled.kinds, of_scores, strict=True)
-        ]
+    def scale_of(self, term: Term) -> str:
+        """Return the scale that a term's estimate is on."""
+        if self.is_linear or term.is_in_outcome_units:
+            return "outcome units"
+        return SCALE_NAMES.get(term.kind, term.kind)
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """Yield its rows of pooled.csv, in which `scale` stands before the last statistic."""
+        for term, numbers in zip(self.pooled.meanings, self.pooled.table.tolist(), strict=True):
+            yield (self.method, self.analysis, term.name, *numbers[:-1], self.scale_of(term), numbers[-1])
 
 
 @dataclass(frozen=True)
@@ -68,7 +75,18 @@ class Grid:
 
     def conclusions(self) -> Floats:
         """Return 0 where p is at least 0.05, and else 1 or -1 for an effect above or below none."""
-        return np.where(self.statistic("p_value") < 0.05, np.sign(self.statistic("estimate") - self.no_effect), 0)
+        return np.where(
+            self.statistic("p_value") < SIGNIFICANCE, np.sign(self.statistic("estimate") - self.no_effect), 0
+        )
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """Yield a row of tipping_points.csv for each point: each arm's name, shift and rate, then the statistics."""
+        for point in np.ndindex(self.table.shape[:2]):
+            position: list[Any] = []
+            for axis, step in enumerate(point):
+                delta = np.nan if self.by_rate else float(self.deltas[axis][step])
+                position += [self.arms[axis], delta, float(self.rates[axis][step])]
+            yield (self.name, self.analysis, self.term, *position, *self.table[point].tolist())
 
 
 @dataclass(frozen=True)
@@ -85,14 +103,7 @@ class Results:
 
     def estimates(self, *, complete_cases: bool = False) -> ResultTable:
         """Return pooled.csv, or the same columns for the complete-case fits."""
-        rows = [
-            (entry.method, entry.analysis, term, *numbers[:-1], scale, numbers[-1])
-            for entry in self.entries
-            if (entry.method == COMPLETE) == complete_cases
-            for term, numbers, scale in zip(
-                entry.pooled.terms, entry.pooled.table.tolist(), entry.scales(), strict=True
-            )
-        ]
+        rows = [row for entry in self.entries if (entry.method == COMPLETE) == complete_cases for row in entry.rows()]
         return ResultTable(("method", "analysis", "term", *STATISTICS[:-1], "scale", STATISTICS[-1]), rows)
 
     def joint_tests(self) -> ResultTable:
@@ -105,25 +116,7 @@ class Results:
         return ResultTable(("method", "analysis", "term", "statistic", "df1", "df2", "p_value", "riv"), rows)
 
     def tipping_points(self) -> ResultTable:
-        rows = [
-            (
-                grid.name,
-                grid.analysis,
-                grid.term,
-                *(
-                    x
-                    for k, at in enumerate(point)
-                    for x in (
-                        grid.arms[k],
-                        np.nan if grid.by_rate else float(grid.deltas[k][at]),
-                        float(grid.rates[k][at]),
-                    )
-                ),
-                *grid.table[point].tolist(),
-            )
-            for grid in self.grids
-            for point in product(*map(range, grid.table.shape[:2]))
-        ]
+        rows = [row for grid in self.grids for row in grid.rows()]
         axes = (f"{column}_{k}" for k in (1, 2) for column in ("group", "delta", "rate"))
         return ResultTable(("method", "analysis", "term", *axes, *STATISTICS), rows)
 
@@ -144,4 +137,5 @@ class Results:
 
 def needed_for(pooled: Pooled, terms: Sequence[str]) -> int:
     """Return the imputations that the least informed of these terms calls for."""
-    return imputations_needed(float(np.fmax.reduce([pooled.row(term)["lambda"] for term in terms], initial=0)))
+    missing_shares = [pooled.row(term)["lambda"] for term in terms]
+    return imputations_needed(float(np.fmax.reduce(missing_shares, initial=0)))

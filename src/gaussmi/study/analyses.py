@@ -1,14 +1,13 @@
 """The `analyses` and `sensitivity` sections of a study."""
 
-import re
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from gaussmi.analysis.formulas.syntax import Formula, parse
-from gaussmi.analysis.models import COMMON_KEYS, MODELS
-from gaussmi.analysis.specification import Analysis
+from gaussmi.analysis.models import DEFAULT_MODEL, MODELS, Model
+from gaussmi.analysis.specification import ODDS_RATIO_ASSOCIATIONS, Analysis
 from gaussmi.core import limits
 from gaussmi.core.errors import suggestion
 from gaussmi.study.data import Conditions
@@ -42,7 +41,7 @@ class AnalysisEntry(Section):
 
     name: Name = "main"
     """Its name in the results."""
-    model: str = "gee"
+    model: str = DEFAULT_MODEL
     """`gee`, `linear`, `mixed`, `cmh`, `win_odds`, `proportions` or `correlations`."""
     formula: str | None = None
     """Such as `y ~ arm * week`; for `cmh` and `win_odds`, `y ~ arm`. The response may be a derived column."""
@@ -82,11 +81,13 @@ class AnalysisEntry(Section):
     def _defaults_that_follow(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        if given.get("penalty") and not given.get("association") and given.get("model") in (None, "gee"):
+        name = DEFAULT_MODEL if given.get("model") is None else given["model"]
+        model = MODELS.get(name) if isinstance(name, str) else None  # any other is refused with its field
+        if given.get("penalty") and not given.get("association") and model and model.takes_penalty:
             given = given | {"association": "independence"}
         for key in (key for key in ("weights", "cluster") if key in given):
             raise ValueError(f"`{key}` belongs under `data`, since the imputation needs it too: set data.{key}.")
-        if given.get("errors") == "sandwich" and given.get("model") not in (None, "gee", "linear"):
+        if given.get("errors") == "sandwich" and not (model and model.has_working_association):
             given = given | {"errors": None}  # every model's resolved settings of release 0.1.0 have it
         return given
 
@@ -99,21 +100,26 @@ class AnalysisEntry(Section):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        _refuse_others(self, (*COMMON_KEYS, *MODELS[self.model].keys), f"model: {self.model}")
-        if MODELS[self.model].has_formula and not self.formula:
+        _refuse_others(self, self.traits.keys, f"model: {self.model}")
+        if self.traits.has_formula and not self.formula:
             raise ValueError(f"model: {self.model} needs a `formula`, such as y ~ arm * week.")
         if self.penalty and self.association != "independence":
             raise ValueError("`penalty` needs association: independence. The standard errors still allow for repeats.")
-        if self.model == "linear" and self.association.startswith("log_or"):
+        if self.traits.is_linear and self.association in ODDS_RATIO_ASSOCIATIONS:
             raise ValueError("a linear model has no odds ratios. Use association: exchangeable, ar1 or unstructured.")
         if self.weighted and (self.penalty or self.errors in ("model", "small_sample")):
             raise ValueError("`weighted` has robust errors of its own, and no penalty. Give it an analysis to itself.")
         if self.visits == []:
             raise ValueError("`visits` is empty.")
         formulas = [*self.formulas(), *self.staying()]
-        if "strata" in MODELS[self.model].keys and not re.fullmatch(r"gmi0_|C\( gmifactor0_ \)", formulas[0].code):
+        if self.traits.compares_groups and not formulas[0].is_one_grouping:
             raise ValueError(f"model: {self.model} compares groups, as in y ~ arm. List other columns under `strata`.")
         return self
+
+    @property
+    def traits(self) -> Model:
+        """What its model is, and what it accepts."""
+        return MODELS[self.model]
 
     @property
     def subgroup(self) -> str | None:
@@ -131,7 +137,7 @@ class AnalysisEntry(Section):
     def formulas(self) -> list[Formula]:
         """Return the fixed formula and the random one, as far as the model has them."""
         fixed = [parse(self.formula)] if self.formula else []
-        return [*fixed, parse(self.random, two_sided=False)] if self.model == "mixed" else fixed
+        return [*fixed, parse(self.random, two_sided=False)] if self.traits.has_random_effects else fixed
 
     def plain(self) -> Analysis:
         """Return the same settings in the form that models take."""

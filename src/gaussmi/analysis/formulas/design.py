@@ -8,15 +8,16 @@ import numpy as np
 from gaussmi.analysis.formulas.counterfactual import Rule, everyone_in, group_rules
 from gaussmi.analysis.formulas.evaluation import evaluate, profiles
 from gaussmi.analysis.formulas.syntax import Formula, parse
+from gaussmi.analysis.models import MODELS
 from gaussmi.analysis.specification import Analysis, Design, Margins
-from gaussmi.core.arrays import Ints
-from gaussmi.core.dataset import Dataset
+from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError
 from gaussmi.numerics.rows import distinct_rows
 
 
-def _rules(analysis: Analysis, formula: Formula, original: Dataset) -> list[Rule]:
-    """Check the marginal group, and return the formula's columns that change with it."""
+def _marginal_rules(analysis: Analysis, formula: Formula, original: Dataset) -> list[Rule]:
+    """Check the marginal group, and return the rules of the formula's columns that change with it."""
     if not analysis.marginal:
         return []
     name = analysis.marginal["group"] or ""
@@ -29,72 +30,88 @@ def _rules(analysis: Analysis, formula: Formula, original: Dataset) -> list[Rule
     return rules
 
 
-def _margins(
-    analysis: Analysis,
-    formula: Formula,
-    original: Dataset,
-    dataset: Dataset,
-    subjects: Ints,
-    first: int,
-    rules: Sequence[Rule],
-) -> Margins | None:
-    if not analysis.marginal:
-        return None
-    name, reference, visit = (analysis.marginal[key] for key in ("group", "reference", "visit"))
-    group = dataset[name or ""]
-    fixed = [
-        evaluate(formula, original, everyone_in(dataset, group.name, level, rules), subjects).values[..., first:]
-        for level in range(len(group.levels))
-    ]
+def _columns_used(
+    analysis: Analysis, formulas: Sequence[Formula], rules: Sequence[Rule], original: Dataset
+) -> tuple[str, ...]:
+    """Return the columns that the design depends on: the formulas', and those needed to move subjects to a group."""
+    columns = [name for formula in formulas for name in formula.columns]
+    columns += [rule.partner for rule in rules if rule.partner]
+    if analysis.marginal:  # what is derived from the group is worked out again for each group
+        for name in columns.copy():
+            sources = list(original.sources(name))
+            if analysis.marginal["group"] in sources:
+                columns += sources
+    return tuple(dict.fromkeys(columns))
+
+
+def _profiles(dataset: Dataset, columns: Sequence[str], response: Column) -> tuple[Ints, Ints, Bools | None]:
+    """Return a subject of each profile, each subject's profile, and the visits at which the response applies to each.
+
+    The subjects of a profile are alike in the columns, in their sampling unit and weight, and in those visits.
+    """
+    examples, profile = profiles(dataset, columns)
+    if dataset.sampling:
+        examples, profile = distinct_rows(np.column_stack([dataset.sampling.unit, dataset.sampling.weight]), profile)
+    if response.skip is None or not response.skip.any():
+        return examples, profile, None
+    skip = np.broadcast_to(response.skip, (dataset.n_subjects, dataset.n_visits))
+    examples, profile = distinct_rows(skip.astype(float), profile)
+    return examples, profile, ~skip[examples]
+
+
+def _margins(asked: Analysis, dataset: Dataset, group: Column, fixed: Floats) -> Margins:
+    """Return the margins. Unless the analysis says otherwise, groups are compared with the first at the last visit."""
+    assert asked.marginal
+    reference = asked.marginal["reference"]
+    visit = asked.marginal["visit"]
     return Margins(
         group.name,
         group.levels,
-        0 if reference is None else group.level(reference, "marginal.reference"),
-        dataset.time.level(visit, "marginal.visit") if dataset.time and visit else dataset.n_visits - 1,
-        np.array(fixed),
+        reference=0 if reference is None else group.level(reference, "marginal.reference"),
+        visit=dataset.time.level(visit, "marginal.visit") if dataset.time and visit else dataset.n_visits - 1,
+        fixed=fixed,
     )
 
 
 def build_design(analysis: Analysis, original: Dataset, dataset: Dataset) -> Design:
     """Evaluate an analysis's formulas on `dataset`. An ordinal model's thresholds replace its intercept."""
+    model = MODELS[analysis.model]
     formula = parse(analysis.formula or "")
     response = dataset[formula.response or ""]
-    levels = () if analysis.model == "linear" else response.levels
-    first = int(len(levels) > 2)
-    if first:
+    levels = () if model.is_linear else response.levels
+    kept = slice(None)
+    if len(levels) > 2:  # the factors are coded as if there were an intercept, whose column is then dropped
         formula = replace(formula, code=f"{formula.code} + 1")
-    random = parse(analysis.random, two_sided=False) if analysis.model == "mixed" else None
-    columns = tuple(dict.fromkeys((*formula.columns, *(random.columns if random else ()))))
-    rules = _rules(analysis, formula, original)
-    columns = tuple(dict.fromkeys((*columns, *(rule.partner for rule in rules if rule.partner))))
-    if analysis.marginal:  # what is derived from the group is worked out again for each group
-        sources = [tuple(original.sources(name)) for name in columns]
-        following = (name for own in sources if analysis.marginal["group"] in own for name in own)
-        columns = tuple(dict.fromkeys((*columns, *following)))
-    subjects, profile = profiles(dataset, columns)
-    applies, sampling = None, dataset.sampling
-    if sampling:
-        subjects, profile = distinct_rows(np.column_stack([sampling.unit, sampling.weight]), profile)
-    if response.skip is not None and response.skip.any():
-        skip = np.broadcast_to(response.skip, (dataset.n_subjects, dataset.n_visits))
-        subjects, profile = distinct_rows(skip.astype(float), profile)
-        applies = ~skip[subjects]
-    fixed = evaluate(formula, original, dataset, subjects)
-    effects = evaluate(random, original, dataset, subjects) if random else None
+        kept = slice(1, None)
+    random = parse(analysis.random, two_sided=False) if model.has_random_effects else None
+    rules = _marginal_rules(analysis, formula, original)
+    columns = _columns_used(analysis, [formula, random] if random else [formula], rules, original)
+    examples, profile, applies = _profiles(dataset, columns, response)
+    fixed = evaluate(formula, original, dataset, examples)
+    effects = evaluate(random, original, dataset, examples) if random else None
+
+    margins = None
+    if analysis.marginal:
+        group = dataset[analysis.marginal["group"] or ""]
+        versions = (everyone_in(dataset, group.name, level, rules) for level in range(len(group.levels)))
+        by_group = np.array([evaluate(formula, original, version, examples).values[..., kept] for version in versions])
+        margins = _margins(analysis, dataset, group, by_group)
+
     return Design(
         response=response.name,
         levels=levels,
         time=dataset.time.name if dataset.time else None,
         visits=dataset.time.levels if dataset.time else ("",),
         columns=columns,
-        terms=fixed.terms[first:],
-        blocks=tuple(block for block in fixed.blocks if len(block[1]) > 1),
+        terms=fixed.terms[kept],
+        meanings=fixed.meanings[kept],
+        blocks=tuple((name, members) for name, members in fixed.blocks if len(members) > 1),
         profile=profile,
-        fixed=fixed.values[..., first:],
+        fixed=fixed.values[..., kept],
         random_terms=effects.terms if effects else (),
         random=effects.values if effects else None,
-        margins=_margins(analysis, formula, original, dataset, subjects, first, rules),
-        sources=tuple(tuple(sorted(used)) for used in fixed.sources[first:]),
+        margins=margins,
+        sources=tuple(tuple(sorted(used)) for used in fixed.sources[kept]),
         applies=applies,
-        sampling=sampling.take(subjects) if sampling else None,
+        sampling=dataset.sampling.take(examples) if dataset.sampling else None,
     )

@@ -1,91 +1,123 @@
 """A formula's terms in incomplete covariates, as expressions that an imputer can evaluate at any candidate value.
 
+A covariate is *open* if the imputer draws it from its conditional distribution given the outcome, and *joined* if it is
+one of the variables that are modelled together with the outcome. A term in an open covariate becomes a product of
+expressions in that covariate, times the data of the term's complete factors.
+
 Only the span of the columns matters to an imputation model, so factors get all their dummies here.
 """
 
 import ast
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from formulaic import Formula as FormulaicFormula
 
-from gaussmi.analysis.formulas.evaluation import evaluate
-from gaussmi.analysis.formulas.syntax import BASES, PLACEHOLDER, Formula, as_expression
+from gaussmi.analysis.formulas.coefficients import is_basis
+from gaussmi.analysis.formulas.evaluation import Evaluated, evaluate
+from gaussmi.analysis.formulas.factors import Factor, factors_by_term
+from gaussmi.analysis.formulas.syntax import Formula, as_expression, tree_of
+from gaussmi.core.arrays import Floats
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.expression import Expression, value_of, with_inputs
 
-TABLE_POINTS = 200
+TABLE_POINTS = 200  # between which a basis is interpolated; its few bends are then followed closely
 
 Place = Callable[[str, int], int]  # of an open covariate at a visit, in the wide table
-Parts = list[tuple[str, Expression]]
 
 
-class _Factors:
+class Recipe(NamedTuple):
+    """One column of a design matrix, or of one of its factors."""
+
+    name: str
+    expression: Expression
+
+
+def _data_at(dataset: Dataset, values: Floats, visit: int) -> Expression:
+    return ("data", np.broadcast_to(values, (dataset.n_subjects, dataset.n_visits))[:, visit])
+
+
+def _numbers_at(dataset: Dataset, name: str, visit: int) -> Expression:
+    column = dataset[name]
+    return _data_at(dataset, column.numeric(column.values), visit)
+
+
+@dataclass(frozen=True)
+class _Recipes:
     """Turns the factors of one formula into expressions."""
 
-    def __init__(self, formula: Formula, original: Dataset, dataset: Dataset, is_open: Collection[str], place: Place):
-        self.formula, self.original, self.dataset, self.is_open, self.place = formula, original, dataset, is_open, place
-
-    def columns(self, code: str) -> list[str]:
-        return [self.formula.columns[int(k)] for k in PLACEHOLDER.findall(code)]
-
-    def _at(self, dataset: Dataset, name: str, visit: int) -> Expression:
-        column = dataset[name]
-        return (
-            "data",
-            np.broadcast_to(column.numeric(column.values), (dataset.n_subjects, dataset.n_visits))[:, visit],
-        )
+    formula: Formula
+    original: Dataset
+    dataset: Dataset
+    is_open: Collection[str]
+    place: Place
 
     def _stored(self, name: str, visit: int) -> Expression:
+        """Return a column's stored values: its levels' places, or its numbers if it is continuous."""
         column = self.dataset[name]
         if name not in self.is_open:
-            return ("data", np.broadcast_to(column.values, (self.dataset.n_subjects, self.dataset.n_visits))[:, visit])
+            return _data_at(self.dataset, column.values, visit)
         if column.recipe:
             return with_inputs(column.recipe, lambda used: self._stored(used, visit))
         return ("input", self.place(name, visit))
 
-    def _leaf(self, code: str, visit: int) -> Expression:
-        column = self.dataset[self.columns(code)[0]]
-        if column.name not in self.is_open:
-            return self._at(self.dataset, column.name, visit)
-        own = self._stored(column.name, visit)
-        return ("table", own, np.arange(len(column.numbers)), np.array(column.numbers)) if column.numbers else own
+    def _numbers(self, name: str, visit: int) -> Expression:
+        """Return the numbers that a column's values stand for."""
+        if name not in self.is_open:
+            return _numbers_at(self.dataset, name, visit)
+        numbers = self.dataset[name].numbers
+        stored = self._stored(name, visit)
+        return ("table", stored, np.arange(len(numbers)), np.array(numbers)) if numbers else stored
 
-    def evaluated(self, code: str, dataset: Dataset) -> tuple[tuple[str, ...], np.ndarray]:
-        found = evaluate(
-            replace(self.formula, code=f"{code} - 1"), self.original, dataset, np.arange(dataset.n_subjects)
-        )
-        return found.terms, found.values
+    def _arithmetic(self, node: ast.expr, visit: int) -> Expression:
+        return as_expression(node, lambda leaf: self._numbers(self.formula.column_of(leaf), visit))
 
-    def _basis(self, code: str, argument: ast.expr, visit: int) -> Parts:
+    def product_of(self, factors: Sequence[Factor], dataset: Dataset) -> Evaluated:
+        """Evaluate a product of factors for every subject, with no intercept, and so with all its dummies."""
+        code = ":".join(factor.code for factor in factors)
+        formula = replace(self.formula, code=f"{code} - 1")
+        return evaluate(formula, self.original, dataset, np.arange(dataset.n_subjects))
+
+    def _basis(self, factor: Factor, argument: ast.expr, visit: int) -> list[Recipe]:
         """Tabulate a polynomial or spline basis over the observed values of its argument."""
-        names, values = self.evaluated(code, self.original)
-        seen = as_expression(argument, lambda leaf: self._at(self.original, self.columns(leaf)[0], visit))
-        xs, rows = np.unique(value_of(seen, np.asarray), return_index=True)
-        kept = np.unique(np.linspace(0, np.isfinite(xs).sum() - 1, TABLE_POINTS).astype(int))
-        inner = as_expression(argument, lambda leaf: self._leaf(leaf, visit))
-        return [(name, ("table", inner, xs[kept], values[rows[kept], visit, k])) for k, name in enumerate(names)]
+        basis = self.product_of([factor], self.original)
+        observed = as_expression(argument, lambda leaf: _numbers_at(self.original, self.formula.column_of(leaf), visit))
+        points, subjects = np.unique(value_of(observed, np.asarray), return_index=True)
+        kept = np.unique(np.linspace(0, np.isfinite(points).sum() - 1, TABLE_POINTS).astype(int))
+        candidate = self._arithmetic(argument, visit)
+        return [
+            Recipe(name, ("table", candidate, points[kept], basis.values[subjects[kept], visit, k]))
+            for k, name in enumerate(basis.terms)
+        ]
 
-    def parts(self, code: str, visit: int) -> Parts:
+    def _dummies(self, name: str, visit: int) -> list[Recipe]:
+        """Return the indicator of each level. The first comes last, as the one to drop if any is redundant."""
+        levels = self.dataset[name].levels
+        stored = self._stored(name, visit)
+        return [Recipe(f"{name}[T.{levels[k]}]", ("Eq", stored, ("constant", k))) for k in (*range(1, len(levels)), 0)]
+
+    def of_open_factor(self, factor: Factor, visit: int) -> list[Recipe]:
         """Return the columns of one factor that has an open covariate in it."""
-        node, column = ast.parse(code, mode="eval").body, self.dataset[self.columns(code)[0]]
-        match node:
-            case ast.Call(ast.Name(name), [argument, *_]) if name in BASES:
-                return self._basis(code, argument, visit)
-        if code.startswith("C(") or not column.is_numeric:
-            own = self._stored(column.name, visit)
-            levels = [*range(1, len(column.levels)), 0]
-            return [(f"{column.name}[T.{column.levels[k]}]", ("Eq", own, ("constant", k))) for k in levels]
-        return [(self.formula.restore(code), as_expression(node, lambda leaf: self._leaf(leaf, visit)))]
+        node = tree_of(factor.code)
+        if isinstance(node, ast.Call) and is_basis(node):
+            return self._basis(factor, node.args[0], visit)
+        if factor.form == "categorical" or not self.dataset[factor.columns[0]].is_numeric:
+            return self._dummies(factor.columns[0], visit)
+        return [Recipe(self.formula.restore(factor.code), self._arithmetic(node, visit))]
+
+
+def _data_columns(evaluated: Evaluated, visit: int) -> list[Recipe]:
+    """Return the columns that are not zero throughout a visit."""
+    columns = zip(evaluated.terms, evaluated.values[:, visit].T, strict=True)
+    return [Recipe(name, ("data", values)) for name, values in columns if values.any()]
 
 
 def term_factors(formula: Formula) -> list[list[str]]:
     """Return the code of each term's factors."""
-    terms = [[factor.expr for factor in term.factors] for term in FormulaicFormula(formula.code)]
-    return [codes for codes in terms if PLACEHOLDER.search("".join(codes))]
+    return [[factor.code for factor in factors] for factors in factors_by_term(formula)]
 
 
 def open_terms(
@@ -97,21 +129,20 @@ def open_terms(
     place: Place,
 ) -> Iterator[tuple[str, Expression]]:
     """Yield the name and recipe of each column that follows from open covariates and complete ones."""
-    factors = _Factors(formula, original, dataset, is_open, place)
-    for codes in term_factors(formula):
-        used = factors.columns(":".join(codes))
-        if not set(used) & set(is_open) or set(used) & set(joined):
+    recipes = _Recipes(formula, original, dataset, is_open, place)
+    for factors in factors_by_term(formula):
+        used = {name for factor in factors for name in factor.columns}
+        if used.isdisjoint(is_open) or not used.isdisjoint(joined):
             continue
-        closed = [code for code in codes if not set(factors.columns(code)) & set(is_open)]
-        names, values = factors.evaluated(":".join(closed), dataset) if closed else ((), np.empty(0))
+        complete_factors = [factor for factor in factors if set(factor.columns).isdisjoint(is_open)]
+        open_factors = [factor for factor in factors if factor not in complete_factors]
+        complete_part = recipes.product_of(complete_factors, dataset) if complete_factors else None
         n_visits = max(dataset[name].values.shape[1] for name in used)
         for visit in range(n_visits):
-            choices = [factors.parts(code, visit) for code in codes if code not in closed]
-            if closed:
-                choices.append(
-                    [(name, ("data", values[:, visit, k])) for k, name in enumerate(names) if values[:, visit, k].any()]
-                )
+            columns_by_factor = [recipes.of_open_factor(factor, visit) for factor in open_factors]
+            if complete_part:
+                columns_by_factor.append(_data_columns(complete_part, visit))
             when = f" ({dataset.time.name} {dataset.time.levels[visit]})" if dataset.time and n_visits > 1 else ""
-            for chosen in product(*choices):
-                recipe = reduce(lambda a, b: ("Mult", a, b), (part for _, part in chosen))
-                yield ":".join(name for name, _ in chosen) + when, recipe
+            for chosen in product(*columns_by_factor):
+                name = ":".join(one.name for one in chosen)
+                yield name + when, reduce(lambda left, right: ("Mult", left, right), (one.expression for one in chosen))

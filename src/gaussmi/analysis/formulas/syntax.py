@@ -1,25 +1,48 @@
-"""The formula language. Only what passes here reaches formulaic, and none of it is the user's own text."""
+"""A checked formula, and how the user's text becomes one.
+
+Only what passes here reaches formulaic, and none of it is the user's own text: each column is replaced by a
+placeholder. So `y ~ C(week) * I(age^2)` has the code `C( gmifactor0_ ) * I( gmi1_ ** 2 )`. Every question about a
+formula is answered from the syntax tree of its code. `grammar.py` says which trees are allowed.
+"""
 
 import ast
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate
-from math import prod
-from typing import NoReturn
 
-from gaussmi.analysis.formulas.expressions import LOGIC, Token, parse_expression, tokens_of
+from gaussmi.analysis.formulas.expressions import parse_expression
+from gaussmi.analysis.formulas.grammar import BASES, FUNCTIONS, Grammar
+from gaussmi.analysis.formulas.tokens import CLOSING, LOGIC, OPENING, TILDE, Token, spelled, tokens_of
 from gaussmi.core import limits
-from gaussmi.core.errors import InputError
 from gaussmi.core.expression import Expression
 
-PLACEHOLDER = re.compile(r"gmi(?:factor)?(\d+)_")
-ARITHMETIC = ("I", "sqrt", "log", "exp")
-BASES = {"poly": ("degree", "raw"), "bs": ("df", "degree", "knots")}
-FUNCTIONS = ("C", *ARITHMETIC, *BASES)
+PLACEHOLDER = re.compile(r"gmi(?:factor)?(\d+)_")  # for translating the names and messages that formulaic gives
 CONDITIONAL = ("<", "<=", ">", ">=", "==", "!=", "&", "&&", "|", "||", "!")
-LARGEST_BASIS = 30
+LOOKING_BACK = ("lag", "first")
+
+
+def placeholder(place: int, *, as_factor: bool = False) -> str:
+    """Return what stands for a formula's column in its code. Inside C() a column has its labels, not its numbers."""
+    return f"gmifactor{place}_" if as_factor else f"gmi{place}_"
+
+
+@lru_cache(maxsize=256)
+def _places(n_columns: int) -> dict[str, int]:
+    """Return the place of the column that each placeholder stands for."""
+    return {placeholder(k, as_factor=as_factor): k for k in range(n_columns) for as_factor in (False, True)}
+
+
+@lru_cache(maxsize=1024)
+def tree_of(code: str) -> ast.expr:
+    """Return the syntax tree of a formula's code, or of one factor's. Python lacks the operator :, so it becomes @."""
+    return ast.parse(code.replace(":", "@"), mode="eval").body
+
+
+@lru_cache(maxsize=256)
+def _functions_in(code: str) -> frozenset[str]:
+    calls = (node for node in ast.walk(tree_of(code)) if isinstance(node, ast.Call))
+    return frozenset(call.func.id for call in calls if isinstance(call.func, ast.Name))
 
 
 @dataclass(frozen=True)
@@ -37,12 +60,34 @@ class Formula:
     @property
     def is_stateful(self) -> bool:
         """Whether a term's basis depends on the data."""
-        return any(f"{name}(" in self.code for name in BASES)
+        return not _functions_in(self.code).isdisjoint(BASES)
+
+    @property
+    def has_spline(self) -> bool:
+        return "bs" in _functions_in(self.code)
 
     @property
     def is_bare(self) -> bool:
         """Whether the right side is one column and nothing else."""
-        return self.code == "gmi0_"
+        return isinstance(tree_of(self.code), ast.Name)
+
+    @property
+    def is_one_grouping(self) -> bool:
+        """Whether the right side is one column, by itself or inside C()."""
+        match tree_of(self.code):
+            case ast.Name() | ast.Call(ast.Name("C")):
+                return True
+        return False
+
+    def column_of(self, identifier: str) -> str:
+        """Return the column that a placeholder stands for."""
+        return self.columns[_places(len(self.columns))[identifier]]
+
+    def columns_under(self, node: ast.AST) -> tuple[str, ...]:
+        """Return the columns under a node of the tree from left to right, each as often as it appears."""
+        if isinstance(node, ast.Name):
+            return (self.column_of(node.id),) if node.id in _places(len(self.columns)) else ()
+        return tuple(name for child in ast.iter_child_nodes(node) for name in self.columns_under(child))
 
     def restore(self, name: str) -> str:
         """Return one of formulaic's term names in the user's own words."""
@@ -54,7 +99,7 @@ class Formula:
 
 def bare_column(name: str) -> Formula:
     """Return the formula of one column, whatever characters its name has."""
-    return Formula(name, None, "gmi0_", (name,), (), ())
+    return Formula(name, None, placeholder(0), (name,), (), ())
 
 
 def as_expression(node: ast.expr, leaf: Callable[[str], Expression]) -> Expression:
@@ -71,156 +116,115 @@ def as_expression(node: ast.expr, leaf: Callable[[str], Expression]) -> Expressi
     return ("constant", float(ast.literal_eval(node)))
 
 
-@dataclass
-class _Checker:
-    text: str
-    numeric: set[int] = field(default_factory=set)
-
-    def refuse(self, why: str) -> NoReturn:
-        raise InputError(
-            f"the formula '{self.text[:200]}' {why}. Formulas take columns, + - * : ( ), C(), I(), sqrt, log, "
-            "exp, poly, bs, lag and first; put backquotes round a name with other characters in it."
-        )
-
-    def terms(self, node: ast.expr) -> int:
-        """Check the top level, and return a bound on the number of terms."""
-        match node:
-            case ast.BinOp(left, ast.Add() | ast.Sub(), right):
-                return self.terms(left) + self.terms(right)
-            case ast.BinOp(left, ast.Mult(), right):
-                return (self.terms(left) + 1) * (self.terms(right) + 1) - 1
-            case ast.BinOp(left, ast.MatMult(), right):
-                return prod(map(self.terms, (left, right)))
-            case ast.UnaryOp(ast.USub() | ast.UAdd(), operand):
-                return self.terms(operand)
-            case ast.Name(name) if PLACEHOLDER.fullmatch(name):
-                return 1
-            case ast.Constant(0 | 1) | ast.Call(ast.Name("C"), [ast.Name()], []):
-                return 1
-            case ast.Call(ast.Name("C")):
-                self.refuse("gives C() more than one column name (data.levels sets a reference level)")
-            case ast.Call(ast.Name(name), [first, *rest], keywords) if name in BASES:
-                self.needs_column(first)
-                self.basis(name, rest, keywords)
-                return 1
-            case ast.Call():
-                self.needs_column(node)
-                return 1
-        self.refuse("has arithmetic outside I(); write, for example, I(age^2)")
-
-    def needs_column(self, node: ast.expr) -> None:
-        if not self.arithmetic(node):
-            self.refuse("has a term or a power with no column in it")
-
-    def arithmetic(self, node: ast.expr) -> bool:
-        """Check an expression, and return whether it involves a column."""
-        match node:
-            case ast.BinOp(left, ast.Pow(), right):
-                # A power of two constants would be worked out in unbounded integers.
-                if not self.arithmetic(left) | self.arithmetic(right):
-                    self.refuse("has a power with no column in it")
-                return True
-            case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult() | ast.Div(), right):
-                return self.arithmetic(left) | self.arithmetic(right)
-            case ast.UnaryOp(ast.USub() | ast.UAdd(), operand):
-                return self.arithmetic(operand)
-            case ast.Call(ast.Name(name), [argument], []) if name in ARITHMETIC:
-                return self.arithmetic(argument)
-            case ast.Name(name) if found := PLACEHOLDER.fullmatch(name):
-                self.numeric.add(int(found[1]))
-                return True
-            case ast.Constant(int() | float()):
-                return False
-        self.refuse("has something other than arithmetic inside a function")
-
-    def basis(self, name: str, arguments: list[ast.expr], keywords: list[ast.keyword]) -> None:
-        settings = [(BASES[name][0], node) for node in arguments] + [(k.arg or "", k.value) for k in keywords]
-        for key, node in settings:
-            try:
-                value = ast.literal_eval(node)
-            except (ValueError, TypeError):
-                value = None
-            is_knots = key == "knots" and isinstance(value, list) and len(value) <= LARGEST_BASIS
-            is_size = isinstance(value, int) and 0 <= value <= LARGEST_BASIS
-            if key not in BASES[name] or len(arguments) > 1 or not (is_knots or is_size):
-                self.refuse(f"misuses {name}(), which takes {', '.join(BASES[name])} (up to {LARGEST_BASIS})")
+def _call_at(tokens: list[Token], start: int) -> list[Token]:
+    """Return the call that starts at a token, up to its closing bracket; or nothing, if none does."""
+    if tokens[start].kind != "name" or tokens[start + 1 : start + 2] != [OPENING]:
+        return []
+    depth = 0
+    for end in range(start + 1, len(tokens)):
+        depth += (tokens[end] == OPENING) - (tokens[end] == CLOSING)
+        if depth == 0:
+            return tokens[start : end + 1]
+    return tokens[start : start + 1]  # it is never closed, and will be refused
 
 
-def _spelled(tokens: list[Token]) -> str:
-    """Return an expression's tokens as text, spaced in one way."""
-    text = " ".join(f"`{token}`" if kind == "quoted" else token for kind, token in tokens)
-    parts = re.split(r"""(`[^`]*`|"[^"]*"|'[^']*')""", text)
-    tight = r"(?<!\band)(?<!\bor)(?<!\bnot)(?<=\w) (?=\()|(?<=\() | (?=[),])"
-    return "".join(part if k % 2 else re.sub(tight, "", part) for k, part in enumerate(parts))
+def _is_conditional(token: Token) -> bool:
+    return (token.kind == "symbol" and token.text in CONDITIONAL) or (token.kind == "name" and token.text in LOGIC)
 
 
-def _tokens(checker: _Checker) -> tuple[list[Token], list[str]]:
+def _makes_a_column(call: list[Token], *, is_response: bool) -> bool:
+    """Return whether a call is a derived column: it looks back, or is I() of a condition or of the response."""
+    function = call[0].text
+    return function in LOOKING_BACK or (function == "I" and (is_response or any(map(_is_conditional, call))))
+
+
+def _refuse_foreign(token: Token, grammar: Grammar) -> None:
+    """Refuse a token that has no place outside a derived column."""
+    if token.kind in ("other", "label"):
+        grammar.refuse(f"cannot contain {token.text[0]!r}")
+    if token.kind == "symbol" and token.text in CONDITIONAL:
+        hint = "for clusters, set data.cluster" if token.text == "|" else "put a condition inside I()"
+        grammar.refuse(f"cannot contain {token.text[0]!r}; {hint}")
+
+
+def _with_derived_columns(tokens: list[Token], grammar: Grammar) -> tuple[list[Token], list[str]]:
     """Return the tokens, with each call that makes a derived column folded into that column's name; and those names."""
-    tokens, folded, derived, index = tokens_of(checker.text), [], [], 0
+    folded = []
+    derived = []
+    index = 0
     while index < len(tokens):
-        (kind, token), end = tokens[index], index + 1
-        if kind == "name" and tokens[end : end + 1] == [("symbol", "(")]:
-            depths = accumulate((one == ("symbol", "(")) - (one == ("symbol", ")")) for one in tokens[end:])
-            call = tokens[index : next((k for k, depth in enumerate(depths, end + 1) if not depth), end)]
-            is_condition = any((k == "symbol" and t in CONDITIONAL) or (k == "name" and t in LOGIC) for k, t in call)
-            if token in ("lag", "first") or (token == "I" and (is_condition or ("symbol", "~") in tokens[end:])):
-                kind, token, end = "quoted", _spelled(call), index + len(call)
-                parse_expression(token)
-                derived.append(token)
-        if kind in ("other", "label") or (kind == "symbol" and token in CONDITIONAL):
-            hint = "; for clusters, set data.cluster" if token == "|" else "; put a condition inside I()"
-            checker.refuse(f"cannot contain {token[0]!r}{hint if kind == 'symbol' else ''}")
-        folded.append((kind, token))
-        index = end
+        call = _call_at(tokens, index)
+        if call and _makes_a_column(call, is_response=TILDE in tokens[index:]):
+            name = spelled(call)
+            parse_expression(name)
+            derived.append(name)
+            folded.append(Token("quoted", name))
+            index += len(call)
+        else:
+            _refuse_foreign(tokens[index], grammar)
+            folded.append(tokens[index])
+            index += 1
     return folded, derived
+
+
+def _sides(tokens: list[Token], grammar: Grammar, *, two_sided: bool) -> tuple[str | None, list[Token]]:
+    """Return the response, and the tokens of the right side."""
+    if not two_sided:
+        return None, tokens[1:] if tokens[:1] == [TILDE] else tokens
+    if len(tokens) < 3 or tokens[0].kind not in ("name", "quoted") or tokens[1] != TILDE:
+        grammar.refuse("must have the form outcome ~ terms")
+    return tokens[0].text, tokens[2:]
+
+
+def _code(tokens: list[Token], grammar: Grammar) -> tuple[str, list[str], list[str]]:
+    """Return the right side's code, its columns, and those of them that stand inside C()."""
+    pieces: list[str] = []
+    columns: list[str] = []
+    factors = []
+    for index, (kind, text) in enumerate(tokens):
+        following = tokens[index + 1].text if index + 1 < len(tokens) else ""
+        if kind in ("number", "symbol"):
+            if text == "~":
+                grammar.refuse("has a second ~")
+            if text == "(" and pieces and pieces[-1] in FUNCTIONS:
+                pieces[-1] += "("
+            else:
+                pieces.append("**" if text == "^" else text)
+        elif following == "(":
+            if kind == "quoted" or text not in FUNCTIONS:
+                grammar.refuse(f"calls {text}(), which is not available")
+            pieces.append(text)
+        elif following == "=":
+            if not any(text in keys for keys in BASES.values()):
+                grammar.refuse(f"sets {text}, which no function takes")
+            pieces.append(text)
+        elif pieces[-1:] == ["="] and text.capitalize() in ("True", "False"):
+            pieces.append(text.capitalize())
+        else:
+            if text not in columns:
+                columns.append(text)
+            as_factor = pieces[-1:] == ["C("]
+            if as_factor:
+                factors.append(text)
+            pieces.append(placeholder(columns.index(text), as_factor=as_factor))
+    return " ".join(pieces), columns, factors
 
 
 @lru_cache(maxsize=256)
 def parse(text: str, *, two_sided: bool = True) -> Formula:
     """Check a formula; raise InputError if it has anything that the language lacks."""
-    checker = _Checker(text)
+    grammar = Grammar(text)
     if len(text) > limits.FORMULA_CHARACTERS:
-        checker.refuse(f"is longer than {limits.FORMULA_CHARACTERS:,} characters")
-    (tokens, derived), response = _tokens(checker), None
-    if two_sided:
-        if len(tokens) < 3 or tokens[0][0] not in ("name", "quoted") or tokens[1] != ("symbol", "~"):
-            checker.refuse("must have the form outcome ~ terms")
-        response, tokens = tokens[0][1], tokens[2:]
-    elif tokens[:1] == [("symbol", "~")]:
-        tokens = tokens[1:]
-
-    columns: list[str] = []
-    factors, pieces = [], list[str]()
-    for index, (kind, token) in enumerate(tokens):
-        following = tokens[index + 1][1] if index + 1 < len(tokens) else ""
-        if kind in ("number", "symbol"):
-            if token == "~":
-                checker.refuse("has a second ~")
-            pieces.append("**" if token == "^" else token)
-        elif following == "(":
-            if kind == "quoted" or token not in FUNCTIONS:
-                checker.refuse(f"calls {token}(), which is not available")
-            pieces.append(token)
-        elif following == "=":
-            if not any(token in keys for keys in BASES.values()):
-                checker.refuse(f"sets {token}, which no function takes")
-            pieces.append(token)
-        elif pieces[-1:] == ["="] and token.capitalize() in ("True", "False"):
-            pieces.append(token.capitalize())
-        else:
-            if token not in columns:
-                columns.append(token)
-            if pieces[-2:] == ["C", "("]:
-                factors.append(token)
-                pieces.append(f"gmifactor{columns.index(token)}_")
-            else:
-                pieces.append(f"gmi{columns.index(token)}_")
-    code = re.sub(r"(?<=[A-Za-z]) \(", "(", " ".join(pieces))
+        grammar.refuse(f"is longer than {limits.FORMULA_CHARACTERS:,} characters")
+    tokens, derived = _with_derived_columns(tokens_of(text), grammar)
+    response, right_side = _sides(tokens, grammar, two_sided=two_sided)
+    code, columns, factors = _code(right_side, grammar)
+    grammar.places = _places(len(columns))
     try:
-        n_terms = checker.terms(ast.parse(code.replace(":", "@"), mode="eval").body)
+        n_terms = grammar.terms(tree_of(code))
     except (SyntaxError, RecursionError, MemoryError):
-        checker.refuse("is not well formed")
+        grammar.refuse("is not well formed")
     if n_terms > limits.MODEL_TERMS:
-        checker.refuse(f"expands to more than {limits.MODEL_TERMS} terms")
-    numeric = tuple(columns[k] for k in sorted(checker.numeric))
+        grammar.refuse(f"expands to more than {limits.MODEL_TERMS} terms")
+    numeric = tuple(columns[place] for place in sorted(grammar.numeric))
     return Formula(text, response, code, tuple(columns), numeric, tuple(factors), tuple(dict.fromkeys(derived)))

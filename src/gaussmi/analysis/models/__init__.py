@@ -1,47 +1,68 @@
-"""The table of analysis models. A new model is one module and one line here."""
+"""The table of analysis models. A new model is one module and one line here; `Model` says what a line holds."""
 
-from dataclasses import dataclass
-from importlib import import_module
-from typing import Any
+from gaussmi.analysis.models.model_traits import ComparisonTest, Model
 
+__all__ = ["DEFAULT_MODEL", "MODELS", "PLAIN_LOGISTIC", "Model"]
 
-@dataclass(frozen=True)
-class Model:
-    """A regression is `fit(table, analysis)`, and yields a Solved for each data set.
+DEFAULT_MODEL = "gee"
+PLAIN_LOGISTIC = "gee"  # under working independence; the observed data are searched for separation with it
+GEE_KEYS = ("association", "errors", "weighted")
 
-    Any other model is `fit(dataset, analysis)`, and returns a Fit.
-    """
-
-    source: str  # module:function within this package
-    keys: tuple[str, ...]  # the keys of an analysis that it reads, besides those that all have
-    is_regression: bool = False
-    takes_scores: bool = True  # whether its response may be continuous
-    takes_sampling: bool = True  # weights, strata and clusters
-
-    @property
-    def has_formula(self) -> bool:
-        return "formula" in self.keys
-
-    def load(self) -> Any:
-        module, name = self.source.split(":")
-        return getattr(import_module(f"{__name__}.{module}"), name)
-
-
-COMMON_KEYS = ("name", "model", "visits", "where", "by")
-REGRESSION_KEYS = ("formula", "marginal", "contrasts")
-GEE_KEYS = (*REGRESSION_KEYS, "association", "errors", "weighted")
 MODELS = {
-    "gee": Model("gee:fit", (*GEE_KEYS, "penalty"), is_regression=True, takes_scores=False),
-    "linear": Model("gee:fit", GEE_KEYS, is_regression=True),
+    "gee": Model(
+        "gee:fit",
+        "regression",
+        "a {regression}, {estimation}",
+        own_keys=(*GEE_KEYS, "penalty"),
+        link="logit",
+        takes_scores=False,
+        takes_sampling=True,
+        leads_with_ratio=True,
+    ),
+    "linear": Model(
+        "gee:fit",
+        "regression",
+        "a {regression}, {estimation}",
+        own_keys=GEE_KEYS,
+        link="identity",
+        takes_sampling=True,
+    ),
     "mixed": Model(
         "mixed:fit",
-        (*REGRESSION_KEYS, "random", "quadrature_points"),
-        is_regression=True,
+        "regression",
+        "a mixed-effects {regression}, with a random intercept{random_slope}, by adaptive quadrature (Hedeker and "
+        "Gibbons 1994)",
+        own_keys=("random", "quadrature_points"),
+        link="logit",
         takes_scores=False,
-        takes_sampling=False,
+        leads_with_ratio=True,
     ),
-    "cmh": Model("cmh:fit", ("formula", "strata"), takes_scores=False, takes_sampling=False),
-    "win_odds": Model("win_odds:fit", ("formula", "strata"), takes_sampling=False),
-    "proportions": Model("descriptive:proportions", ("variables",)),
-    "correlations": Model("descriptive:correlations", ("variables",)),
+    "cmh": Model(
+        "cmh:fit",
+        "comparison",
+        "a Cochran-Mantel-Haenszel comparison (Mantel and Haenszel 1959) of {response}{strata}, its test pooled on the "
+        "cube-root scale (Wilson and Hilferty 1931)",
+        takes_scores=False,
+        test=ComparisonTest("cmh", "Cochran-Mantel-Haenszel test"),
+    ),
+    "win_odds": Model(
+        "win_odds:fit",
+        "comparison",
+        "the win odds (Brunner, Vandemeulebroecke and Mütze 2021) of {response}{strata}",
+        leads_with_ratio=True,
+    ),
+    "proportions": Model(
+        "descriptive:proportions",
+        "description",
+        "a description of {variables} by {weighted}{summaries}{errors}",
+        takes_sampling=True,
+        counts_levels=True,
+    ),
+    "correlations": Model(
+        "descriptive:correlations",
+        "description",
+        "a description of {variables} by {weighted}Pearson correlations{errors}",
+        takes_sampling=True,
+        describes_pairs=True,
+    ),
 }

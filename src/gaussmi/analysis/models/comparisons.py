@@ -1,7 +1,8 @@
-"""What the models share that compare groups within strata, visit by visit."""
+"""What the models share that compare groups within strata, visit by visit. The first group is the reference."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,27 +10,47 @@ from gaussmi.analysis.formulas.syntax import parse
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Column, Dataset
-from gaussmi.core.model_fit import Fit, TermKind
+from gaussmi.core.model_fit import Fit
+from gaussmi.core.term import Term, TermKind, kinds_of, names_of, shared_term
 from gaussmi.numerics.rows import distinct_rows
 
-Estimate = tuple[str, TermKind, float, float]  # term, kind, value and variance
+REFERENCE = 0  # the place of the reference group among the levels
+
+
+class Estimate(NamedTuple):
+    """An estimate and its large-sample variance, both on the natural scale."""
+
+    term: Term
+    value: float
+    variance: float
 
 
 @dataclass(frozen=True)
 class Visit:
-    """The subjects who have a response at one visit."""
+    """The subjects who have a response at one visit. The arrays have an item for each."""
 
     group: Column
-    when: str  # as a term has it
+    time: str | None
+    label: str | None
     values: Floats
     arm: Ints
     stratum: Ints
 
-    def of(self, arm: int) -> str:
-        return f"[{self.group.name}={self.group.levels[arm]}{self.when}]"
+    def term(self, measure: str, kind: TermKind, arm: int | None = None, reference: int | None = None) -> Term:
+        """Return the term of a measure at this visit: of all the arms, of one, or of one against another."""
+        return shared_term(
+            measure,
+            kind,
+            group=self.group.name,
+            level=None if arm is None else self.group.levels[arm],
+            reference=None if reference is None else self.group.levels[reference],
+            time=self.time,
+            visit=self.label,
+        )
 
-    def versus(self, arm: int) -> str:
-        return f"[{self.group.name}={self.group.levels[arm]} vs {self.group.levels[0]}{self.when}]"
+    def comparison(self, measure: str, kind: TermKind, arm: int) -> Term:
+        """Return the term that compares an arm with the reference."""
+        return self.term(measure, kind, arm, REFERENCE)
 
 
 def compared_columns(dataset: Dataset, analysis: Analysis) -> tuple[Column, Column]:
@@ -39,21 +60,49 @@ def compared_columns(dataset: Dataset, analysis: Analysis) -> tuple[Column, Colu
 
 
 def strata_of(dataset: Dataset, analysis: Analysis) -> Ints:
+    """Number each subject's combination of the `strata` columns. With none, everyone is in stratum 0."""
     columns = [dataset[name].values for name in analysis.strata or ()]
-    return distinct_rows(np.column_stack([np.zeros(dataset.n_subjects), *columns]))[1]
+    _, stratum = distinct_rows(np.column_stack([np.zeros(dataset.n_subjects), *columns]))
+    return stratum
 
 
 def visits_of(dataset: Dataset, analysis: Analysis) -> Iterator[Visit]:
-    (response, group), stratum, time = compared_columns(dataset, analysis), strata_of(dataset, analysis), dataset.time
-    for k, values in enumerate(np.broadcast_to(response.values, (dataset.n_subjects, dataset.n_visits)).T):
-        seen, when = ~np.isnan(values), f",{time.name}={time.levels[k]}" if time else ""
-        yield Visit(group, when, values[seen], group.values[seen, 0].astype(int), stratum[seen])
+    """Yield each visit's subjects."""
+    response, group = compared_columns(dataset, analysis)
+    stratum = strata_of(dataset, analysis)
+    responses = np.broadcast_to(response.values, (dataset.n_subjects, dataset.n_visits))
+    time = dataset.time
+    for visit, values in enumerate(responses.T):
+        seen = ~np.isnan(values)
+        yield Visit(
+            group,
+            time=time.name if time else None,
+            label=time.levels[visit] if time else None,
+            values=values[seen],
+            arm=group.values[seen, 0].astype(int),
+            stratum=stratum[seen],
+        )
 
 
-def as_fit(estimates: Sequence[Estimate], tests: Mapping[str, tuple[float, int]]) -> Fit:
-    """Return large-sample estimates. A ratio of zero or infinity is one that the data put no bound on."""
-    terms, kinds, values, variances = zip(*estimates, strict=True)
-    unbounded = np.isinf(values) | ((np.array(values) == 0) & (np.array(kinds) == "ratio"))
-    blank, separated = unbounded | np.isnan(values), tuple(np.array(terms)[unbounded].tolist())
-    numbers, covariance = np.where(blank, np.nan, values), np.diag(np.where(blank, np.nan, variances))
-    return Fit(terms, kinds, numbers, covariance, np.inf, separated=separated, exact_df=True, chi_squares=tests)
+def as_fit(estimates: Sequence[Estimate], tests: Mapping[str, tuple[float, int]] | None = None) -> Fit:
+    """Return large-sample estimates, and chi-square tests by name. Covariances between the estimates are left at zero.
+
+    A ratio of zero or infinity is one that the data put no bound on.
+    """
+    terms = tuple(estimate.term for estimate in estimates)
+    values = np.array([estimate.value for estimate in estimates])
+    variances = np.array([estimate.variance for estimate in estimates])
+    is_ratio = np.array([term.kind == "ratio" for term in terms])
+    is_unbounded = np.isinf(values) | (is_ratio & (values == 0))
+    is_blank = is_unbounded | np.isnan(values)
+    return Fit(
+        names_of(terms),
+        kinds_of(terms),
+        estimates=np.where(is_blank, np.nan, values),
+        covariance=np.diag(np.where(is_blank, np.nan, variances)),
+        df=np.inf,
+        separated=names_of(terms[k] for k in np.flatnonzero(is_unbounded)),
+        exact_df=True,
+        chi_squares=tests or {},
+        meanings=terms,
+    )

@@ -1,94 +1,152 @@
-"""Proportions and correlations, with distribution-free variances from their influence functions."""
+"""Proportions, means and correlations, with distribution-free variances from their influence functions.
+
+With w the shares of the weight, which sum to one over the subjects who have the values, and x and y standardized:
+
+    mean        = sum(w y)      a subject's influence is w (y - mean)
+    correlation = sum(w x y)    a subject's influence is w (x y - correlation (x^2 + y^2) / 2)
+
+The variance is the sum of the squared influences, or under a sampling design that of their total (Binder 1983).
+"""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from gaussmi.analysis.specification import Analysis
-from gaussmi.core.arrays import Floats
+from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.dataset import Column, Dataset
-from gaussmi.core.model_fit import Fit, TermKind
+from gaussmi.core.model_fit import Fit
 from gaussmi.core.sampling import Sampling
+from gaussmi.core.term import Described, TermKind, kinds_of, names_of, shared_term
+
+FEWEST_PAIRS = 3  # two points always lie on a line
 
 
 @dataclass(frozen=True)
-class Series:
-    """One variable, or the outcome at one visit."""
+class Measurement:
+    """One variable, or a repeated one at one visit."""
 
-    label: str
+    described: Described
     column: Column
-    values: Floats
+    values: Floats  # (subjects,)
 
 
-Statistic = tuple[str, TermKind, float, Floats]  # inner label, kind, estimate, each subject's part in its error
+class Statistic(NamedTuple):
+    kind: TermKind
+    variables: tuple[Described, ...]
+    estimate: float
+    influence: Floats  # each subject's part in the estimate's error
 
 
-def _mean(label: str, kind: TermKind, values: Floats, weights: Floats) -> Statistic:
+Statistics = Callable[[list[Measurement], Floats], Iterator[Statistic]]
+
+
+def _mean(values: Floats, weights: Floats) -> tuple[float, Floats]:
+    """Return the weighted mean of the values that are not missing, and each subject's influence."""
     weights = weights * ~np.isnan(values)
     if not weights.any():
-        return label, kind, np.nan, weights * np.nan
+        return np.nan, np.full(len(weights), np.nan)
     values = np.nan_to_num(values)
     mean = float((weights * values).sum() / weights.sum())
-    return label, kind, mean, weights * (values - mean) / weights.sum()
+    return mean, weights * (values - mean) / weights.sum()
 
 
-def _proportions(series: list[Series], weights: Floats) -> Iterator[Statistic]:
-    for one in series:
-        if one.column.kind in ("binary", "continuous"):
-            yield _mean(one.label, "proportion" if one.column.kind == "binary" else "mean", one.values, weights)
-            continue
-        for level, label in enumerate(one.column.levels):
-            indicator = np.where(np.isnan(one.values), np.nan, one.values == level)
-            yield _mean(f"{one.label}={label}", "proportion", indicator, weights)
+def _correlation(first: Floats, second: Floats, weights: Floats) -> tuple[float, Floats]:
+    """Return Pearson's correlation among the subjects who have both values, and each subject's influence."""
+    pair = np.array([first, second])
+    has_both = ~np.isnan(pair).any(axis=0) & (weights > 0)
+    if has_both.sum() < FEWEST_PAIRS or np.ptp(pair[:, has_both], axis=1).min() == 0:
+        return np.nan, np.full(len(weights), np.nan)
+    shares = weights * has_both / weights[has_both].sum()
+    pair = np.nan_to_num(pair)
+    centred = pair - (pair @ shares)[:, None]
+    x, y = centred / np.sqrt(centred**2 @ shares)[:, None]
+    correlation = float(np.clip(x * y @ shares, -1, 1))
+    return correlation, shares * (x * y - correlation * (x * x + y * y) / 2)
 
 
-def _correlations(series: list[Series], weights: Floats) -> Iterator[Statistic]:
-    for first, second in combinations(series, 2):
-        label, pair = f"{first.label},{second.label}", np.array([first.values, second.values])
-        seen = ~np.isnan(pair).any(0) & (weights > 0)
-        if seen.sum() < 3 or np.ptp(pair[:, seen], axis=1).min() == 0:
-            yield label, "correlation", np.nan, weights * np.nan
-            continue
-        shares, pair = weights * seen / weights[seen].sum(), np.nan_to_num(pair)
-        pair -= (pair @ shares)[:, None]
-        x, y = pair / np.sqrt(pair**2 @ shares)[:, None]
-        r = float(np.clip(x * y @ shares, -1, 1))
-        yield label, "correlation", r, shares * (x * y - r * (x * x + y * y) / 2)
+def _proportions(measurements: list[Measurement], weights: Floats) -> Iterator[Statistic]:
+    for one in measurements:
+        if one.column.kind == "continuous":
+            yield Statistic("mean", (one.described,), *_mean(one.values, weights))
+        elif one.column.kind == "binary":
+            yield Statistic("proportion", (one.described,), *_mean(one.values, weights))
+        else:
+            for level, label in enumerate(one.column.levels):
+                indicator = np.where(np.isnan(one.values), np.nan, one.values == level)
+                at_level = Described(one.described.column, one.described.visit, label, one.described.is_alone)
+                yield Statistic("proportion", (at_level,), *_mean(indicator, weights))
 
 
-def _variance(parts: Floats, sampling: Sampling | None) -> float:
-    return float(((sampling.deviations(sampling.totals(parts[:, None])) if sampling else parts) ** 2).sum())
+def _correlations(measurements: list[Measurement], weights: Floats) -> Iterator[Statistic]:
+    for first, second in combinations(measurements, 2):
+        variables = (first.described, second.described)
+        yield Statistic("correlation", variables, *_correlation(first.values, second.values, weights))
 
 
-def _describe(
-    dataset: Dataset, analysis: Analysis, statistics: Callable[[list[Series], Floats], Iterator[Statistic]]
-) -> Fit:
+def _variance(influence: Floats, sampling: Sampling | None) -> float:
+    if sampling:
+        influence = sampling.deviations(sampling.totals(influence[:, None]))
+    return float((influence**2).sum())
+
+
+def _degrees_of_freedom(n_subjects: int, sampling: Sampling | None) -> float:
+    """Return a survey's units less its strata; or else one fewer than the clusters, or than the subjects."""
+    if sampling and sampling.is_survey:
+        return sampling.df
+    n_independent = len(set(sampling.unit)) if sampling else n_subjects
+    return max(n_independent - 1.0, 1)
+
+
+def _measurements(dataset: Dataset, analysis: Analysis) -> Iterator[Measurement]:
     columns = [dataset[name] for name in analysis.variables] if analysis.variables else dataset.outcomes
-    series = []
     for column in columns:
-        labels = [column.name]
+        described = [Described(column.name)]
         if dataset.time and column.values.shape[1] > 1:
-            labels = [visit if len(columns) == 1 else f"{column.name}@{visit}" for visit in dataset.time.levels]
-        wide = np.broadcast_to(column.values, (dataset.n_subjects, len(labels)))
-        series += [Series(label, column, values) for label, values in zip(labels, wide.T, strict=True)]
-    groups = [("", np.ones(dataset.n_subjects, dtype=bool))]
-    if analysis.by:
-        by = dataset[analysis.by]
-        groups = [(f"|{by.name}={label}", by.values[:, 0] == level) for level, label in enumerate(by.levels)]
-    rows, design = [], dataset.sampling
-    for suffix, members in groups:
-        sampling = design.take(np.flatnonzero(members)) if design else None
-        own, weights = [Series(s.label, s.column, s.values[members]) for s in series], np.ones(members.sum())
-        df = max(members.sum() - 1.0, 1)
-        if sampling:
-            weights, df = sampling.weight, sampling.df if sampling.is_survey else max(len(set(sampling.unit)) - 1.0, 1)
-        for label, kind, estimate, parts in statistics(own, weights):
-            rows.append((f"{kind}[{label}{suffix}]", kind, estimate, _variance(parts, sampling), df))
-    terms, kinds, estimates, variances, dfs = zip(*rows, strict=True)
-    covariance = np.diag(variances)
-    return Fit(terms, kinds, np.array(estimates), covariance, min(dfs), term_df=np.array(dfs), exact_df=bool(design))
+            described = [Described(column.name, visit, is_alone=len(columns) == 1) for visit in dataset.time.levels]
+        wide = np.broadcast_to(column.values, (dataset.n_subjects, len(described)))
+        for one, values in zip(described, wide.T, strict=True):
+            yield Measurement(one, column, values)
+
+
+def _subgroups(dataset: Dataset, analysis: Analysis) -> list[tuple[str | None, Bools]]:
+    """Return each level of `by` with its subjects, or everyone."""
+    if not analysis.by:
+        return [(None, np.ones(dataset.n_subjects, dtype=bool))]
+    by = dataset[analysis.by]
+    return [(label, by.values[:, 0] == level) for level, label in enumerate(by.levels)]
+
+
+def _describe(dataset: Dataset, analysis: Analysis, statistics: Statistics) -> Fit:
+    measurements = list(_measurements(dataset, analysis))
+    terms = []
+    estimates = []
+    variances = []
+    term_df = []
+    for subgroup, members in _subgroups(dataset, analysis):
+        n_members = int(members.sum())
+        sampling = dataset.sampling.take(np.flatnonzero(members)) if dataset.sampling else None
+        weights = sampling.weight if sampling else np.ones(n_members)
+        df = _degrees_of_freedom(n_members, sampling)
+        of_members = [replace(one, values=one.values[members]) for one in measurements]
+        for kind, variables, estimate, influence in statistics(of_members, weights):
+            terms.append(shared_term(kind, kind, variables=variables, by=analysis.by, subgroup=subgroup))
+            estimates.append(estimate)
+            variances.append(_variance(influence, sampling))
+            term_df.append(df)
+    return Fit(
+        names_of(terms),
+        kinds_of(terms),
+        np.array(estimates),
+        covariance=np.diag(variances),
+        df=min(term_df),
+        term_df=np.array(term_df),
+        exact_df=bool(dataset.sampling),
+        meanings=tuple(terms),
+    )
 
 
 def proportions(dataset: Dataset, analysis: Analysis) -> Fit:

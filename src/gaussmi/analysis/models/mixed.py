@@ -8,10 +8,12 @@ from gaussmi.analysis.equations.scoring import solve_independent
 from gaussmi.analysis.equations.solved import Solved
 from gaussmi.analysis.equations.weighted_rows import Table
 from gaussmi.analysis.models.quadrature import Evaluation, Likelihood
+from gaussmi.analysis.regression.parameter_terms import random_effect_terms, with_meanings, without_degrees_of_freedom
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event, warning
-from gaussmi.core.model_fit import Fit, TermKind, failed_fit
+from gaussmi.core.model_fit import Fit, failed_fit
+from gaussmi.core.term import kinds_of, names_of
 
 ORDERS = {1: (11, 21, 41, 81, 161), 2: (7, 11, 17, 27, 41)}
 ITERATIONS = 60
@@ -117,16 +119,14 @@ def _fit_one(table: Table, index: int, marginal: Floats, points: int | None, bla
 
 def fit(table: Table, analysis: Analysis) -> Iterator[Solved]:
     """Fit each of the table's data sets by maximum likelihood. Standard errors come from the Hessian."""
-    effects = table.design.random_terms
-    terms, kinds = list(table.design.mean_terms), table.kinds
-    for row, column in zip(*np.tril_indices(len(effects)), strict=True):
-        kind: TermKind = "variance" if row == column else "covariance"
-        terms.append(f"var[{effects[row]}]" if row == column else f"cov[{effects[column]},{effects[row]}]")
-        kinds.append(kind)
+    meanings = table.design.mean_meanings + random_effect_terms(table.design.random_terms)
+    blank = failed_fit(names_of(meanings), kinds_of(meanings), "")
     solution = solve_independent(table)
-    blank = failed_fit(terms, kinds, "")
     for index, failure in enumerate(solution.failures):
         if failure:
-            yield solution.failed(table, index, terms, kinds)
+            solved = solution.failed(table, index, blank.terms, blank.kinds)
+        elif table.n_subjects <= len(table.kept) and not _never_changes(table, index):
+            solved = without_degrees_of_freedom(meanings, table.unwhiten @ solution.coefficients[index])
         else:
-            yield Solved(_fit_one(table, index, solution.coefficients[index], analysis.quadrature_points, blank))
+            solved = Solved(_fit_one(table, index, solution.coefficients[index], analysis.quadrature_points, blank))
+        yield with_meanings(solved, meanings)

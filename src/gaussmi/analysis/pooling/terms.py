@@ -1,21 +1,31 @@
-"""From a list of fits to pooled rows: which fits count, and on what scale each term is pooled."""
+"""From a list of fits to pooled rows: which fits count, and which terms get an estimate.
+
+Each term is pooled by Rubin's rules (`rubin.py`), on the scale of its kind (`transformations.py`). On that scale,
+
+    interval = estimate +/- t(df, 0.975) * standard error
+    p        = 2 P(t(df) > |estimate| / standard error)
+
+The estimate and the interval are then transformed back, and the standard error by the delta method.
+"""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gaussmi.analysis.pooling.joint import JointTest, d1, pooled_chi_square
 from gaussmi.analysis.pooling.rubin import combine, p_value_error
+from gaussmi.analysis.pooling.transformations import TRANSFORMATIONS, Transformation
 from gaussmi.core.arrays import Floats
 from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, warning
-from gaussmi.core.model_fit import Fit, TermKind
-from gaussmi.numerics.logistic import expit, logit
+from gaussmi.core.model_fit import Fit
+from gaussmi.core.term import Term, TermKind
 
 LEAST_SOUND = 0.9  # pooling fewer of the fits would select on the outcome
-NO_NULL = ("proportion", "variance")
+UPPER_QUANTILE = 0.975  # of a two-sided 95% interval
+NO_NULL = ("proportion", "variance")  # the kinds that have no value of no effect, and so no p-value
 STATISTICS = (
     "estimate",
     "std_error",
@@ -31,27 +41,23 @@ STATISTICS = (
 )
 
 
+def _columns(*names: str) -> list[int]:
+    return [STATISTICS.index(name) for name in names]
+
+
+ESTIMATE = STATISTICS.index("estimate")
+INTERVAL = _columns("conf_low", "conf_high")
+ESTIMATE_AND_INTERVAL = [ESTIMATE, *INTERVAL]
+ERRORS = _columns("std_error", "mc_error")
+OF_IMPUTATION = _columns("riv", "lambda", "fmi", "mc_error", "p_mc_error")  # which a single fit does not have
+
+Block = tuple[str, Sequence[str]]  # a formula term of several coefficients, and their names
+
+
 def with_all_statistics(table: Floats) -> Floats:
     """Return a table whose last axis is STATISTICS, with NaN for those that an earlier release did not store."""
     lacking = np.full((*table.shape[:-1], len(STATISTICS) - table.shape[-1]), np.nan)
     return np.concatenate([table, lacking], axis=-1)
-
-
-@dataclass(frozen=True)
-class Scale:
-    forward: Callable[[Floats], Floats]
-    back: Callable[[Floats], Floats]
-    slope: Callable[[Floats], Floats]  # of `back`, as a function of the natural value
-    inside: tuple[float, float]
-
-
-LOG = Scale(np.log, np.exp, lambda x: x, (0, np.inf))
-SCALES = {
-    "variance": LOG,
-    "ratio": LOG,
-    "proportion": Scale(logit, expit, lambda p: p * (1 - p), (0, 1)),
-    "correlation": Scale(np.arctanh, np.tanh, lambda r: 1 - r * r, (-1 + 1e-12, 1 - 1e-12)),
-}
 
 
 @dataclass(frozen=True)
@@ -63,12 +69,23 @@ class Pooled:
     table: Floats
     tests: tuple[tuple[str, JointTest], ...] = ()
     events: tuple[Event, ...] = ()
+    meanings: tuple[Term, ...] = ()  # what each of `terms` names, if the first fit said
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", with_all_statistics(self.table))
 
     def row(self, term: str) -> dict[str, float]:
         return dict(zip(STATISTICS, self.table[self.terms.index(term)].tolist(), strict=True))
+
+
+def _check_same_terms(fits: Sequence[Fit]) -> None:
+    terms = fits[0].terms
+    for number, fit in enumerate(fits, 1):
+        if fit.terms != terms:
+            raise InputError(
+                f"Fit {number} has other terms than fit 1 ({listing(sorted(set(fit.terms) ^ set(terms)))}), so "
+                "they cannot be pooled. Fix each factor's levels before fitting, so that all fits have them all."
+            )
 
 
 def _fit_events(fits: Sequence[Fit]) -> list[Event]:
@@ -80,41 +97,81 @@ def _fit_events(fits: Sequence[Fit]) -> list[Event]:
     return [replace(event, where=f"{count} of {len(fits)} imputations") for event, count in tally.items()]
 
 
-def _table(fits: Sequence[Fit]) -> tuple[Floats, list[str]]:
-    """Pool sound fits; also return the terms that had to be pooled on their natural scale."""
+def _rubin_table(fits: Sequence[Fit], estimates: Floats, variances: Floats) -> Floats:
+    """Pool estimates and variances, (fits, terms), on the scale that they are given on."""
     from scipy.special import stdtr, stdtrit  # the report reads this module's records, and is spared SciPy
 
+    is_exact = fits[0].exact_df
+    df_by_fit = [fit.df_by_term for fit in fits]
+    # Satterthwaite's degrees of freedom are estimates, and are averaged. Counts of subjects are taken at their least.
+    complete_df = np.mean(df_by_fit, axis=0) if is_exact else np.min(df_by_fit, axis=0)
+    pooled = combine(estimates, variances, complete_df, exact=is_exact)
+
+    error = np.where(pooled.total_variance > 0, np.sqrt(pooled.total_variance), np.nan)
+    half_width = stdtrit(pooled.df, UPPER_QUANTILE) * error
+    p_value = 2 * stdtr(pooled.df, -np.abs(pooled.estimate) / error)
+    p_value = np.where(np.isin(fits[0].kinds, NO_NULL), np.nan, p_value)
+    columns = {
+        "estimate": pooled.estimate,
+        "std_error": error,
+        "df": pooled.df,
+        "conf_low": pooled.estimate - half_width,
+        "conf_high": pooled.estimate + half_width,
+        "p_value": p_value,
+        "riv": pooled.riv,
+        "lambda": pooled.missing_share,
+        "fmi": pooled.fmi,
+        "mc_error": pooled.mc_error,
+        "p_mc_error": np.where(np.isnan(p_value), np.nan, p_value_error(estimates, variances, pooled.df)),
+    }
+    return np.column_stack([columns[name] for name in STATISTICS])
+
+
+def _table(fits: Sequence[Fit]) -> tuple[Floats, list[str]]:
+    """Pool sound fits; also return the terms that had to stay on their natural scale, being at the edge of it."""
     estimates = np.array([fit.estimates for fit in fits])
     variances = np.maximum([fit.covariance.diagonal() for fit in fits], 0)
-    kinds = fits[0].kinds
-    transformed, on_edge = {}, []
-    for k, kind in enumerate(kinds):
-        if (scale := SCALES.get(kind)) and not np.isnan(estimates[:, k]).any():
-            if ((scale.inside[0] < estimates[:, k]) & (estimates[:, k] < scale.inside[1])).all():
-                variances[:, k] /= scale.slope(estimates[:, k]) ** 2
-                estimates[:, k], transformed[k] = scale.forward(estimates[:, k]), scale
-            else:
-                on_edge.append(k)
-    exact, df = fits[0].exact_df, [fit.df_by_term for fit in fits]
-    pooled = combine(estimates, variances, np.mean(df, axis=0) if exact else np.min(df, axis=0), exact=exact)
-    error = np.where(pooled.total_variance > 0, np.sqrt(pooled.total_variance), np.nan)
-    reach = stdtrit(pooled.df, 0.975) * error
-    p_value = np.where(np.isin(kinds, NO_NULL), np.nan, 2 * stdtr(pooled.df, -np.abs(pooled.estimate) / error))
-    interval = (pooled.estimate - reach, pooled.estimate + reach)
-    p_error = np.where(np.isnan(p_value), np.nan, p_value_error(estimates, variances, pooled.df))
-    information = (pooled.riv, pooled.missing_share, pooled.fmi, pooled.mc_error, p_error)
-    table = np.column_stack([pooled.estimate, error, pooled.df, *interval, p_value, *information])
-    for k, scale in transformed.items():
-        with np.errstate(over="ignore"):
-            table[k, [0, 3, 4]] = scale.back(table[k, [0, 3, 4]])
-        table[k, [1, 9]] *= scale.slope(table[k, 0])
-    for k in on_edge:
-        table[k, 3:5] = np.clip(table[k, 3:5], *SCALES[kinds[k]].inside)
-    table[np.isnan(table[:, 0])] = np.nan
+    transformed: dict[int, Transformation] = {}
+    on_edge: dict[int, Transformation] = {}
+    for k, kind in enumerate(fits[0].kinds):
+        transformation = TRANSFORMATIONS.get(kind)
+        if transformation is None or np.isnan(estimates[:, k]).any():
+            continue
+        if transformation.takes(estimates[:, k]):
+            variances[:, k] /= transformation.slope(estimates[:, k]) ** 2
+            estimates[:, k] = transformation.forward(estimates[:, k])
+            transformed[k] = transformation
+        else:
+            on_edge[k] = transformation
+
+    table = _rubin_table(fits, estimates, variances)
+    for k, transformation in transformed.items():
+        with np.errstate(over="ignore"):  # the upper end of a ratio's interval may be infinite
+            table[k, ESTIMATE_AND_INTERVAL] = transformation.back(table[k, ESTIMATE_AND_INTERVAL])
+        table[k, ERRORS] *= transformation.slope(table[k, ESTIMATE])
+    for k, transformation in on_edge.items():
+        table[k, INTERVAL] = np.clip(table[k, INTERVAL], transformation.lowest, transformation.highest)
+    table[np.isnan(table[:, ESTIMATE])] = np.nan
     return table, [fits[0].terms[k] for k in on_edge]
 
 
+def _blank_terms(table: Floats, terms: Sequence[str], infinite: Collection[str]) -> list[Event]:
+    """Blank the rows of the infinite terms, and return the events that explain every blank row."""
+    events = []
+    separated = [term for term in terms if term in infinite]
+    if separated:
+        table[np.isin(terms, separated)] = np.nan
+        what = f"No estimate is given for {listing(separated)}: the data put no finite bound on it (separation)."
+        events.append(warning("pool", "term_separated", what))
+    undefined = [terms[k] for k in np.flatnonzero(np.isnan(table[:, ESTIMATE])) if terms[k] not in infinite]
+    if undefined:
+        what = f"No estimate is given for {listing(undefined)}: it is undefined in at least one data set."
+        events.append(warning("pool", "term_undefined", what))
+    return events
+
+
 def _joint_test(fits: Sequence[Fit], name: str, places: list[int]) -> JointTest | None:
+    """Return the D1 test that a block's coefficients are all zero, if it has any degrees of freedom."""
     estimates = np.array([fit.estimates[places] for fit in fits])
     covariances = np.array([fit.covariance[np.ix_(places, places)] for fit in fits])
     if name not in fits[0].block_df:
@@ -125,53 +182,18 @@ def _joint_test(fits: Sequence[Fit], name: str, places: list[int]) -> JointTest 
     return d1(estimates, covariances * wishart_df / df, df, exact=True) if df > 0 else None
 
 
-def pool_fits(
-    fits: Sequence[Fit], blocks: Sequence[tuple[str, Sequence[str]]] = (), unbounded: Collection[str] = ()
-) -> Pooled:
-    """Pool fits of one model, and test each block of terms jointly. A single fit is passed through.
-
-    `unbounded` names terms that the observed data separate. Imputed cells alone would decide them, so they
-    get no estimate unless they were penalized; nor does a term that any one fit separates.
-    """
-    terms, kinds = fits[0].terms, fits[0].kinds
-    for number, fit in enumerate(fits, 1):
-        if fit.terms != terms:
-            raise InputError(
-                f"Fit {number} has other terms than fit 1 ({listing(sorted(set(fit.terms) ^ set(terms)))}), so "
-                "they cannot be pooled. Fix each factor's levels before fitting, so that all fits have them all."
-            )
-    events = _fit_events(fits)
-    sound = [fit for fit in fits if not fit.failure]
-    if len(sound) < LEAST_SOUND * len(fits):
-        if len(fits) > 1:
-            what = f"Only {len(sound)} of {len(fits)} fits are sound, so nothing was pooled. Simplify the model."
-            events.append(warning("pool", "nothing_pooled", what))
-        return Pooled(terms, kinds, np.full((len(terms), len(STATISTICS)), np.nan), (), tuple(events))
-    if len(sound) < len(fits):
-        what = f"Only the {len(sound)} sound fits of {len(fits)} were pooled."
-        events.append(warning("pool", "fits_left_out", what))
-
-    table, on_edge = _table(sound)
-    if len(fits) == 1:
-        table[:, STATISTICS.index("riv") :] = np.nan
-    if on_edge:
-        what = "An estimate lies at the edge of its range, so the term stays on its natural scale."
-        events.append(note("pool", "pooled_untransformed", what, listing(on_edge)))
-    infinite = {*unbounded} - {*sound[0].penalized} | {term for fit in fits for term in fit.separated}
-    if blank := [term for term in terms if term in infinite]:
-        table[np.isin(terms, blank)] = np.nan
-        what = f"No estimate is given for {listing(blank)}: the data put no finite bound on it (separation)."
-        events.append(warning("pool", "term_separated", what))
-    if undefined := [t for t, row in zip(terms, table, strict=True) if np.isnan(row[0]) and t not in blank]:
-        what = f"No estimate is given for {listing(undefined)}: it is undefined in at least one data set."
-        events.append(warning("pool", "term_undefined", what))
-
+def _tests(
+    fits: Sequence[Fit], blocks: Sequence[Block], table: Floats
+) -> tuple[list[tuple[str, JointTest]], list[Event]]:
+    """Return the joint test of each block that has estimates, and the fits' own chi-square tests, pooled."""
     tests = []
+    events = []
     for name, members in blocks:
-        places = [terms.index(member) for member in members]
-        if np.isnan(table[places, 0]).any():
+        places = [fits[0].terms.index(member) for member in members]
+        if np.isnan(table[places, ESTIMATE]).any():
             continue
-        if test := _joint_test(sound, name, places):
+        test = _joint_test(fits, name, places)
+        if test:
             tests.append((name, test))
         else:
             what = (
@@ -179,10 +201,44 @@ def pool_fits(
                 "one. Merge its small levels, or use model: mixed."
             )
             events.append(note("pool", "joint_test_untestable", what))
-    for name, (_, df) in sound[0].chi_squares.items():
-        if np.isnan(statistics := np.array([fit.chi_squares[name][0] for fit in sound])).any():
+    for name, (_, df) in fits[0].chi_squares.items():
+        statistics = np.array([fit.chi_squares[name][0] for fit in fits])
+        if np.isnan(statistics).any():
             what = f"There is no test {name}: the response does not vary within any stratum that has the groups."
             events.append(warning("pool", "term_undefined", what))
         else:
             tests.append((name, pooled_chi_square(statistics, df)))
-    return Pooled(terms, kinds, table, tuple(tests), tuple(events))
+    return tests, events
+
+
+def pool_fits(fits: Sequence[Fit], blocks: Sequence[Block] = (), unbounded: Collection[str] = ()) -> Pooled:
+    """Pool fits of one model, and test each block of terms jointly. A single fit is passed through.
+
+    `unbounded` names terms that the observed data separate. Imputed cells alone would decide them, so they
+    get no estimate unless they were penalized; nor does a term that any one fit separates.
+    """
+    _check_same_terms(fits)
+    first = fits[0]
+    events = _fit_events(fits)
+    sound = [fit for fit in fits if not fit.failure]
+    if len(sound) < LEAST_SOUND * len(fits):
+        if len(fits) > 1:
+            what = f"Only {len(sound)} of {len(fits)} fits are sound, so nothing was pooled. Simplify the model."
+            events.append(warning("pool", "nothing_pooled", what))
+        blank = np.full((len(first.terms), len(STATISTICS)), np.nan)
+        return Pooled(first.terms, first.kinds, blank, (), tuple(events), first.meanings)
+    if len(sound) < len(fits):
+        what = f"Only the {len(sound)} sound fits of {len(fits)} were pooled."
+        events.append(warning("pool", "fits_left_out", what))
+
+    table, on_edge = _table(sound)
+    if len(fits) == 1:
+        table[:, OF_IMPUTATION] = np.nan
+    if on_edge:
+        what = "An estimate lies at the edge of its range, so the term stays on its natural scale."
+        events.append(note("pool", "pooled_untransformed", what, listing(on_edge)))
+    infinite = set(unbounded) - set(sound[0].penalized)
+    infinite |= {term for fit in fits for term in fit.separated}
+    events += _blank_terms(table, first.terms, infinite)
+    tests, test_events = _tests(sound, blocks, table)
+    return Pooled(first.terms, first.kinds, table, tuple(tests), (*events, *test_events), first.meanings)

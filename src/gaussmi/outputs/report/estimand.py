@@ -64,8 +64,8 @@ def estimand_section(findings: Findings) -> Iterator[Part]:
     variable += f" at {joined([words.visit(visit) for visit in visits])}" if visits else ""
     variable += f", {definition(findings, response)}" if response in study.derive and response else ""
     summary = effect.measure + (", averaged over the subjects' covariates" if analysis.marginal else "")
-    if effect.role in ("slope", "contrast") and analysis.model != "linear":
-        summary += ", for the same subject" if analysis.model == "mixed" else ", between groups of subjects"
+    if effect.role in ("slope", "contrast") and not analysis.traits.is_linear:
+        summary += ", for the same subject" if analysis.traits.has_random_effects else ", between groups of subjects"
     rows = [
         ("Population", population),
         *([("Groups", capital(joined(findings.arm_names)))] if findings.arms.is_compared else []),

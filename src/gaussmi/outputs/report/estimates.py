@@ -1,15 +1,17 @@
 """The report's sections on results: each analysis's estimates, and printed values beside ours."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from gaussmi.analysis.models.model_traits import ComparisonTest
 from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.findings import imputation_advice, subject_of
 from gaussmi.outputs.report.forest import forest
 from gaussmi.outputs.report.gallery import Gallery
+from gaussmi.outputs.report.model_words import model_description
 from gaussmi.outputs.report.page import DASH, Fold, Grid, Named, Part, Text, number, p_value, percent
-from gaussmi.outputs.report.paragraph import model_description
 from gaussmi.outputs.report.report_inputs import Findings
 from gaussmi.outputs.report.wording import capital
 from gaussmi.stages.fit import AVAILABLE
@@ -72,6 +74,17 @@ def _details(findings: Findings, analysis: AnalysisEntry) -> Grid:
     return Grid(header, rows, f"The first {MOST_DETAILED} of {len(terms):,}" if len(terms) > MOST_DETAILED else "", 2)
 
 
+def _test_sentence(findings: Findings, analysis: AnalysisEntry, test: ComparisonTest) -> str:
+    """Give the p-value of the model's own test for each main comparison."""
+    p_values = {name: pooled.p_value for name, pooled in findings.pooled(analysis).tests}
+    results = []
+    for effect in findings.main(analysis):
+        assert effect.meaning
+        name = replace(effect.meaning, measure=test.measure).name
+        results.append(f"{effect.words}, p {p_value(p_values.get(name, np.nan))}".replace("p 0", "p = 0"))
+    return f"{test.title}: {'; '.join(results)}."
+
+
 def _tests(findings: Findings, analysis: AnalysisEntry) -> Iterator[Part]:
     tests = [
         (
@@ -84,16 +97,12 @@ def _tests(findings: Findings, analysis: AnalysisEntry) -> Iterator[Part]:
         for method in findings.compared(analysis)
         for term, test in findings.pooled(analysis, method).tests
     ]
-    is_cmh = analysis.model == "cmh"
-    if is_cmh:
-        p_values, rows = {term: test.p_value for term, test in findings.pooled(analysis).tests}, []
-        for effect in findings.main(analysis):
-            term = "cmh[" + effect.term.partition("[")[2]
-            rows.append(f"{effect.words}, p {p_value(p_values.get(term, np.nan))}".replace("p 0", "p = 0"))
-        yield Text(f"Cochran-Mantel-Haenszel test: {'; '.join(rows)}.")
+    own_test = analysis.traits.test
+    if own_test:
+        yield Text(_test_sentence(findings, analysis, own_test))
     if tests:
-        header = ("Term", "Method", "Chi-square" if is_cmh else "F", "df", "p")
-        title = "Every test" if is_cmh else "Joint tests (D1) that all of a term's coefficients are zero"
+        header = ("Term", "Method", "Chi-square" if own_test else "F", "df", "p")
+        title = "Every test" if own_test else "Joint tests (D1) that all of a term's coefficients are zero"
         yield Fold(title, [Grid(header, sorted(tests, key=lambda row: row[0]), labels=2)])
 
 
@@ -102,9 +111,9 @@ def _analysis(gallery: Gallery, findings: Findings, analysis: AnalysisEntry) -> 
     yield Text(analysis.name, "heading")
     text = f"{capital(model_description(findings, analysis))}."
     text += f" The outcome is {subject_of(findings, analysis)}." if analysis.formula else ""
-    if analysis.model == "mixed":
+    if analysis.traits.has_random_effects and analysis.traits.link == "logit":
         text += " The odds ratios are subject-specific, and so lie further from 1 than those between groups."
-    elif analysis.model == "gee" and not analysis.marginal:
+    elif analysis.traits.link == "logit" and not analysis.marginal:
         text += " The odds ratios are marginal: they compare groups of subjects."
     yield Text(text, "aside")
     roles = ("comparison", "contrast") if main[0].role in ("comparison", "contrast") else (main[0].role,)

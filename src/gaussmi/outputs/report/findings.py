@@ -63,7 +63,7 @@ def subject_of(findings: Findings, analysis: AnalysisEntry) -> str:
     column, words = findings.dataset[response], findings.words
     if len(column.levels) == 2:
         return words.event(response)
-    is_ratio = analysis.model in ("gee", "mixed", "win_odds")
+    is_ratio = analysis.traits.leads_with_ratio
     top = f", towards {column.levels[-1]}" if column.levels and not column.numbers else ""
     return words.column(response) + (f" (a ratio above 1 means higher values{top})" if is_ratio else "")
 

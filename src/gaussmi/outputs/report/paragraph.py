@@ -2,92 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 
-from gaussmi.analysis.specification import Choices
 from gaussmi.imputation.methods import METHODS
 from gaussmi.outputs.report.estimand import definition, event_strategies
+from gaussmi.outputs.report.model_words import model_description
 from gaussmi.outputs.report.page import percent
 from gaussmi.outputs.report.references import REFERENCES
 from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
 from gaussmi.outputs.report.wording import ASSUMPTIONS, capital, joined
 from gaussmi.stages.subject_flow import MISSING
-from gaussmi.study.analyses import AnalysisEntry, Scenario
-
-ERRORS = {
-    "sandwich": "sandwich standard errors",
-    "model": "model-based standard errors",
-    "small_sample": "bias-reduced sandwich standard errors (Pustejovsky and Tipton 2018)",
-}
-
-
-def _terms(findings: Findings, analysis: AnalysisEntry) -> str:
-    words, effects = findings.words, findings.effects[analysis.name]
-    names = [words.column(name) for name in analysis.formulas()[0].columns]
-    curved = dict.fromkeys(
-        e.words.partition(",")[0] for e in effects if e.words.startswith("curve in") and len(e.columns) == 1
-    )
-    products = dict.fromkeys(" by ".join(map(words.column, e.columns)) for e in effects if len(set(e.columns)) > 1)
-    return f" on {joined([*names, *(f'a {curve}' for curve in curved), *products])}" if names else ""
-
-
-def _regression(findings: Findings, analysis: AnalysisEntry, response: str) -> str:
-    study, is_ordinal = findings.study, len(findings.dataset[response].levels) > 2 and analysis.model != "linear"
-    family = "linear" if analysis.model == "linear" else "proportional-odds" if is_ordinal else "logistic"
-    family = f"penalized (Firth 1993) {family}" if analysis.penalty else family
-    text = f"{family} regression of {findings.words.quoted(response)}{_terms(findings, analysis)}"
-    if analysis.model == "mixed":
-        slope = "".join(f" and slope in {findings.words.column(name)}" for name in analysis.formulas()[1].columns)
-        return (
-            f"a mixed-effects {text}, with a random intercept{slope}, by adaptive quadrature (Hedeker and Gibbons 1994)"
-        )
-    choices = next(e.choices for e in findings.results.entries if e.analysis == analysis.name) or Choices()
-    errors = ERRORS[analysis.errors or choices.errors] + (" for clusters" if study.data.cluster else "")
-    if study.data.weights or study.data.strata:
-        errors = "design-based standard errors (Binder 1983)"
-    if len(analysis.visits or range(findings.dataset.n_visits)) == 1:
-        is_within = (
-            study.data.cluster and "design" not in errors and not is_ordinal and analysis.association != "independence"
-        )
-        return f"a {text}, with {'an exchangeable correlation within clusters and ' if is_within else ''}{errors}"
-    association = "independence" if choices.independent else analysis.association
-    structure = association.removeprefix("log_or_").replace("ar1", "autoregressive")
-    working = f"an {structure} working correlation"
-    if structure != "independence" and (is_ordinal or association.startswith("log_or")):
-        working = f"{structure} odds ratios between visits (Carey, Zeger and Diggle 1993)"
-    return f"a {text}, by generalized estimating equations (Liang and Zeger 1986) with {working} and {errors}"
-
-
-def model_description(findings: Findings, analysis: AnalysisEntry) -> str:
-    words, response = findings.words, findings.response(analysis)
-    strata = f", stratified by {joined(list(map(words.column, analysis.strata)))}" if analysis.strata else ""
-    if response is None:
-        names, data = analysis.variables or findings.study.data.outcomes, findings.study.data
-        measures = sorted({"proportions" if findings.dataset[name].levels else "means" for name in names})
-        text = joined(measures) if analysis.model == "proportions" else "Pearson correlations"
-        text = (
-            f"a description of {joined(list(map(words.column, names)))} by {'weighted ' if data.weights else ''}{text}"
-        )
-        text += ", with design-based standard errors (Binder 1983)" if data.sampling_columns else ""
-    elif analysis.model == "cmh":
-        text = (
-            f"a Cochran-Mantel-Haenszel comparison (Mantel and Haenszel 1959) of {words.quoted(response)}{strata}, its "
-            "test pooled on the cube-root scale (Wilson and Hilferty 1931)"
-        )
-    elif analysis.model == "win_odds":
-        text = f"the win odds (Brunner, Vandemeulebroecke and Mütze 2021) of {words.quoted(response)}{strata}"
-    else:
-        text = _regression(findings, analysis, response)
-    text += f", at {joined(list(map(words.visit, analysis.visits)))}" if analysis.visits else ""
-    text += f", among subjects with {words.conditions(analysis.where)}" if analysis.where else ""
-    text += f", for each level of {words.column(analysis.by)}" if analysis.by else ""
-    if analysis.marginal:
-        first = findings.main(analysis)[0]
-        text += (
-            f"; the groups were compared with {words.level(analysis.marginal.group, first.levels[-1])} after averaging "
-            "over the subjects' covariates (Ye and others 2023)"
-        )
-    if analysis.weighted:
-        text += "; it was also fitted with inverse probability weights for dropout (Robins, Rotnitzky and Zhao 1995)"
-    return text
+from gaussmi.study.analyses import Scenario
 
 
 def shift_unit(findings: Findings, scenario: Scenario) -> str:

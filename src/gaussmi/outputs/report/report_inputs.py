@@ -11,7 +11,8 @@ import numpy as np
 from gaussmi.analysis.pooling.terms import Pooled
 from gaussmi.core.dataset import Dataset
 from gaussmi.imputation.methods import METHODS
-from gaussmi.outputs.report.effects import Effect, effects_of, main_effects
+from gaussmi.outputs.report.effects import Effect, main_effects
+from gaussmi.outputs.report.term_words import effects_of
 from gaussmi.outputs.report.wording import Wording
 from gaussmi.stages.describe import Description
 from gaussmi.stages.fit import AVAILABLE, COMPLETE, WEIGHTED
@@ -84,7 +85,8 @@ class Findings:
     @cached_property
     def effects(self) -> dict[str, list[Effect]]:
         return {
-            one.name: effects_of(self.words, one, self.pooled(one), self.arm_of(one)) for one in self.study.analyses
+            one.name: effects_of(self.words, one, self.pooled(one).meanings, self.arm_of(one))
+            for one in self.study.analyses
         }
 
     def main(self, analysis: AnalysisEntry) -> list[Effect]:

@@ -10,45 +10,58 @@ from gaussmi.analysis.formulas.syntax import parse
 from gaussmi.analysis.models import MODELS
 from gaussmi.analysis.models.staying import fit_staying
 from gaussmi.analysis.specification import Analysis, Part, Parts
-from gaussmi.core.arrays import Bools
+from gaussmi.core.arrays import Bools, Ints
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, placed
 from gaussmi.core.expression import inputs_of
-from gaussmi.stages.fit import data_of
 from gaussmi.stages.prepare.checks.analysis_checks import (
+    check_breadth,
     check_comparison,
     check_description,
-    check_groups_differ,
     check_model,
-    check_regression,
 )
-from gaussmi.stages.prepare.plan.analysis_choices import with_choices
+from gaussmi.stages.prepare.checks.regression_checks import check_regression
+from gaussmi.stages.prepare.plan.fit_choices import with_choices
+from gaussmi.stages.subgroups import data_of
 
 
-def _columns(analysis: Analysis, dataset: Dataset) -> list[Column]:
-    formula = parse(analysis.formula) if analysis.formula else None
-    return [dataset[name or ""] for name in (formula.response, *formula.columns)] if formula else []
+def _formula_columns(analysis: Analysis, dataset: Dataset) -> list[Column]:
+    """Return the response, and then the columns of the formula's right side."""
+    if not analysis.formula:
+        return []
+    formula = parse(analysis.formula)
+    return [dataset[name or ""] for name in (formula.response, *formula.columns)]
 
 
-def _visits(analysis: Analysis, dataset: Dataset) -> tuple[tuple[int, ...] | None, list[Event]]:
-    """Return the visits to fit. One at which a lag has no value only predicts."""
-    if not (time := dataset.time):
+def _whole_analysis(analysis: Analysis, dataset: Dataset) -> Part:
+    """Return the part of all subjects, at the visits to fit. One at which a lag has no value only predicts."""
+    time = dataset.time
+    if not time:
         if analysis.visits:
             raise InputError("visits: the study has no time axis. Remove the key.")
-        return None, []
+        return Part()
     asked = sorted({time.level(visit, "visits") for visit in analysis.visits or ()} or range(dataset.n_visits))
-    empty = np.zeros(dataset.n_visits, dtype=bool)
-    for column in _columns(analysis, dataset):
-        empty |= column.recipe is not None and column.skip is not None and column.skip.all(0)
-    kept, left = tuple(k for k in asked if not empty[k]), listing(time.levels[k] for k in asked if empty[k])
+    has_no_value = np.zeros(dataset.n_visits, dtype=bool)
+    for column in _formula_columns(analysis, dataset):
+        if column.recipe is not None and column.skip is not None:
+            has_no_value |= column.skip.all(axis=0)
+    kept = tuple(visit for visit in asked if not has_no_value[visit])
+    predicting = tuple(time.levels[visit] for visit in asked if has_no_value[visit])
     if not kept:
-        raise InputError(f"a derived column has no value at {time.name} {left}. Choose later `visits`.")
-    what = f"{time.name} {left} has no earlier visit to look back at, so it only predicts."
-    return (kept if len(kept) < dataset.n_visits else None), [note("fit", "visit_only_predicts", what)] if left else []
+        raise InputError(f"a derived column has no value at {time.name} {listing(predicting)}. Choose later `visits`.")
+    return Part(visits=kept if len(kept) < dataset.n_visits else None, predicting_visits=predicting)
+
+
+def _visit_events(whole: Part, dataset: Dataset) -> list[Event]:
+    if not dataset.time or not whole.predicting_visits:
+        return []
+    visits = f"{dataset.time.name} {listing(whole.predicting_visits)}"
+    return [note("fit", "visit_only_predicts", f"{visits} has no earlier visit to look back at, so it only predicts.")]
 
 
 def _members(analysis: Analysis, dataset: Dataset) -> Bools:
+    """Return the subjects who meet the analysis's `where`."""
     if not analysis.subgroup:
         return np.ones(dataset.n_subjects, dtype=bool)
     values = dataset[analysis.subgroup].values
@@ -67,71 +80,74 @@ def _members(analysis: Analysis, dataset: Dataset) -> Bools:
     return np.asarray(values[:, 0] == 1)
 
 
-def _subgroups(analysis: Analysis, dataset: Dataset) -> Iterator[tuple[str, Bools]]:
+def _subjects(members: Bools) -> Ints | None:
+    return None if members.all() else np.flatnonzero(members)
+
+
+def _split(analysis: Analysis, dataset: Dataset, whole: Part) -> Iterator[Part]:
+    """Yield a part for each level of `by` that has subjects, or one part."""
     members = _members(analysis, dataset)
     if not analysis.by or not analysis.formula:  # a description splits itself
-        yield "", members
+        yield replace(whole, subjects=_subjects(members))
         return
     by = dataset.grouping(analysis.by, "by")
     for level, label in enumerate(by.levels):
-        if (own := members & (by.values[:, 0] == level)).any():
-            yield f"|{by.name}={label}", own
+        at_level = members & (by.values[:, 0] == level)
+        if at_level.any():
+            yield replace(whole, subjects=_subjects(at_level), by=by.name, subgroup=label)
 
 
 def _unused_levels(analysis: Analysis, dataset: Dataset) -> dict[str, tuple[int, ...]]:
-    computed_from = {name for column in dataset.columns if column.recipe for name in inputs_of(column.recipe)}
-    unused = {
-        column.name: tuple(np.setdiff1d(np.arange(len(column.levels)), column.values).tolist())
-        for column in _columns(analysis, dataset)[1:]
-        if column.role == "covariate" and not np.isnan(column.values).any()
-    }
-    subgroup = set(dataset.sources(analysis.subgroup)) if analysis.subgroup else set()
-    return {name: levels for name, levels in unused.items() if levels and name not in computed_from - subgroup}
+    """Return the levels of complete covariates that no subject has, and that would get an empty column.
+
+    A column keeps all its levels if another is derived from it, since the recipe knows them by their places.
+    """
+    must_keep = {name for column in dataset.columns if column.recipe for name in inputs_of(column.recipe)}
+    if analysis.subgroup:  # which has done its work by now
+        must_keep -= set(dataset.sources(analysis.subgroup))
+    unused = {}
+    for column in _formula_columns(analysis, dataset)[1:]:
+        if column.role != "covariate" or column.name in must_keep or np.isnan(column.values).any():
+            continue
+        absent = np.setdiff1d(np.arange(len(column.levels)), column.values)
+        if absent.size:
+            unused[column.name] = tuple(absent.tolist())
+    return unused
 
 
-def _refuse_too_narrow(analysis: Analysis, dataset: Dataset) -> None:
-    """Refuse subjects who are all in one group of the comparison, or in one cluster."""
-    if analysis.marginal and (group := dataset.named.get(analysis.marginal["group"] or "")):
-        check_groups_differ(group, "marginal.group")
-    if not (sampling := dataset.sampling) or not sampling.has_clusters:
-        return
-    by = dataset[analysis.by] if analysis.by and not analysis.formula else None
-    for level, label in enumerate(by.levels if by else [""]):
-        if len(np.unique(sampling.unit[by.values[:, 0] == level] if by else sampling.unit)) == 1:
-            raise InputError(
-                f"{f'the subjects with {by.name} = {label}' if by else 'these subjects'} are all in one cluster, and "
-                "standard errors come from differences between clusters. Merge the subgroup with another, or leave it "
-                "out with `where`; to describe single clusters, remove data.cluster."
-            )
-
-
-def _checked(analysis: Analysis, part: Part, whole: Dataset, arm: str | None) -> tuple[Part, list[Event]]:
-    dataset, model = data_of(part, whole), MODELS[analysis.model]
+def _prepare_part(analysis: Analysis, part: Part, whole: Dataset, arm: str | None) -> tuple[Part, list[Event]]:
+    """Check one part, and give a regression its design and its choices."""
+    part = replace(part, unused=_unused_levels(analysis, data_of(part, whole)))
+    dataset = data_of(part, whole)
+    model = MODELS[analysis.model]
+    if model.compares_groups:
+        check_comparison(analysis, dataset)
+    elif not model.has_formula:
+        check_description(analysis, dataset)
+    check_breadth(analysis, dataset)
     if not model.is_regression:
-        (check_comparison if model.has_formula else check_description)(analysis, dataset)
-        _refuse_too_narrow(analysis, dataset)
         return part, []
-    _refuse_too_narrow(analysis, dataset)
     design = build_design(analysis, dataset, dataset)
-    events = check_regression(analysis, dataset, design)
-    design, chosen = with_choices(analysis, dataset, design, arm)
-    return replace(part, design=design), [*events, *chosen]
+    check_events = check_regression(analysis, dataset, design)
+    design, choice_events = with_choices(analysis, dataset, design, arm)
+    return replace(part, design=design), [*check_events, *choice_events]
 
 
 def prepare_analysis(analysis: Analysis, dataset: Dataset, arm: str | None = None) -> tuple[Parts, tuple[Event, ...]]:
     """Check one analysis, and evaluate its formula if it has one."""
-    parts, suffix = [], ""
+    parts = []
+    subgroup = ""  # the one in hand, for a refusal to name
     try:
-        visits, events = _visits(analysis, dataset)
-        events += check_model(analysis, dataset)
-        if analysis.weighted:
-            fit_staying(analysis.weighted, dataset, _columns(analysis, dataset)[0].name)
-        for suffix, members in _subgroups(analysis, dataset):
-            part = Part(suffix, None if members.all() else np.flatnonzero(members), visits)
-            part = replace(part, unused=_unused_levels(analysis, data_of(part, dataset)))
-            part, found = _checked(analysis, part, dataset, arm)
-            parts.append(part)
-            events += placed(found, within=suffix[1:])
+        whole = _whole_analysis(analysis, dataset)
+        events = [*_visit_events(whole, dataset), *check_model(analysis, dataset)]
+        if analysis.weighted:  # fitted here only so that a model which cannot be is refused before any job
+            fit_staying(analysis.weighted, dataset, _formula_columns(analysis, dataset)[0].name)
+        for part in _split(analysis, dataset, whole):
+            subgroup = part.label
+            prepared, found = _prepare_part(analysis, part, dataset, arm)
+            parts.append(prepared)
+            events += placed(found, within=subgroup)
     except InputError as error:
-        raise InputError(f"analysis '{analysis.name}'{suffix.replace('|', ', ', 1)}: {error}") from None
+        place = f"analysis '{analysis.name}', {subgroup}" if subgroup else f"analysis '{analysis.name}'"
+        raise InputError(f"{place}: {error}") from None
     return tuple(parts), placed(events, within=f"analysis {analysis.name}")

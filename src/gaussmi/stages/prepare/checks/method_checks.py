@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from gaussmi.analysis.models import MODELS
 from gaussmi.core.dataset import label_key
 from gaussmi.core.errors import InputError, suggestion
 from gaussmi.core.panel import ImputationModel, Panel
@@ -37,8 +36,8 @@ def check_method(study: Study, panel: Panel, method: str) -> None:
             )
     for analysis in () if facts.keeps_levels else study.analyses:
         described = [v for v in panel.variables if v.column in (analysis.variables or study.data.outcomes)]
-        has_levels = analysis.model == "proportions" and any(variable.n_levels > 2 for variable in described)
-        if MODELS[analysis.model].has_formula or has_levels:
+        has_levels = analysis.traits.counts_levels and any(variable.n_levels > 2 for variable in described)
+        if analysis.traits.has_formula or has_levels:
             raise InputError(
                 f"imputation.methods: `{method}` leaves fractions in the data, so it serves only correlations and "
                 f"the proportions of binary variables, not the analysis '{analysis.name}'. Use round_calibrated."

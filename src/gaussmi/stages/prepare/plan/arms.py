@@ -7,7 +7,6 @@ import numpy as np
 
 from gaussmi.analysis.formulas.recipes import term_factors
 from gaussmi.analysis.formulas.syntax import PLACEHOLDER
-from gaussmi.analysis.models import MODELS
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.events import Event, note
 from gaussmi.core.panel import Group, Panel, Predictors
@@ -28,7 +27,7 @@ def can_be_arm(dataset: Dataset, column: Column) -> bool:
 def _candidates(study: Study, dataset: Dataset) -> Iterator[str | None]:
     yield from (scenario.group for scenario in study.sensitivity)
     yield from (analysis.marginal.group for analysis in study.analyses if analysis.marginal)
-    yield from (entry.formulas()[0].columns[0] for entry in study.analyses if "strata" in MODELS[entry.model].keys)
+    yield from (entry.formulas()[0].columns[0] for entry in study.analyses if entry.traits.compares_groups)
     in_formulas = [name for formula in study.formulas() for name in formula.columns]
     yield from (name for name in (*in_formulas, *study.data.covariates) if ARM_NAME.search(name))
     yield study.imputation.by_column
