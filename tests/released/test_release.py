@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tarfile
+from io import StringIO
 from pathlib import Path
 
 import pandas as pd
@@ -14,54 +15,68 @@ import gaussmi
 from gaussmi.pipeline.store import load, load_records
 
 HERE = Path(__file__).parent
+PROGRAMS = {"0.1.0": "program.py", "0.2.0": "program_0_2_0.py"}
+STUDIES = [("0.1.0", "study"), *(("0.2.0", name) for name in ("study", "plan", "ordinal", "clusters"))]
+SIMULATIONS = [("0.1.0", "design"), ("0.2.0", "design"), ("0.2.0", "lookalike")]
+CARRIED_ON = [("0.1.0", "study"), ("0.2.0", "clusters")]  # a run is slow, so one folder stands for its release
 
 
-@pytest.fixture(params=sorted(HERE.glob("*.tar.xz")), ids=lambda path: path.name)
-def stored(request, tmp_path):
-    with tarfile.open(request.param) as archive:
+@pytest.fixture
+def stored(release, tmp_path):
+    with tarfile.open(HERE / f"{release}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     return tmp_path
 
 
-def test_a_program_written_against_the_release_runs(tmp_path):
-    done = subprocess.run([sys.executable, HERE / "program.py"], cwd=tmp_path, capture_output=True, text=True)
+def test_every_archive_is_tested():
+    releases = {path.name.removesuffix(".tar.xz") for path in HERE.glob("*.tar.xz")}
+    assert releases == set(PROGRAMS) == set(dict(STUDIES)) == set(dict(CARRIED_ON))
+
+
+@pytest.mark.parametrize("release", PROGRAMS)
+def test_a_program_written_against_the_release_runs(release, tmp_path, request):
+    folder = tmp_path if release == "0.1.0" else request.getfixturevalue("stored")  # the first wants an empty one
+    done = subprocess.run([sys.executable, HERE / PROGRAMS[release]], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("name", ["study", "design"])
+@pytest.mark.parametrize(("release", "name"), STUDIES + SIMULATIONS)
 def test_a_released_folder_verifies_and_each_of_its_records_opens(stored, name):
     folder = stored / "results" / name
     assert "files match" in cli("verify", folder)
     paths = [folder / file for file in json.loads((folder / "manifest.json").read_text())["artifacts"]]
     records = [load(path) for path in paths if path.suffix == ".json"]
     records += [record for path in paths if path.suffix == ".npz" for _, record in load_records(path)]
-    assert len(records) >= 4 and "$type" not in repr(records)
+    assert len(records) >= (1 if name == "lookalike" else 4) and "$type" not in repr(records)
 
 
-def test_released_results_hold_the_numbers_of_their_table(stored):
-    table = pd.read_csv(stored / "results" / "study" / "pooled.csv")
-    found = load(stored / "results" / "study" / "results.json").estimates()
+@pytest.mark.parametrize(("release", "name"), STUDIES)
+def test_released_results_hold_the_numbers_of_their_table(stored, name):
+    table = pd.read_csv(stored / "results" / name / "pooled.csv")
+    found = load(stored / "results" / name / "results.json").estimates()
     pd.testing.assert_frame_equal(pd.DataFrame(found.rows, columns=found.columns)[table.columns], table)
 
 
-def test_a_run_carries_on_in_a_released_folder(stored):
-    (stored / "results" / "study" / "latent" / "completed.csv").unlink()
-    cli("run", "study.yaml", cwd=stored)
-    assert "files match" in cli("verify", "results/study", cwd=stored)
-    found = pd.read_csv(stored / "results" / "study" / "pooled.csv")
-    pd.testing.assert_frame_equal(found, gaussmi.analyze(stored / "study.yaml").pooled)
+@pytest.mark.parametrize(("release", "name"), CARRIED_ON)
+def test_a_run_carries_on_in_a_released_folder(stored, name):
+    folder = stored / "results" / name
+    (folder / "latent" / "completed.csv").unlink()
+    cli("run", f"{name}.yaml", cwd=stored)
+    assert "files match" in cli("verify", folder)
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "pooled.csv"), gaussmi.analyze(stored / f"{name}.yaml").pooled)
 
 
-def test_a_released_folder_loads_in_the_library(stored):
-    folder = stored / "results" / "study"
+@pytest.mark.parametrize(("release", "name"), STUDIES)
+def test_a_released_folder_loads_in_the_library(stored, name):
+    folder = stored / "results" / name
     result, table = gaussmi.load(folder), pd.read_csv(folder / "pooled.csv")
     pd.testing.assert_frame_equal(result.pooled[table.columns], table)
-    assert result.completed("latent").to_csv(index=False) == pd.read_csv(folder / "latent/completed.csv").to_csv(
-        index=False
-    )
+    completed = pd.read_csv(StringIO(result.completed("latent").to_csv(index=False)))
+    pd.testing.assert_frame_equal(completed, pd.read_csv(folder / "latent/completed.csv"), check_exact=True)
     assert len(result.summary()) and "Methods paragraph" in result.report(stored / "new.html").read_text()
     assert gaussmi.pool(gaussmi.fit(result.imputations(), model="proportions")).estimate.notna().all()
 
 
+@pytest.mark.parametrize("release", ["0.1.0"])
 def test_recomputing_a_released_folder_names_the_release_to_install(stored):
     assert "Install gaussmi 0.1.0" in cli("verify", "results/study", "--rerun", cwd=stored, status=1)
