@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test lint format reference benchmark gauntlet validation simulations lowest-test slurm-test
+.PHONY: run test lint format reference benchmark gauntlet mutants validation simulations lowest-test slurm-test
 
 run: $(READY)
 	$(BIN)/gaussmi run --example muscatine
@@ -32,6 +32,14 @@ benchmark: $(READY)
 
 gauntlet: $(READY)
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m gauntlet 1000
+
+# How many small changes to the statistics the tests catch. Options go in MUTANTS, as in MUTANTS=--help.
+mutants: .venv/mutants/ready
+	OMP_NUM_THREADS=1 PYTHONPATH=tools:.venv/mutants/packages $(BIN)/python -m mutants $(MUTANTS)
+
+.venv/mutants/ready: tools/mutants/requirements.txt | $(READY)
+	$(BIN)/pip install --quiet --no-deps --upgrade --target .venv/mutants/packages -r $<
+	touch $@
 
 validation: $(READY)
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m validation
