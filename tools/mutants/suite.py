@@ -1,6 +1,7 @@
 """Whether the tests catch a mutant. Only those that execute its line are run, the likeliest and fastest first."""
 
 import os
+import re
 import signal
 import time
 from collections import Counter
@@ -17,6 +18,7 @@ from mutants.tracing import Tracer
 # These are slow, and are about files, commands and pages, or run gaussmi in processes that hold no mutant.
 LEFT_OUT = ("tests/pipeline/", "tests/cli/", "tests/outputs/", "tests/released/", "tests/test_docs.py")
 OPTIONS = ("--quiet", "--assert=plain", "--tb=no", "-p", "no:cacheprovider")
+CACHED = re.compile(r"^@(functools\.)?(lru_)?cache\b", re.MULTILINE)
 RECORDING = 900  # CPU seconds for one file; the whole suite takes less
 HANG_FACTOR, HANG_SECONDS = 5, 5  # a test has hung once it takes that many times its own time, and that much more
 NEARER = 3  # a test counts as this much faster for each word that its path shares with the mutant's
@@ -100,6 +102,16 @@ def files_of_tests() -> list[str]:
     return sorted(file for file in files if not file.startswith(LEFT_OUT))
 
 
+def _as_one_group(tests: dict[str, Recorded]) -> dict[str, Recorded]:
+    """Credit each test with its whole file's lines and time: a cached function runs only for the first to call it."""
+    lines = {}
+    for test in tests.values():
+        for file, numbers in test.lines.items():
+            lines[file] = sorted({*lines.get(file, ()), *numbers})
+    seconds = sum(test.seconds for test in tests.values())
+    return dict.fromkeys(tests, Recorded(lines, seconds, ("cache",)))
+
+
 def record_file(file: str) -> dict[str, Recorded]:
     """Return the passing tests of one file, with what each executes."""
 
@@ -116,7 +128,7 @@ def record_file(file: str) -> dict[str, Recorded]:
     status, tests = remembered(key, record, lambda old: old[0] == pytest.ExitCode.OK)
     if status != pytest.ExitCode.OK:
         print(f"{file} fails on the unchanged source. Only its {len(tests)} passing tests are used.", flush=True)
-    return tests
+    return _as_one_group(tests) if CACHED.search(Path(file).read_text()) else tests
 
 
 def _words(path: str) -> set[str]:
