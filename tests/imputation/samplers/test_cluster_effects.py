@@ -64,7 +64,7 @@ def test_updates_alternated_with_fresh_scores_keep_the_prior(n_factors):
     root = np.eye(6) + np.tril(rng.normal(0, 0.5, (6, 6)), -1)
     others = np.r_[:3, p : p + 3]
     prior = np.eye(p + 3) / LOADING_SD**2
-    prior[np.ix_(others, others)] = root @ root.T
+    prior[np.ix_(others, others)] = 5 * root @ root.T  # as strong as the five factors' prior, which it must balance
     centre = -on_scores @ prior[p:, :p] @ np.linalg.inv(prior[:p, :p])
     whiten = np.linalg.cholesky(prior[:p, :p])
 

@@ -94,6 +94,14 @@ def fixed_part(study, theta):
     return mean if study.cluster is None else mean + theta.clusters[:, study.cluster, None]
 
 
+def transition(study, theta, scores, t):
+    """Return what a Markov series adds to the mean at visit t, (draws, subjects)."""
+    if t == 0:
+        return np.tile(theta.slopes[:, 3:4], len(study.values))
+    previous = (scores[..., t - 1, None] > theta.cuts[:, None]).sum(2)
+    return np.take_along_axis(theta.slopes[:, 4:] @ transition_coding(study).T, previous, 1)
+
+
 def simulated(study, theta, rng):
     """Return scores and their log importance weights.
 
@@ -109,11 +117,8 @@ def simulated(study, theta, rng):
     scores, log_weights = np.empty_like(mean), np.zeros(size)
     for t, observed in enumerate(study.values.T):
         centre, sd = mean[..., t].copy(), root[:, t, t, None]
-        if study.is_markov and t == 0:
-            centre += theta.slopes[:, 3:4]
-        elif study.is_markov:
-            previous = (scores[..., t - 1, None] > theta.cuts[:, None]).sum(2)
-            centre += np.take_along_axis(theta.slopes[:, 4:] @ transition_coding(study).T, previous, 1)
+        if study.is_markov:
+            centre += transition(study, theta, scores, t)
         noise = rng.standard_normal((size, n))
         for i in np.flatnonzero(~np.isnan(observed)) if study.n_levels else ():
             level = int(observed[i])
@@ -127,8 +132,13 @@ def simulated(study, theta, rng):
 
 def quantities(study, theta, scores):
     """Return the parameters and the residuals, bounded by tanh since the effects' prior has no variance."""
-    residuals = (scores - fixed_part(study, theta)).reshape(len(scores), -1)
-    parts = [theta.slopes, theta.visits, theta.clusters, theta.cuts / 2, residuals / 2]
+    residuals = scores - fixed_part(study, theta)
+    if study.is_markov:
+        residuals -= np.stack([transition(study, theta, scores, t) for t in range(4)], axis=2)
+    # Each residual less its prediction from the visit before: a score out of step with its neighbour shows here.
+    correlation = (theta.share + (1 - theta.share) * theta.memory)[:, None, None]
+    residuals[..., 1:] = (residuals[..., 1:] - correlation * residuals[..., :-1]) / np.sqrt(1 - correlation**2)
+    parts = [theta.slopes, theta.visits, theta.clusters, theta.cuts / 2, residuals.reshape(len(scores), -1) / 2]
     return np.column_stack([theta.memory, 2 * theta.share - 1, np.tanh(np.column_stack(parts))])
 
 
