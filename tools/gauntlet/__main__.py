@@ -1,57 +1,68 @@
-"""Run the gauntlet: `python -m gauntlet [STUDIES] [--first SEED] [--cores N]`. Exits 1 on any fault."""
+"""Run the gauntlet: `python -m gauntlet [STUDIES] [--first SEED] [--with TRAIT ...] [--only SIZE] [--out FILE]`.
+
+Exits 1 on any fault.
+"""
 
 import argparse
+import json
 import logging
 import sys
-from collections import Counter
+from dataclasses import asdict
+from functools import partial
+from itertools import islice
 from multiprocessing import Pool
+from pathlib import Path
 
-import numpy as np
+from gauntlet.judging import JUDGES, judge
+from gauntlet.studies import make_case
+from gauntlet.tally import pooled_faults, summary_lines
 
-from gauntlet.checks import judge
+MOST_SEEDS_SEARCHED = 200_000
 
-MOST_BLANK, SMALL = 0.01, 60
-LIMIT, MOST_BEYOND = 2.09, 0.09  # 5% of t on 19 degrees of freedom lie beyond the limit
+
+def _seeds(first, traits):
+    """Yield the seeds whose studies have all these traits."""
+    for seed in range(first, first + MOST_SEEDS_SEARCHED):
+        if set(traits) <= set(make_case(seed).traits):
+            yield seed
+
+
+def _judge_seed(sizes, seed):
+    return judge(make_case(seed), sizes)
 
 
 def _print_findings(verdict):
-    blank = [", ".join(verdict.warnings)] if verdict.is_blank else []
-    found = {"FAULT": verdict.faults, "unlucky": verdict.bad_luck, "refused": [verdict.refusal], "blank": blank}
-    for kind, lines in found.items():
-        for line in filter(None, lines):
-            print(f"{kind} {verdict.seed} ({', '.join(verdict.traits)}): {line}", flush=True)
-
-
-def _share_beyond(verdicts, name):
-    """Print and return the share of main effects that are further from the full data's than 5% should be."""
-    distances = np.array([one.distance for one in verdicts if np.isfinite(one.distance)])
-    share = (np.abs(distances) > LIMIT).sum() / max(len(distances), 1)
-    print(f"In {name}, {share:.1%} of {len(distances)} main effects lie beyond {LIMIT} SDs of the full data's.")
-    return share
+    lines = [f"FAULT ({fault.kind}) {fault.what}" for fault in verdict.faults]
+    lines += [f"excused: {what}" for what in verdict.excused]
+    lines += [f"refused: {verdict.refusal}"] if verdict.refusal else []
+    if lines:
+        print(f"Seed {verdict.seed} ({'; '.join(verdict.traits)})", *lines, sep="\n    ", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", type=int, nargs="?", default=1000)
-    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--with", dest="traits", nargs="+", default=[], help="traits that each study must have")
+    parser.add_argument("--only", choices=list(JUDGES), help="judge each study at one size alone")
     parser.add_argument("--cores", type=int)
+    parser.add_argument("--out", type=Path, help="a file for the verdicts, each a line of JSON")
     given = parser.parse_args()
+    judge_seed = partial(_judge_seed, [given.only] if given.only else list(JUDGES))
+    seeds = list(islice(_seeds(given.first, given.traits), given.studies))
+    if not seeds:
+        parser.error("no study has all those traits; a run's last table lists them")
     verdicts = []
     with Pool(given.cores, logging.disable) as pool:
-        for verdict in pool.imap_unordered(judge, range(given.first, given.first + given.studies)):
+        for verdict in pool.imap_unordered(judge_seed, seeds):
             verdicts.append(verdict)
-            if len(verdicts) % 100 == 0:
-                print(f"{len(verdicts)} of {given.studies}", flush=True)
             _print_findings(verdict)
-    failed, blank = sum(bool(one.faults) for one in verdicts), np.mean([one.is_blank for one in verdicts])
-    refused, unlucky = (sum(bool(getattr(one, name)) for one in verdicts) for name in ("refusal", "bad_luck"))
-    print(f"{len(verdicts)} studies: {failed} failed, {refused} refused, {unlucky} unlucky, {blank:.1%} blank.")
-    beyond = _share_beyond(verdicts, "all studies")
-    _share_beyond([one for one in verdicts if one.n_subjects < SMALL], f"those with under {SMALL} subjects")
-    _share_beyond([one for one in verdicts if one.n_subjects >= SMALL], "the others")
-    print("Warnings:", dict(Counter(code for one in verdicts for code in one.warnings).most_common()))
-    is_many = len(verdicts) >= 300
-    sys.exit(int(bool(failed or (is_many and (blank >= MOST_BLANK or beyond > MOST_BEYOND)))))
+            if given.out:
+                with given.out.open("a" if len(verdicts) > 1 else "w") as file:
+                    print(json.dumps(asdict(verdict)), file=file)
+    pooled = pooled_faults(verdicts)
+    print("", *summary_lines(verdicts), *(f"FAULT (pooled) {fault}" for fault in pooled), sep="\n")
+    sys.exit(int(bool(pooled or any(verdict.faults for verdict in verdicts))))
 
 
 if __name__ == "__main__":
