@@ -12,6 +12,7 @@ import pytest
 from support import cli
 
 import gaussmi
+from gaussmi.pipeline.finished_run import FinishedRun
 from gaussmi.pipeline.store import load, load_records
 
 HERE = Path(__file__).parent
@@ -53,7 +54,7 @@ def test_a_released_folder_verifies_and_each_of_its_records_opens(stored, name):
 @pytest.mark.parametrize(("release", "name"), STUDIES)
 def test_released_results_hold_the_numbers_of_their_table(stored, name):
     table = pd.read_csv(stored / "results" / name / "pooled.csv")
-    found = load(stored / "results" / name / "results.json").estimates()
+    found = FinishedRun(stored / "results" / name).results.estimates()
     pd.testing.assert_frame_equal(pd.DataFrame(found.rows, columns=found.columns)[table.columns], table)
 
 
