@@ -33,8 +33,8 @@ CHANGES = {
     ),
     "the win odds' variance has the power 2 for 4": (
         "analysis/models/win_odds.py",
-        "(1 - chance) ** 4",
-        "(1 - chance) ** 2",
+        "(1 - probability) ** 4",
+        "(1 - probability) ** 2",
     ),
 }
 

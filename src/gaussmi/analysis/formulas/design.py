@@ -59,11 +59,11 @@ def _profiles(dataset: Dataset, columns: Sequence[str], response: Column) -> tup
     return examples, profile, ~skip[examples]
 
 
-def _margins(asked: Analysis, dataset: Dataset, group: Column, fixed: Floats) -> Margins:
+def _margins(analysis: Analysis, dataset: Dataset, group: Column, fixed: Floats) -> Margins:
     """Return the margins. Unless the analysis says otherwise, groups are compared with the first at the last visit."""
-    assert asked.marginal
-    reference = asked.marginal["reference"]
-    visit = asked.marginal["visit"]
+    assert analysis.marginal
+    reference = analysis.marginal["reference"]
+    visit = analysis.marginal["visit"]
     return Margins(
         group.name,
         group.levels,

@@ -39,7 +39,7 @@ class Sums(NamedTuple):
         """Return the reference and one other arm, in that order, in the strata that have both."""
         arms = [REFERENCE, arm]
         pair = Sums(self.n[:, arms], self.total[:, arms], self.squares[:, arms])
-        return pair.of_strata((pair.n > 0).all(axis=1))
+        return pair.of_strata(pair.n.min(axis=1) > 0)
 
 
 def _sums(visit: Visit, scores: Floats) -> Sums:

@@ -163,7 +163,8 @@ def _blank_terms(table: Floats, terms: Sequence[str], infinite: Collection[str])
         table[np.isin(terms, separated)] = np.nan
         what = f"No estimate is given for {listing(separated)}: the data put no finite bound on it (separation)."
         events.append(warning("pool", "term_separated", what))
-    undefined = [terms[k] for k in np.flatnonzero(np.isnan(table[:, ESTIMATE])) if terms[k] not in infinite]
+    is_blank = np.isnan(table[:, ESTIMATE])
+    undefined = [term for term, blank in zip(terms, is_blank, strict=True) if blank and term not in infinite]
     if undefined:
         what = f"No estimate is given for {listing(undefined)}: it is undefined in at least one data set."
         events.append(warning("pool", "term_undefined", what))

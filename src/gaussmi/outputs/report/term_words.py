@@ -85,7 +85,7 @@ class _TermWords:
 
     def _condition(self, pieces: list[_Piece]) -> str:
         """Say where a coefficient holds, if an interaction changes it elsewhere."""
-        is_factor = {}
+        is_factor: dict[str, bool] = {}
         for interaction in self.interactions:
             if len(interaction) > len(pieces) and set(pieces) <= set(interaction):
                 is_factor |= {one.columns[0]: one.level is not None for one in interaction if one not in pieces}
