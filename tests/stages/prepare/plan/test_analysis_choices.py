@@ -48,7 +48,8 @@ def test_subgroups_that_differ_have_rows_of_their_own():
 def test_a_separated_effect_is_named():
     frame = varied_trial()
     frame.loc[(frame.arm == "low [x]") & (frame.time == 2) & frame.y.notna(), "y"] = 0
-    assert chosen(frame, formula="responder ~ arm * C(time)")[": terms from Firth's fit"].count("low [x]") == 1
+    penalized = chosen(frame, formula="responder ~ arm * C(time)")[": terms from Firth's fit"]
+    assert "arm[T.low [x]]:C(time)[T.2]" in penalized
 
 
 def test_the_other_models_have_their_choices():
