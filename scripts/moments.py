@@ -6,7 +6,7 @@ from gaussmi.stages.correlations import moments
 
 
 def main(job):
-    save(job.output.moments, moments(load(job.input.panel)))
+    save(job.output.moments, moments(load(job.input.panel), are_wanted=job.settings["wants_moments"]))
 
 
 run_job(snakemake, main)

@@ -3,7 +3,7 @@
 from gaussmi.pipeline.job import run_job
 from gaussmi.pipeline.job_inputs import analysis, imputing
 from gaussmi.pipeline.store import load, load_imputations, save_imputations
-from gaussmi.stages.scenarios import fit_grid
+from gaussmi.stages.tipping import fit_grid
 
 
 def main(job):

@@ -129,7 +129,8 @@ class Result:
             }
             described = missingness(dataset, run.panel, arms)
         artifacts = {name: one for name, one in source.get("artifacts", {}).items() if one["rule"] != "report"}
-        return ReportInputs(run.study, dataset, arms, self._results, described, summaries, source, artifacts)
+        plan = run.prepared.study_plan
+        return ReportInputs(run.study, dataset, arms, self._results, plan, described, summaries, source, artifacts)
 
     def __repr__(self) -> str:
         return plain_text(answer(self._findings))
@@ -215,6 +216,7 @@ class Check:
         self.n_missing = sum(int(column.to_impute.sum()) for column in dataset.outcomes)
         self.levels = {column.name: column.levels for column in dataset.columns if column.levels}
         self.events = _frame(Results((), (), prepared.events).event_table())
+        self.plan = _frame(prepared.study_plan.table())
 
     def __repr__(self) -> str:
         return self._text

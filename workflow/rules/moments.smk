@@ -12,7 +12,7 @@ rule moments:
         mem_mb=PLAN.memory(0.5),
         runtime=PLAN.minutes(0.2),
     params:
-        settings=PLAN.settings(),
+        settings=PLAN.settings("wants_moments"),
     message:
         "moments: observed proportions and correlations"
     script:

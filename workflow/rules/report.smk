@@ -4,6 +4,7 @@ rule report:
         dataset=DATASET,
         arms=ARMS,
         results="results.json",
+        plan="prepared/plan.json",
         missingness="available/missingness.json",
         summaries=expand("{source}/summary.json", source=PLAN.sources),
     output:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -97,6 +97,7 @@ class Dataset:
     intercurrent: tuple[Intercurrent, ...] = ()
     overrides: tuple[Override, ...] = ()
     sampling: Sampling | None = None
+    excluded: Mapping[str, int] = field(default_factory=dict)  # the file's subjects who were left out, by the cause
 
     @property
     def n_subjects(self) -> int:
@@ -110,6 +111,11 @@ class Dataset:
     def outcomes(self) -> tuple[Column, ...]:
         """The repeated outcome, or the variables of a study with no time axis."""
         return tuple(column for column in self.columns if column.role == "outcome")
+
+    @property
+    def repeated_outcomes(self) -> tuple[Column, ...]:
+        """The outcomes that are measured at each visit. A study with no time axis has none."""
+        return self.outcomes if self.time else ()
 
     @property
     def covariates(self) -> tuple[Column, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
-from gaussmi.core.panel import Variable
+from gaussmi.core.panel import Variable, inner_levels
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,6 @@ class Knowledge:
         return np.asarray((self.informative * np.arange(1, self.informative.shape[1] + 1)).max(1, initial=0))
 
 
-def inner_levels(variable: Variable) -> tuple[int, int]:
-    """Return the lowest and highest levels that do not absorb."""
-    top = max(variable.n_levels - 1, 0)
-    return int(0 in variable.absorbing), top - int(top in variable.absorbing)
-
-
 def knowledge(variables: Sequence[Variable], values: Floats) -> Knowledge:
     """Return what the observed `values` say. An outcome's visits must be in order."""
     seen, tops = ~np.isnan(values), np.array([max(variable.n_levels - 1, 0) for variable in variables], dtype=int)
@@ -45,7 +39,7 @@ def knowledge(variables: Sequence[Variable], values: Floats) -> Knowledge:
         return Knowledge(lowest, highest, seen, run, run_level)
 
     own, variable = values[:, visits], variables[visits[0]]
-    absorbed, (low, high) = np.isin(own, variable.absorbing), inner_levels(variable)
+    absorbed, (low, high) = np.isin(own, variable.absorbing), inner_levels(variable.n_levels, variable.absorbing)
     after = np.cumsum(absorbed, axis=1) - absorbed > 0
     free_later = np.logical_or.accumulate((~np.isnan(own) & ~absorbed)[:, ::-1], axis=1)[:, ::-1]
     stretch = ~free_later & ~after & absorbed.any(1, keepdims=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.events import Event
-from gaussmi.core.panel import Problem
 from gaussmi.imputation.moments import Moments
+from gaussmi.imputation.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Draw:
 
 def with_open_covariates(draw: Draw, problem: Problem, values: Floats) -> Draw:
     """Append the open covariates' values, (covariates, subjects), with cuts that give each level back."""
-    if not (places := list(problem.predictors.open)):
+    if not (places := list(problem.predictors.incomplete_covariates)):
         return draw
     width = max(draw.cuts.shape[1], *(problem.variables[j].n_levels - 1 for j in places))
     cuts = np.pad(draw.cuts, ((0, len(places)), (0, width - draw.cuts.shape[1])), constant_values=np.inf)

@@ -70,12 +70,12 @@ def with_intercurrent(dataset: Dataset, events: Sequence[IntercurrentEvent], vis
         return dataset
     times = np.array([_times(dataset, dataset.time, event, visit_of) for event in events])
     after = dataset.time.numeric(dataset.time.values) >= times.min(0)[:, None]
-    found, notes, outcome = [], [], dataset.outcomes[0]
+    found, notes = [], []
     aside = np.zeros_like(after)
     for k, event in enumerate(events):
         affected = after & (times.argmin(0) == k)[:, None]
         found.append(Intercurrent(event.name, event.strategy, affected))
-        seen = counted(int((affected & ~np.isnan(outcome.values)).sum()), "value")
+        seen = counted(int(sum((affected & ~np.isnan(one.values)).sum() for one in dataset.outcomes)), "value")
         fate = {"composite": "replaced", "hypothetical": "set aside and imputed"}.get(event.strategy, "kept")
         what = f"It decides for {counted(int(affected.any(1).sum()), 'subject')}; {seen} seen from then on: {fate}."
         if later := int((np.isfinite(times[k]) & (times.argmin(0) != k)).sum()):

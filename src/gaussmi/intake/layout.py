@@ -1,6 +1,7 @@
 """Placing a table's rows on the subject x visit grid, and leaving out what the study says to."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Layout:
     visit: Ints  # of each row, or -1
     upcoming: Ints  # the first visit after each row, or -1 if that is unknown
     events: tuple[Event, ...] = ()
+    excluded: Counter[str] = field(default_factory=Counter)  # subjects, by the code of their event
 
     def grid(self, values: Floats, absent: float = np.nan) -> Floats:
         """Place one value for each row on the grid."""
@@ -61,7 +63,9 @@ class Layout:
         ids = [label for label, keep in zip(self.ids, kept.tolist(), strict=True) if keep]
         subject = (np.cumsum(kept) - 1)[self.subject[rows]]
         events = (*self.events, note("prepare", code, what))
-        return Layout(self.table.take(rows), ids, self.time, subject, self.visit[rows], self.upcoming[rows], events)
+        excluded = self.excluded + Counter({code: int((~kept).sum())})
+        table = self.table.take(rows)
+        return Layout(table, ids, self.time, subject, self.visit[rows], self.upcoming[rows], events, excluded)
 
     def noting(self, code: str, what: str) -> "Layout":
         return replace(self, events=(*self.events, note("prepare", code, what)))

@@ -144,8 +144,8 @@ def with_study_rules(dataset: Dataset, study: Study) -> Dataset:
     if data.cluster and [data.cluster] == data.ids:
         raise InputError("data.cluster: is the id, and a subject's visits are treated as a cluster anyway. Remove it.")
     dataset = with_intercurrent(with_sampling(dataset, data), study.intercurrent, data.visit_of)
-    if study.intercurrent:
-        dataset = with_composite_values(dataset, study.intercurrent, data.outcomes[0])
+    for outcome in dataset.repeated_outcomes:
+        dataset = with_composite_values(dataset, study.intercurrent, outcome.name)
     subgroups = {analysis.subgroup: f"analysis '{analysis.name}': where" for analysis in study.analyses}
     for name, tree in study.derivations().items():
         key = f"derive.{name}" if name in study.derive else subgroups.get(name, name)
@@ -186,6 +186,7 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         layout.time,
         (*covariates, *outcomes),
         (*events, *builder.events),
+        excluded=dict(layout.excluded),
     )
     return with_study_rules(in_canonical_order(dataset, [*data.covariates, *data.outcomes]), study)
 

@@ -8,6 +8,7 @@ from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import counted, listing
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.stages.prepare.prepared import Prepared
+from gaussmi.stages.study_plan import StudyPlan
 from gaussmi.study.schema import Study
 
 MOST_PATTERNS = 10
@@ -40,6 +41,13 @@ def _patterns(dataset: Dataset) -> Iterator[str]:
         yield f"  and {counted(len(counts) - MOST_PATTERNS, 'rarer pattern')}"
 
 
+def _plan(plan: StudyPlan) -> Iterator[str]:
+    yield "Plan (each automatic choice, its reason, and the key that overrides it):"
+    for choice in plan.choices:
+        yield f"  {choice.method + ', ' if choice.method else ''}{choice.choice}: {choice.value}"
+        yield f"      {choice.reason}" + (f" [{choice.key}]" if choice.key else "")
+
+
 def overview_lines(study: Study, prepared: Prepared) -> Iterator[str]:
     dataset, settings = prepared.dataset, study.imputation
     yield f"The study '{study.name}' is valid."
@@ -53,11 +61,12 @@ def overview_lines(study: Study, prepared: Prepared) -> Iterator[str]:
     ):
         yield from [title, *map(_column, columns)] if columns else ()
     yield from _patterns(dataset)
-    by = next((f"; by {model.by}" for model in prepared.models.values() if model.by), "")
+    by = next((f"; by {plan.by}" for plan in prepared.plans.values() if plan.by), "")
     yield f"Imputation: {listing(settings.methods, 10)}; {settings.n_imputations} imputations{by}"
     for analysis in study.analyses:
         design = prepared.designs[analysis.name][0].design
         yield f"Analysis {analysis.name}: {analysis.model}" + (
             f"; terms {listing(design.mean_terms, 30)}" if design else ""
         )
+    yield from _plan(prepared.study_plan)
     yield from (f"{event.level.capitalize()}: {event.sentence()}" for event in prepared.events)

@@ -1,22 +1,24 @@
 """Reading a finished run's folder, whichever release wrote it."""
 
 from collections.abc import Iterator, MutableMapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from gaussmi.core.atomic import sha256_of
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError
 from gaussmi.outputs.report.report_inputs import Findings
+from gaussmi.pipeline.earlier_releases import plan_from_events, with_ends_of_records, with_exclusions
 from gaussmi.pipeline.run_plan import block_label, block_numbers
 from gaussmi.pipeline.store import load, load_imputations
 from gaussmi.pipeline.verify import read_manifest
+from gaussmi.stages.study_plan import StudyPlan
 from gaussmi.study.documents import Document, validate
 from gaussmi.study.schema import Study
+
+PLAN = "prepared/plan.json"  # which releases 0.1.0 and 0.2.0 did not write
 
 
 class FinishedRun:
@@ -41,12 +43,16 @@ class FinishedRun:
     @cached_property
     def dataset(self) -> Dataset:
         dataset: Dataset = self.read("prepared/dataset.npz")
-        outcome = dataset.outcomes[0]
-        if not self.study.data.terminal or outcome.skip is None or outcome.ended is not None:
+        if PLAN in self.artifacts:
             return dataset
-        # Release 0.1.0 did not store where a record ends. The cells that are skipped to the last visit show it.
-        ended = dataset.n_visits - np.logical_and.accumulate(outcome.skip[:, ::-1], axis=1).sum(1)
-        return replace(dataset, columns=tuple(replace(c, ended=ended) if c is outcome else c for c in dataset.columns))
+        return with_exclusions(with_ends_of_records(dataset) if self.study.data.terminal else dataset)
+
+    @cached_property
+    def plan(self) -> StudyPlan:
+        if PLAN not in self.artifacts:
+            return plan_from_events(self.study, self.read("prepared/events.json"))
+        plan: StudyPlan = self.read(PLAN)
+        return plan
 
     @cached_property
     def findings(self) -> Findings:

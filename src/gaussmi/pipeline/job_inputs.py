@@ -11,9 +11,7 @@ from gaussmi.stages.impute import Imputing
 
 def imputing(job: Any) -> Imputing:
     method = job.settings["method"]
-    return Imputing(
-        method["name"], method["seed"], method["options"], load(job.input.panel), load(job.input.predictors)
-    )
+    return Imputing(load(job.input.predictors), method["seed"], method["options"], load(job.input.panel))
 
 
 def analysis(job: Any) -> Analysis:

@@ -2,6 +2,9 @@
 
 from functools import cache
 from importlib import import_module
+from typing import Any
+
+from gaussmi.pipeline.retired_records import RETIRED, RETIRED_FIELDS, RetiredRecord
 
 # Each class is imported only when a file holds one, since most jobs need few of them.
 LOCATIONS = {
@@ -15,9 +18,13 @@ LOCATIONS = {
     "Event": "core.events:Event",
     "Fit": "core.model_fit:Fit",
     "Group": "core.panel:Group",
-    "ImputationModel": "core.panel:ImputationModel",
+    "Choice": "core.choices:Choice",
+    "Scale": "core.scale:Scale",
+    "GroupPlan": "imputation.imputation_plan:GroupPlan",
+    "ImputationPlan": "imputation.imputation_plan:ImputationPlan",
+    "StudyPlan": "stages.study_plan:StudyPlan",
     "Panel": "core.panel:Panel",
-    "Predictors": "core.panel:Predictors",
+    "ModelPredictors": "imputation.problem:Predictors",
     "Variable": "core.panel:Variable",
     "Standardizer": "numerics.standardize:Standardizer",
     "Choices": "analysis.specification:Choices",
@@ -31,19 +38,20 @@ LOCATIONS = {
     "Pilot": "imputation.imputer:Pilot",
     "Moments": "imputation.moments:Moments",
     "NormalCorrelation": "imputation.tetrachoric:NormalCorrelation",
-    "Start": "pipeline.retired_records:Start",
-    "Starts": "imputation.methods.latent:Starts",
+    "ProbitStarts": "imputation.samplers.probit.probit_imputer:Starts",
     "Scaling": "imputation.samplers.probit.probit_chains:Scaling",
     "Position": "imputation.samplers.probit.probit_sweep:Position",
     "Parameters": "imputation.samplers.normal:Parameters",
-    "State": "pipeline.retired_records:State",
-    "Plan": "imputation.sensitivity.departure:Departure",
+    "Delta": "imputation.sensitivity.departure:Delta",
+    "Fixed": "imputation.sensitivity.departure:Fixed",
+    "ReferenceBased": "imputation.sensitivity.departure:ReferenceBased",
+    "TippingGrid": "imputation.sensitivity.departure:TippingGrid",
     "Completed": "stages.impute:Completed",
     "Description": "stages.describe:Description",
     "Arms": "stages.missingness:Arms",
     "Comparison": "stages.missingness:Comparison",
     "Missingness": "stages.missingness:Missingness",
-    "GridFits": "stages.scenarios:GridFits",
+    "GridFits": "stages.tipping:GridFits",
     "Entry": "stages.results:Entry",
     "Grid": "stages.results:Grid",
     "Results": "stages.results:Results",
@@ -68,10 +76,18 @@ def stored_name(kind: type) -> str:
 
 @cache
 def stored_class(name: str) -> type:
-    """Return the class of a stored name. Release 0.1.0 wrote the same names, each after its module's path."""
-    location = LOCATIONS.get(name.rpartition(".")[2] if name.startswith("gaussmi.") else name)
-    if location is None:
+    if name not in LOCATIONS:
         raise ValueError(f"{name} is not one of gaussmi's records.")
-    module, attribute = location.split(":")
+    module, attribute = LOCATIONS[name].split(":")
     kind: type = getattr(import_module(f"gaussmi.{module}"), attribute)
     return kind
+
+
+def stored_record(name: str, fields: dict[str, Any]) -> Any:
+    """Return the record that a stored name and its fields stand for."""
+    if name.startswith("gaussmi."):  # release 0.1.0 wrote the same names, each after its module's path
+        name = name.rpartition(".")[2]
+    if name in RETIRED:
+        return RetiredRecord(name, fields)
+    retired_fields = RETIRED_FIELDS.get(name, ())
+    return stored_class(name)(**{key: value for key, value in fields.items() if key not in retired_fields})

@@ -1,24 +1,15 @@
-"""Records that release 0.1.0 stored and that no stage makes now. They are kept so that its folders still open."""
+"""What earlier releases stored and no stage makes now. It is listed here so that their folders still open."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from gaussmi.core.arrays import Floats
-from gaussmi.numerics.standardize import Standardizer
-
-
-@dataclass(frozen=True)
-class State:
-    """The positions of `latent`'s pilot chains."""
-
-    scores: Floats
-    coefficients: Floats
-    covariance: Floats
-    cuts: Floats
+# These only ever fed later stages, which a run in such a folder makes afresh. Their names are never used again.
+RETIRED = {"Start", "State", "Starts", "Predictors", "ImputationModel", "Plan"}
+# What these fields said is in the imputation plan, and a variable's bounds are also its column's.
+RETIRED_FIELDS = {"Panel": {"has_moments"}, "Variable": {"bounds", "is_whole"}}
 
 
 @dataclass(frozen=True)
-class Start:
-    state: State
-    standardizer: Standardizer
-    step_columns: tuple[int, ...]
-    steps: tuple[Floats, ...]
+class RetiredRecord:
+    name: str
+    fields: dict[str, Any]

@@ -12,7 +12,7 @@ import numpy as np
 
 from gaussmi.core.arrays import Floats
 from gaussmi.core.atomic import replacing, write_text
-from gaussmi.pipeline.record_names import stored_class, stored_name
+from gaussmi.pipeline.record_names import stored_name, stored_record
 
 ArrayWriter = Callable[[str, Floats], Any]
 ONLY = "data"  # the record of an archive that has just one
@@ -45,7 +45,7 @@ def _rich(value: Any, array: Callable[[Any], Any]) -> Any:
     if "$array" in value:
         return np.ascontiguousarray(array(value["$array"]), dtype=value["dtype"]).reshape(value["shape"])
     parts = {key: _rich(item, array) for key, item in value.items() if key != "$type"}
-    return stored_class(value["$type"])(**parts) if "$type" in value else parts
+    return stored_record(value["$type"], parts) if "$type" in value else parts
 
 
 def _listed(place: str, array: Floats) -> Any:

@@ -1,7 +1,7 @@
 """Making the plan of a study's run. This reads and checks everything, so bad input stops before any job."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ from gaussmi.core.atomic import sha256_of
 from gaussmi.core.errors import InputError
 from gaussmi.core.safe_text import WINDOWS_DEVICE
 from gaussmi.imputation.methods import METHODS
+from gaussmi.imputation.sensitivity.departure import TippingGrid
 from gaussmi.intake.read_dataset import data_file, read_dataset
 from gaussmi.outputs.project import code_digest, versions
 from gaussmi.pipeline.ownership import check_folder
@@ -66,7 +67,9 @@ def _prepared_files(
         "panel.npz": prepared.panel,
         "arms.npz": arms_of(prepared.dataset, prepared.arm or study.shown_by),
         "events.json": prepared.events,
-        **{f"predictors/{name}.npz": model for name, model in prepared.models.items()},
+        "plan.json": prepared.study_plan,
+        # The reasons are in plan.json. Here, a change in their words would impute again.
+        **{f"predictors/{name}.npz": replace(plan, choices=()) for name, plan in prepared.plans.items()},
         **{f"designs/{analyses[name]}.npz": design for name, design in prepared.designs.items()},
         **{f"scenarios/{scenarios[name]}.npz": one for name, one in prepared.departures.items()},
     }
@@ -77,6 +80,7 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
     source = study_source(study)
     if plan := _stored_plan(folder, source):
         return plan
+    from gaussmi.stages.correlations import wants_moments
     from gaussmi.stages.prepare.prepared import prepare
 
     prepared, seed = prepare(study, read_dataset(study)), study.imputation.seed
@@ -93,14 +97,22 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
         source=source,
         blocks=[block_label(block) for block in prepared.blocks],
         cells=prepared.panel.values.size,
-        shared={"input": source["input"]["sha256"], "names": names},
+        shared={
+            "input": source["input"]["sha256"],
+            "names": names,
+            "wants_moments": wants_moments(prepared.plans.values()),
+        },
         methods={
             name: {"name": name, "seed": seed, "options": options, "gaussian": METHODS[name].gaussian}
             for name, options in prepared.options.items()
         },
         analyses={analyses[entry.name]: asdict(entry.plain()) for entry in study.analyses},
         scenarios={
-            scenarios[name]: {"name": name, "method": one.method, "analysis": one.analysis and analyses[one.analysis]}
+            scenarios[name]: {
+                "name": name,
+                "method": one.method,
+                "analysis": analyses[one.analysis] if isinstance(one, TippingGrid) else "",
+            }
             for name, one in prepared.departures.items()
         },
         staged={file: digest(value) + Path(file).suffix for file, value in files.items()},

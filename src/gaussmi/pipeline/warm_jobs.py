@@ -22,8 +22,9 @@ IMPORTED = [
     "scipy.special",
     "gaussmi.pipeline.job",
     "gaussmi.pipeline.job_inputs",
-    "gaussmi.imputation.methods.latent",
-    "gaussmi.imputation.methods.chained",
+    "gaussmi.imputation.samplers.probit.probit_imputer",
+    "gaussmi.imputation.samplers.serial.serial_imputer",
+    "gaussmi.imputation.samplers.chained.chained_imputer",
     "gaussmi.analysis.models.gee",
     "gaussmi.stages.pool",
 ]

@@ -19,7 +19,7 @@ from gaussmi.numerics.logistic import expit
 from gaussmi.numerics.standardize import Standardizer
 from gaussmi.simulation.synthetic import anonymous
 from gaussmi.stages.in_memory import Run
-from gaussmi.stages.prepare.plan.model_roles import is_serial
+from gaussmi.stages.prepare.plan.sampler_choice import candidate_samplers
 from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.schema import Study
 
@@ -98,11 +98,11 @@ class LookAlike:
 def check_imitable(study: Study, dataset: Dataset) -> None:
     """Refuse a study that look-alike data would not resemble."""
     beyond = {
-        "a score as the outcome": dataset.time and not dataset.outcomes[0].levels,
+        "a score as the outcome": any(not outcome.levels for outcome in dataset.repeated_outcomes),
         "derived columns, lags or an analysis's `where`": study.derivations(),
         "intercurrent events": study.intercurrent,
         "weights, strata or clusters": dataset.sampling,
-        "the many visits of a serial model": is_serial(study, dataset, "latent"),
+        "the many visits of a serial model": candidate_samplers(study, dataset, "latent").is_serial,
     }
     for what in (what for what, is_there in beyond.items() if is_there):
         raise InputError(
@@ -117,7 +117,7 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     study = study.model_copy(update={"imputation": settings, "sensitivity": []})
     run = Run(study, prepare(study, dataset))
     run.impute("fcs")
-    panel, given = run.prepared.panel, run.prepared.models["fcs"].predictors
+    panel, given = run.prepared.panel, run.prepared.plans["fcs"].predictors
     completions = [np.nan_to_num(one.values) for one in run.completed["fcs"]]
     incomplete = np.asarray(np.isnan(panel.values).any(0))
     is_generated = [
@@ -127,9 +127,9 @@ def build_lookalike(study: Study, dataset: Dataset) -> LookAlike:
     group = np.zeros(dataset.n_subjects, dtype=int)
     for g, members in enumerate(panel.groups):
         group[members.rows] = g
-    complete = np.column_stack([given.values[:, : given.n_closed], np.eye(len(panel.groups))[group]])
+    complete = np.column_stack([given.values[:, : given.n_complete], np.eye(len(panel.groups))[group]])
     n_complete = len(Standardizer.of(complete).kept)
-    following = given.given({j: completions[0][:, j] for j in given.open})[:, given.n_closed :]
+    following = given.given({j: completions[0][:, j] for j in given.incomplete_covariates})[:, given.n_complete :]
     everything = np.column_stack([complete, completions[0][:, others], following])
     predictors = Standardizer.of(everything)(everything)[:, 1:]
     missing = np.isnan(panel.values[:, generated])

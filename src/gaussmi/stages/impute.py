@@ -1,4 +1,8 @@
-"""The gaussianize, pilot, impute and back_convert stages of one method, group by group."""
+"""The gaussianize, pilot, impute and back_convert stages of one method, group by group.
+
+A draw becomes a completed table in three steps: `cut` gives levels, `on_data_scale` undoes each variable's transform,
+and `within_the_rules` rounds, bounds and carries forward. A scenario acts between them.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,14 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats
+from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Override
 from gaussmi.core.events import Event, placed
-from gaussmi.core.panel import Group, ImputationModel, Panel, Problem, level_counts
-from gaussmi.imputation.absorbing import carried_forward, inner_levels
-from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Pilot, fill_missing
+from gaussmi.core.panel import Panel, level_counts
+from gaussmi.core.scale import Scale
+from gaussmi.imputation.absorbing import carried_forward
+from gaussmi.imputation.imputation_plan import GroupPlan, ImputationPlan
+from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Imputer, Pilot, fill_missing
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
+from gaussmi.imputation.problem import Problem
+from gaussmi.imputation.samplers import SAMPLERS
 from gaussmi.numerics.streams import stream
 from gaussmi.stages.parallel import in_parallel
 
@@ -23,7 +31,8 @@ if TYPE_CHECKING:
 
 # Imputations are drawn a few at a time, side by side, from one random stream. A batch is always drawn
 # whole, and its size depends on the data alone, so imputation k never depends on how many are asked for.
-BATCHES = ((4_000, 25), (100_000, 5))  # the most cells, and the batch's size
+# Each pair is the most cells of the wide table, and the batch's size; a larger table has batches of one.
+BATCHES = ((4_000, 25), (100_000, 5))
 
 Gaussians = tuple[Gaussianized | None, ...]
 Draws = tuple[Draw, ...]
@@ -41,117 +50,158 @@ class Completed:
 
 @dataclass(frozen=True)
 class Imputing:
-    """One method at work on one wide table. Its results are tuples with an item for each group."""
+    """One plan at work on one wide table. Its results are tuples with an item for each group."""
 
-    method: str
+    plan: ImputationPlan
     seed: int
     options: Mapping[str, Any]
     panel: Panel
-    model: ImputationModel
-
-    @property
-    def groups(self) -> tuple[Group, ...]:
-        return self.model.groups or self.panel.groups
 
     @cached_property
     def problems(self) -> list[Problem]:
-        panel, model, values = self.panel, self.model, self.panel.values
-        if logged := list(model.logged):
-            values = values.copy()
-            values[:, logged] = np.log(values[:, logged])
-        counts, incomplete = level_counts(panel.variables, values), np.asarray(np.isnan(values).any(0))
-        whole = Problem(
-            panel.variables, values, model.predictors, model.propensity, self.options, counts, incomplete, panel.skip
+        panel = self.panel
+        everyone = Problem(
+            panel.variables,
+            panel.values,
+            self.plan.predictors,
+            self.plan.propensity,
+            self.options,
+            level_counts(panel.variables, panel.values),
+            panel.has_empty_cells,
+            panel.skip,
         )
-        return [whole.take(group.rows) for group in self.groups]
+        problems = []
+        for group in self.plan.groups:
+            problem = everyone.take(group.rows)
+            for j in problem.modelled():
+                problem.values[:, j] = group.scales[j].forward(problem.values[:, j])
+            problems.append(replace(problem, scales=group.scales, ordinal_as_scores=group.ordinal_as_scores))
+        return problems
 
     @cached_property
     def is_idle(self) -> bool:
         """Whether there is nothing to impute."""
-        return not (np.isnan(self.panel.values) & ~self.panel.skip).any()
+        return not self.panel.to_impute.any()
+
+    def _imputer(self, group: GroupPlan) -> Imputer:
+        """Return the steps of the group's sampler, or those that a paper's method wraps round it."""
+        method = METHODS[self.plan.method]
+        return method.load() if method.follows_its_paper else SAMPLERS[group.sampler].load()
 
     def _rng(self, stage: str, *address: int) -> np.random.Generator:
-        return stream(self.seed, self.method, stage, *address)
+        return stream(self.seed, self.plan.method, stage, *address)
 
-    def _placed(self, events: Sequence[Event], group: int) -> tuple[Event, ...]:
-        return placed(events, method=self.method, within=self.groups[group].label)
+    def _placed(self, events: Sequence[Event], g: int) -> tuple[Event, ...]:
+        return placed(events, method=self.plan.method, within=self.plan.groups[g].label)
 
     def gaussianize(self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]") -> Gaussians:
-        step = METHODS[self.method].load().gaussianize
-        if step is None or self.is_idle or self.model.predictors.varying is not None:
-            return (None,) * len(self.problems)
-        # Groups that were chosen for one method share the moments of all subjects, which only start its chains.
-        return tuple(
-            step(problem, moments[g % len(moments)], correlations[g % len(moments)].matrix, self._rng("gaussianize", g))
-            for g, problem in enumerate(self.problems)
-        )
+        gaussians: list[Gaussianized | None] = []
+        for g, group in enumerate(self.plan.groups):
+            step = self._imputer(group).gaussianize
+            if step is None or self.is_idle:
+                gaussians.append(None)
+                continue
+            # Groups that the plan chose share the moments of all subjects, which only start the chains.
+            own = g if len(moments) > 1 else 0
+            gaussians.append(
+                step(self.problems[g], moments[own], correlations[own].matrix, self._rng("gaussianize", g))
+            )
+        return tuple(gaussians)
 
     def pilot(self, gaussians: Gaussians | None, cores: int = 1) -> tuple[Pilot, ...]:
         """Measure the chains. Each pilot also carries the events of its Gaussianization."""
+        groups = self.plan.groups
         if self.is_idle:
-            return (Pilot(Diagnostics(0, 0)),) * len(self.problems)
-        step = METHODS[self.method].load().pilot
+            return (Pilot(Diagnostics(0, 0)),) * len(groups)
+        # Loaded before any worker is forked, so that each does not do it again.
+        steps = [self._imputer(group).pilot for group in groups]
+        problems = self.problems
 
         def of_group(g: int) -> Pilot:
             gaussian = gaussians[g] if gaussians else None
-            pilot = step(self.problems[g], gaussian, self._rng("pilot", g))
-            events = self._placed((*(gaussian.events if gaussian else ()), *pilot.events), g)
-            return replace(pilot, diagnostics=replace(pilot.diagnostics, group=self.groups[g].label), events=events)
+            pilot = steps[g](problems[g], gaussian, self._rng("pilot", g))
+            events = (*(gaussian.events if gaussian else ()), *pilot.events)
+            diagnostics = replace(pilot.diagnostics, group=groups[g].label)
+            return replace(pilot, diagnostics=diagnostics, events=self._placed(events, g))
 
-        return tuple(in_parallel(of_group, range(len(self.problems)), cores))
+        return tuple(in_parallel(of_group, range(len(groups)), cores))
+
+    @property
+    def _batch_size(self) -> int:
+        by_cells = next((size for cells, size in BATCHES if self.panel.values.size <= cells), 1)
+        return min(by_cells, *(SAMPLERS[name].most_chains for name in self.plan.samplers))
 
     def impute(self, gaussians: Gaussians | None, pilots: Sequence[Pilot], numbers: range) -> Iterator[Draws]:
         """Yield the draws of imputations `numbers`, which count from 1."""
         if self.is_idle:
-            nothing = np.empty(0, dtype=int)
-            draws = tuple(Draw(nothing, np.empty((len(p.values), 0)), np.empty((0, 1))) for p in self.problems)
+            no_variables = np.empty(0, dtype=int)
+            draws = tuple(
+                Draw(no_variables, np.empty((len(one.rows), 0)), np.empty((0, 1))) for one in self.plan.groups
+            )
             yield from [draws] * len(numbers)
             return
-        facts, sizes = METHODS[self.method], (size for cells, size in BATCHES if self.panel.values.size <= cells)
-        step, size = facts.load().impute, min(next(sizes, 1), 25 if facts.is_general else 5)
-        for batch in range((numbers[0] - 1) // size, (numbers[-1] - 1) // size + 1):
+        size = self._batch_size
+        first_batch = (numbers[0] - 1) // size
+        last_batch = (numbers[-1] - 1) // size
+        for batch in range(first_batch, last_batch + 1):
             wanted = range(batch * size, (batch + 1) * size)
-            groups = [
-                step(problem, gaussians[g] if gaussians else None, pilots[g], wanted, self._rng("impute", g, batch))
-                for g, problem in enumerate(self.problems)
-            ]
-            for number, draws in enumerate(zip(*groups, strict=True), batch * size + 1):
-                if number in numbers:
+            by_group = []
+            for g, group in enumerate(self.plan.groups):
+                gaussian = gaussians[g] if gaussians else None
+                rng = self._rng("impute", g, batch)
+                by_group.append(self._imputer(group).impute(self.problems[g], gaussian, pilots[g], wanted, rng))
+            for index, draws in zip(wanted, zip(*by_group, strict=True), strict=True):
+                if index + 1 in numbers:
                     yield draws
 
     def cut(self, number: int, draws: Draws) -> Floats:
-        """Return imputation `number` as a wide table of levels, before the data's own rules are applied."""
-        facts, values = METHODS[self.method], np.empty(self.panel.values.shape)
-        # A method that takes a shift is cut at its draw's own thresholds, and needs none of its numerics.
-        step = fill_missing if facts.shift_unit or self.is_idle else facts.load().back_convert
-        for g, (group, problem, draw) in enumerate(zip(self.groups, self.problems, draws, strict=True)):
-            values[group.rows] = step(problem, draw, self._rng("back_convert", g, number))
+        """Return imputation `number` as a wide table of levels, with continuous responses on the model's scale."""
+        method = METHODS[self.plan.method]
+        # A sampler's draw is cut at its own thresholds. Only a paper's method has a rule of its own.
+        step = method.load().back_convert if method.follows_its_paper and not self.is_idle else fill_missing
+        values = np.empty(self.panel.values.shape)
+        for g, group in enumerate(self.plan.groups):
+            values[group.rows] = step(self.problems[g], draws[g], self._rng("back_convert", g, number))
+        return values
+
+    @cached_property
+    def _imputed_numbers(self) -> list[tuple[int, Ints, Scale]]:
+        """For each continuous variable in each group: its place, the subjects who lack it, and its scale."""
+        found = []
+        for j, variable in enumerate(self.panel.variables):
+            for group in self.plan.groups if variable.kind == "continuous" else ():
+                is_missing = np.isnan(self.panel.values[group.rows, j])
+                found.append((j, group.rows[is_missing], group.scales[j]))
+        return found
+
+    def on_data_scale(self, values: Floats) -> Floats:
+        """Take a cut table's continuous responses back to their own units, in place."""
+        for j, rows, scale in self._imputed_numbers:
+            if j not in self.plan.predictors.incomplete_covariates:  # which a sampler holds in their own units
+                values[rows, j] = scale.back(values[rows, j])
+        for j in {j for j, _, scale in self._imputed_numbers if scale.transform != "normal"}:
+            observed = self.panel.values[:, j]
+            values[:, j] = np.where(np.isnan(observed), values[:, j], observed)
         return values
 
     def within_the_rules(self, values: Floats) -> Floats:
-        """Return a cut table in which numbers keep their range, absorbing levels hold and skipped cells are empty."""
+        """Return a table in which numbers are as recorded, absorbing levels hold and skipped cells are empty."""
         panel = self.panel
-        for j, variable in enumerate(panel.variables):
-            if variable.kind == "continuous" and METHODS[self.method].is_general:
-                lost, least = np.isnan(panel.values[:, j]), np.nanmin(panel.values[:, j])
-                own = np.exp(values[:, j]) if j in self.model.logged else values[:, j]
-                keeps_sign = least >= 0 and not variable.is_outcome
-                own = np.maximum(own, least / 2) if keeps_sign and not variable.bounds else own
-                values[:, j] = np.where(lost, own.round() + 0.0 if variable.is_whole else own, panel.values[:, j])
-            if variable.bounds:
-                values[:, j] = np.clip(values[:, j], variable.bounds[0], variable.bounds[1])
-        if panel.before_event is not None:
-            free = panel.before_event & np.isnan(panel.values)
-            values[free] = np.clip(values[free], *inner_levels(panel.variables[-1]))
+        for j, rows, scale in self._imputed_numbers:
+            values[rows, j] = scale.recorded(values[rows, j])
+        if panel.before_event is not None:  # whoever went on to have an intercurrent event had not been absorbed
+            for series in (series for series in panel.series if series.absorbing):
+                own = values[:, series.places]
+                is_free = (panel.before_event & np.isnan(panel.values))[:, series.places]
+                values[:, series.places] = np.where(is_free, np.clip(own, *series.inner_levels), own)
         values = carried_forward(panel.variables, panel.values, values)
         values[panel.skip] = np.nan
         if (np.isnan(values) & ~panel.skip).any():
-            raise ArithmeticError(f"{self.method} left a cell missing.")
+            raise ArithmeticError(f"{self.plan.method} left a cell missing.")
         return values
 
     def back_convert(self, number: int, draws: Draws) -> Completed:
         """Return imputation `number` on the data's own scale."""
+        values = self.within_the_rules(self.on_data_scale(self.cut(number, draws)))
         events = tuple(event for g, draw in enumerate(draws) for event in self._placed(draw.events, g))
-        return Completed(
-            self.within_the_rules(self.cut(number, draws)), tuple(draw.summaries for draw in draws), events
-        )
+        return Completed(values, tuple(draw.summaries for draw in draws), events)

@@ -15,14 +15,15 @@ from gaussmi.core.panel import Panel
 from gaussmi.imputation.imputer import Pilot
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
-from gaussmi.imputation.sensitivity.departure import Departure
-from gaussmi.stages.correlations import moments, tetrachoric
+from gaussmi.imputation.sensitivity.departure import Departure, TippingGrid
+from gaussmi.stages.correlations import moments, tetrachoric, wants_moments
 from gaussmi.stages.describe import DrawLog
 from gaussmi.stages.fit import fit_completed, fit_unimputed
 from gaussmi.stages.impute import Completed, Draws, Imputing
 from gaussmi.stages.parallel import in_parallel
 from gaussmi.stages.prepare.prepared import Prepared
-from gaussmi.stages.scenarios import GridFits, complete_scenario, fit_grid
+from gaussmi.stages.scenarios import complete_scenario
+from gaussmi.stages.tipping import GridFits, fit_grid
 from gaussmi.study.schema import Study
 
 if TYPE_CHECKING:
@@ -50,18 +51,22 @@ class Run:
     pilots: dict[str, Sequence[Pilot]] = field(default_factory=dict)
 
     def n_steps(self, *, will_fit: bool) -> int:
-        methods, sources = len(self.study.imputation.methods), sum(not one.grid for one in self.departures)
-        return methods + len(self.prepared.blocks) * (methods + will_fit * (methods + sources) * len(self.designs))
+        """Count each method's pilot, and for each block its imputing and its fits."""
+        n_methods = len(self.study.imputation.methods)
+        n_scenarios = sum(not isinstance(one, TippingGrid) for one in self.departures)
+        n_fits = (n_methods + n_scenarios) * len(self.designs) if will_fit else 0
+        return n_methods + len(self.prepared.blocks) * (n_methods + n_fits)
 
     @cached_property
     def _moments(self) -> "tuple[tuple[Moments, ...], tuple[NormalCorrelation, ...]]":
-        found = moments(self.prepared.panel)
+        found = moments(self.prepared.panel, are_wanted=wants_moments(self.prepared.plans.values()))
         return found, tetrachoric(found)
 
     def _scenario(self, departure: Departure, imputing: Imputing, number: int, draws: Draws) -> Completed | GridFits:
-        if not departure.grid:
+        if not isinstance(departure, TippingGrid):
             return complete_scenario(departure, imputing, number, draws)
-        analysis, parts = self.study.analysis(departure.analysis).plain(), self.designs[departure.analysis]
+        analysis = self.study.analysis(departure.analysis).plain()
+        parts = self.designs[departure.analysis]
         return fit_grid(departure, imputing, analysis, parts, self.prepared.dataset, number, draws)
 
     def impute(self, method: str) -> None:
@@ -69,7 +74,8 @@ class Run:
         imputing = self.prepared.imputing(method, self.study.imputation.seed)
         gaussians = imputing.gaussianize(*self._moments) if METHODS[method].gaussian else None
         pilots = self.pilots[method] = imputing.pilot(gaussians, self.cores)
-        departures, log = [one for one in self.departures if one.method == method], DrawLog(method, pilots)
+        departures = [one for one in self.departures if one.method == method]
+        log = DrawLog(method, pilots)
         self.advance()
 
         def of_block(numbers: range) -> list[tuple[Completed, list[Completed | GridFits]]]:
@@ -128,7 +134,8 @@ class Run:
             datasets = (self.dataset(method, k - 1) for k in block)
             return list(fit_completed(analysis, parts, self.prepared.dataset, datasets))
 
-        began, blocks = perf_counter(), self.prepared.blocks
+        blocks = self.prepared.blocks
+        began = perf_counter()
         first = of_block(blocks[0])
         cores = self.cores if perf_counter() - began > WORTH_SHARING else 1
         for fits in chain([first], in_parallel(of_block, blocks[1:], cores)):

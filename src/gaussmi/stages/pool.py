@@ -4,20 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Protocol
 
-import numpy as np
-
 from gaussmi.analysis.pooling.terms import Pooled, pool_fits
 from gaussmi.analysis.specification import COMPARISONS, Parts, blocks_of
 from gaussmi.core import limits
-from gaussmi.core.errors import counted
 from gaussmi.core.events import Event, placed, warning
 from gaussmi.core.model_fit import Fit
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.methods import METHODS
-from gaussmi.imputation.sensitivity.departure import Departure
+from gaussmi.imputation.sensitivity.departure import Departure, TippingGrid
 from gaussmi.stages.fit import AVAILABLE, COMPLETE
-from gaussmi.stages.results import Entry, Grid, Results
-from gaussmi.stages.scenarios import GridFits
+from gaussmi.stages.results import Entry, Results
+from gaussmi.stages.tipping import GridFits, pool_grid
 
 if TYPE_CHECKING:
     from gaussmi.imputation.tetrachoric import NormalCorrelation
@@ -80,49 +77,9 @@ def pool_analysis(analysis: str, fits: Mapping[str, Sequence[Fit]], parts: Parts
         yield Entry(method, analysis, pooled, design.choices if design else None, bool(design and not design.levels))
 
 
-def pool_grid(
-    departure: Departure, imputations: Sequence[GridFits], unbounded: Sequence[str]
-) -> tuple[Grid, tuple[Event, ...]]:
-    """Pool each point of a tipping-point grid."""
-    rows = []
-    for point in range(len(imputations[0].estimates)):
-        fits = [
-            replace(
-                one.like,
-                estimates=one.estimates[point, None],
-                covariance=one.variances[point, None, None],
-                failure="failed" if np.isnan(one.estimates[point]) else "",
-            )
-            for one in imputations
-        ]
-        rows.append(pool_fits(fits, unbounded=unbounded).table[0])
-    events: tuple[Event, ...] = ()
-    if failed := int(np.isnan([one.estimates for one in imputations]).any(0).sum()):
-        what = f"Some fits failed at {counted(failed, 'point')} of the grid. They were left out, or the point is blank."
-        events = placed([warning("pool", "grid_fits_failed", what)], method=departure.name)
-    rates = tuple(np.mean(axis, axis=0) for axis in zip(*(one.rates for one in imputations), strict=True))
-    no_effect = float(imputations[0].like.kinds[0] == "ratio")
-    arms, table = (
-        tuple(departure.arms[k] for k in departure.grid_arms),
-        np.reshape(rows, (*map(len, departure.grid), -1)),
-    )
-    return Grid(
-        departure.name,
-        departure.method,
-        departure.analysis,
-        departure.term,
-        arms,
-        departure.grid,
-        rates,
-        table,
-        no_effect,
-        departure.by_rate,
-    ), events
-
-
 def pool(products: Products) -> Results:
     """Pool every analysis under every method and scenario, and gather all the events."""
-    sources = [*products.methods, *(one.name for one in products.departures if not one.grid)]
+    sources = [*products.methods, *(one.name for one in products.departures if not isinstance(one, TippingGrid))]
     entries, available = list[Entry](), dict[str, Fit]()
     for analysis, parts in products.designs.items():
         fits = dict(products.unimputed_fits(analysis))
@@ -131,7 +88,7 @@ def pool(products: Products) -> Results:
         available[analysis] = fits[AVAILABLE][0]
     events = events_before_fits(products) + [event for entry in entries for event in entry.pooled.events]
     grids = []
-    for departure in (one for one in products.departures if one.grid):
+    for departure in (one for one in products.departures if isinstance(one, TippingGrid)):
         grid, found = pool_grid(departure, products.grid_fits(departure.name), available[departure.analysis].separated)
         grids.append(grid)
         events += found

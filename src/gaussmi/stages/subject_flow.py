@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Ints
-from gaussmi.core.dataset import Dataset
+from gaussmi.core.dataset import Column, Dataset
 
 OBSERVED, MISSING, ENDED, NOT_APPLICABLE, FIRST_EVENT = range(5)  # event k is FIRST_EVENT + k
 
@@ -34,12 +34,17 @@ class SubjectFlow:
         return self.of(OBSERVED, MISSING)
 
 
+def _own_fates(outcome: Column) -> Ints:
+    fates = np.where(np.isnan(outcome.values), NOT_APPLICABLE, OBSERVED)
+    fates[outcome.to_impute] = MISSING
+    if outcome.ended is not None:
+        fates[np.arange(fates.shape[1]) >= outcome.ended[:, None]] = ENDED
+    return fates
+
+
 def fates_of(dataset: Dataset) -> Ints:
     """Return each outcome cell's fate. A treatment policy changes none."""
-    outcomes = dataset.outcomes
-    fates = np.column_stack([np.where(c.to_impute, MISSING, np.isnan(c.values) * NOT_APPLICABLE) for c in outcomes])
-    if outcomes[0].ended is not None:
-        fates[np.arange(dataset.n_visits) >= outcomes[0].ended[:, None]] = ENDED
+    fates = np.column_stack([_own_fates(outcome) for outcome in dataset.outcomes])
     for k, event in enumerate(dataset.intercurrent):
         if event.strategy != "treatment_policy":
             fates[event.affected] = FIRST_EVENT + k

@@ -11,6 +11,7 @@ from gaussmi.analysis.models import COMMON_KEYS, MODELS
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core import limits
 from gaussmi.core.errors import suggestion
+from gaussmi.imputation.samplers.features import Feature
 from gaussmi.study.data import Conditions
 from gaussmi.study.fields import Label, Labels, Name, Names, Section
 
@@ -201,6 +202,11 @@ class Scenario(Section):
             if self.rates and any(rates[0] < 0 or rates[-1] > 1 for rates in self.grid().values()):
                 raise ValueError("`rates` must lie between 0 and 1.")
         return self
+
+    @property
+    def needs(self) -> Feature:
+        """What it asks of the sampler whose draws it reuses."""
+        return Feature.REFERENCE_BASED if self.assumption in REFERENCE_BASED else Feature.SHIFTS
 
     def grid(self) -> dict[str, Any]:
         """Return each group's shifts or rates in increasing order."""

@@ -1,12 +1,14 @@
 """The `imputation` section of a study."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gaussmi.core import limits
 from gaussmi.core.errors import suggestion
+from gaussmi.core.scale import Transform
 from gaussmi.imputation.methods import METHODS
+from gaussmi.imputation.samplers import samplers_of
 from gaussmi.study.fields import Name, Names, Section, as_list, refuse_repeats
 
 
@@ -17,6 +19,10 @@ class MethodOptions(Section):
     """Columns or formula terms to use instead of the covariates and the analyses' terms. The other visits always
     predict.
     """
+    sampler: str | None = None
+    """`unstructured` or `serial` for `latent`; `chained` or `sequential` for `fcs` and `dual`. By default the first
+    that suits the data, which the plan names.
+    """
     max_sweeps: int = Field(default=4000, ge=50, le=1_000_000)
     """The longest pilot chain. A chain that has not settled by then gives a warning."""
 
@@ -26,7 +32,7 @@ class LatentOptions(MethodOptions):
 
     correlation: Literal["unstructured", "serial"] | None = None
     """Free for each pair of visits, or that of a subject effect and an autoregression. By default `serial` when the
-    visits are many for the subjects.
+    visits are many for the subjects. It is another name for `sampler`.
     """
 
 
@@ -66,6 +72,10 @@ class ChainedOptions(MethodOptions):
 
     max_sweeps: int = Field(default=400, ge=50, le=100_000)
     """The longest pilot chain. A chain that has not settled by then gives a warning."""
+    ordinal_predictors: Literal["levels", "scores"] | None = None
+    """Whether an ordinal variable predicts the others with a coefficient for each level, or with one. By default
+    `levels` if there are ten subjects for each coefficient.
+    """
 
 
 class DualOptions(ChainedOptions):
@@ -87,6 +97,14 @@ class Imputation(Section):
     by: Literal[False] | Name | None = Field(default=None, union_mode="left_to_right")
     """Impute each level of this column on its own, or with `false` everyone together. By default `latent`, `fcs` and
     `dual` impute the arms apart if each is large enough.
+    """
+    scale: dict[Name, Transform] = {}
+    """For continuous columns: the scale on which each is modelled as normal. `ranks` is for incomplete covariates that
+    stay predictors. By default it is chosen from the data and the formulas.
+    """
+    step: dict[Name, Annotated[float, Field(ge=0)]] = {}
+    """For continuous columns: imputed values are rounded to multiples of this, or with 0 not at all. By default 1 for a
+    repeated score whose observed values are all whole numbers.
     """
     seed: int = Field(default=1, ge=0)
     """Decides every random draw."""
@@ -116,6 +134,23 @@ class Imputation(Section):
     @classmethod
     def _false_in_any_case(cls, by: Any) -> Any:
         return False if isinstance(by, str) and by.casefold() == "false" else by
+
+    @model_validator(mode="after")
+    def _samplers_serve_their_methods(self) -> Self:
+        for method in METHODS:
+            options, known = self.options(method), samplers_of(method)
+            if options["sampler"] not in (None, *known):
+                why = suggestion(options["sampler"], known)
+                raise ValueError(f"{method}.sampler: `{method}` has no sampler '{options['sampler']}'. {why}")
+            if len({options["sampler"], options.get("correlation")} - {None}) > 1:
+                raise ValueError(f"{method}: `sampler` and `correlation` name different samplers. Give one of them.")
+        return self
+
+    def sampler_of(self, method: str) -> str | None:
+        """Return the sampler that the study names for a method, if any."""
+        options = self.options(method)
+        named: str | None = options["sampler"] or options.get("correlation")
+        return named
 
     @property
     def by_column(self) -> str | None:

@@ -9,7 +9,8 @@ from gaussmi.analysis.formulas.syntax import Formula, bare_column, parse
 from gaussmi.core.errors import suggestion
 from gaussmi.core.expression import Expression, inputs_of
 from gaussmi.imputation.methods import METHODS
-from gaussmi.study.analyses import REFERENCE_BASED, AnalysisEntry, Scenario
+from gaussmi.imputation.samplers import methods_accepting
+from gaussmi.study.analyses import AnalysisEntry, Scenario
 from gaussmi.study.data import Data, IntercurrentEvent
 from gaussmi.study.derivations import derivations
 from gaussmi.study.fields import Label, Name, Section, as_list, refuse_repeats
@@ -109,7 +110,7 @@ class Study(Section):
 
     def base_method(self, scenario: Scenario) -> str:
         """Return the method whose draws a scenario reuses."""
-        able = ["latent"] if scenario.assumption in REFERENCE_BASED else [m for m in METHODS if METHODS[m].shift_unit]
+        able = methods_accepting(scenario.needs)
         for method in self.imputation.methods:
             if method in able and scenario.method in (None, method):
                 return method

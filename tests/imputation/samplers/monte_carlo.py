@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from gaussmi.core.panel import Predictors, Problem, Variable, level_counts
+from gaussmi.core.panel import Variable, level_counts
+from gaussmi.imputation.problem import Predictors, Problem
 
 FALSE_ALARM = 0.001  # the chance that a sound sampler fails one comparison of many quantities
 LEAST_LIMIT = 4.0  # Monte Carlo errors

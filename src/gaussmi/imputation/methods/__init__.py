@@ -1,11 +1,13 @@
-"""The table of imputation methods. A new method is one module and one line here."""
+"""The table of imputation methods.
+
+A method that is meant for any study is its samplers and no more: the table of samplers says which serve it. A
+paper's method has a module here, which wraps steps of its own round the normal sampler.
+"""
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, cast
 
-if TYPE_CHECKING:
-    from gaussmi.imputation.imputer import Imputer
+from gaussmi.imputation.imputer import Imputer
 
 BINARY = ("binary",)
 NUMERIC = ("binary", "ordinal", "continuous")
@@ -30,7 +32,7 @@ BIASED_WHEN_RARE = "Its proportions are biased when a level is rare or very comm
 class Method:
     """What can be known of a method without importing its numerics."""
 
-    source: str  # module:object within this folder
+    source: str | None  # of a paper's method: module:object within this folder
     summary: str
     citation: str
     imputes: tuple[str, ...]  # the kinds of variable that it can fill
@@ -40,29 +42,32 @@ class Method:
     keeps_levels: bool = True
     joins_binary_covariates: bool = False  # as variables, not as predictors
     is_synthetic: bool = False  # its normal sample is fresh, so no predictor relates to it
-    shift_unit: str | None = None  # the unit of a sensitivity delta, if it takes one
-    has_random_effects: bool = False  # for clusters, and for the serial model of many visits
+    shift_unit: str = ""  # of a delta for an outcome with levels
+    summary_for_scores: str = ""  # if it has other words when no outcome has levels
     caution: str = ""
 
     @property
-    def is_general(self) -> bool:
-        """Whether it is meant for any study. The others stay as their papers define them."""
-        return self.shift_unit is not None
+    def follows_its_paper(self) -> bool:
+        """Whether its model is as its paper defines it, so that the plan adds nothing to it and transforms nothing."""
+        return self.source is not None
 
-    def load(self) -> "Imputer":
+    def load(self) -> Imputer:
+        """Return the steps of a paper's method."""
+        assert self.source
         module, name = self.source.split(":")
-        return cast("Imputer", getattr(import_module(f"{__name__}.{module}"), name))
+        imputer: Imputer = getattr(import_module(f"{__name__}.{module}"), name)
+        return imputer
 
 
 METHODS = {
     "latent": Method(
-        "latent:LATENT",
+        None,
         "a multivariate probit model fitted by data augmentation",
         "Albert and Chib 1993",
         ANY,
         uses_correlations=True,
         shift_unit="latent SD",
-        has_random_effects=True,
+        summary_for_scores="a multivariate normal model fitted by data augmentation",
     ),
     "quasi": Method(
         "quasi:QUASI",
@@ -95,11 +100,9 @@ METHODS = {
         is_synthetic=True,
         caution=PINS_CORRELATIONS,
     ),
-    "fcs": Method(
-        "chained:FCS", "chained equations", "van Buuren and others 2006", ANY, gaussian=False, shift_unit="log odds"
-    ),
+    "fcs": Method(None, "chained equations", "van Buuren and others 2006", ANY, gaussian=False, shift_unit="log odds"),
     "dual": Method(
-        "chained:FCS",
+        None,
         "doubly robust chained equations",
         "Jolani and van Buuren 2014",
         ANY,

@@ -6,10 +6,10 @@ from scipy.special import ndtri
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.errors import InputError
 from gaussmi.core.events import note
-from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Draw, Gaussianized, Imputer, Pilot
 from gaussmi.imputation.methods.quasi import ordered_variables
 from gaussmi.imputation.moments import Moments, pairwise_correlation
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import normal
 
 CANDIDATES = 20  # chains that propose data sets side by side

@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.events import Event
-from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Draw, Gaussianized, Imputer
 from gaussmi.imputation.moments import Moments
+from gaussmi.imputation.normal_scores import truncated_scores
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import normal
-from gaussmi.imputation.scales import truncated_scores
 from gaussmi.imputation.tetrachoric import clipped_tetrachoric, positive_definite
 
 

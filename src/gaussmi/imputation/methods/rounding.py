@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from gaussmi.core.arrays import Floats
-from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Draw, Gaussianized, Imputer, Pilot
 from gaussmi.imputation.moments import Moments
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import normal
 
 

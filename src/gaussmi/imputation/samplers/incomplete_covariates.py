@@ -5,13 +5,12 @@ regression on the other covariates, each weighted by the subject's likelihood (B
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.panel import Problem
+from gaussmi.core.scale import Scale
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import regressions
 from gaussmi.numerics.standardize import Standardizer
 
@@ -22,41 +21,6 @@ MOST_ROWS = 20_000  # that a covariate's regression is drawn from
 
 # Takes subjects and their candidate designs, (candidates, chains, those subjects, predictors).
 LogLikelihood = Callable[[Ints, Floats], Floats]
-
-
-@dataclass(frozen=True)
-class NormalScale:
-    """The scale on which a continuous covariate is taken to be normal: its own, its logarithm's or its rank's."""
-
-    name: str
-    seen: Floats  # its distinct observed values
-    scores: Floats  # their normal scores
-
-    @classmethod
-    def best(cls, values: Floats, design: Floats) -> "NormalScale":
-        seen, counts = np.unique(values, return_counts=True)
-        scores = ndtri((np.cumsum(counts) - counts / 2) / len(values))
-        design = design[:, : 1 + len(values) // 10]
-        forms = {"own": (values, 0.0)} | ({"log": (np.log(values), np.log(values).mean())} if seen[0] > 0 else {})
-        fits = []
-        for name, (form, log_jacobian) in forms.items():
-            residuals = form - design @ np.linalg.lstsq(design, form, rcond=None)[0]
-            spread = residuals.std() + 1e-12 * np.abs(form).max() + 1e-300
-            fits.append((np.log(spread) + log_jacobian, name, abs(((residuals / spread) ** 3).mean())))
-        _, name, skewness = min(fits)
-        return cls("rank" if skewness > 1 or counts.max() > 0.25 * len(values) else name, seen, scores)
-
-    def forward(self, values: Floats) -> Floats:
-        if self.name == "rank":
-            return np.asarray(np.interp(values, self.seen, self.scores))
-        return np.log(values) if self.name == "log" else values
-
-    def back(self, scores: Floats) -> Floats:
-        if self.name == "rank":
-            return np.asarray(self.seen[np.searchsorted((self.scores[1:] + self.scores[:-1]) / 2, scores)])
-        if self.name == "log":
-            return np.asarray(np.exp(np.minimum(scores, np.log(2 * self.seen[-1]))))
-        return np.maximum(scores, self.seen[0] / 2) if self.seen[0] >= 0 else scores
 
 
 def _discriminant(design: Floats, codes: Floats, n_levels: int, wanted: Floats, rng: np.random.Generator) -> Floats:
@@ -82,18 +46,18 @@ class OpenCovariates:
     ):
         self.problem, self.standardizer, self.rng, self.sweeps = problem, standardizer, rng, 0
         self.chains, predictors = chains, problem.predictors
-        closed = predictors.values[:, : predictors.n_closed]
-        self.closed = Standardizer.whitening(closed)(closed) if predictors.open else closed
+        closed = predictors.values[:, : predictors.n_complete]
+        self.closed = Standardizer.whitening(closed)(closed) if predictors.incomplete_covariates else closed
         self.values: dict[int, Floats] = {}
-        self.scales: dict[int, tuple[NormalScale, float, float]] = {}
-        self.lost = {j: np.flatnonzero(np.isnan(problem.values[:, j])) for j in predictors.open}
+        self.scales: dict[int, tuple[Scale, float, float]] = {}
+        self.lost = {j: np.flatnonzero(np.isnan(problem.values[:, j])) for j in predictors.incomplete_covariates}
         self.own_predictors = {j: predictors.take(rows) for j, rows in self.lost.items()}
         self.fitted: dict[int, Callable[[], Floats]] = {}
-        for k, j in enumerate(predictors.open):
+        for k, j in enumerate(predictors.incomplete_covariates):
             column = problem.values[:, j]
             seen = ~np.isnan(column)
             if not problem.variables[j].n_levels:
-                scale = NormalScale.best(column[seen], self.closed[seen])
+                scale = problem.scales[j]
                 scores = scale.forward(column[seen])
                 self.scales[j] = scale, scores.mean(), scores.std() or 1.0
             self.values[j] = np.tile(column, (chains, 1))

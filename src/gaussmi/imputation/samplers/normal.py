@@ -10,9 +10,9 @@ import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.events import Event, note, warning
-from gaussmi.core.panel import Problem
-from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Pilot
-from gaussmi.imputation.scales import location_and_scale
+from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Imputer, Pilot
+from gaussmi.imputation.normal_scores import location_and_scale
+from gaussmi.imputation.problem import Problem
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.numerics.standardize import Standardizer
 
@@ -175,3 +175,6 @@ def impute(
     model = NormalModel(problem.predictors.values, gaussian.scores)
     _, completed = model.augment(pilot.state, len(numbers), pilot.diagnostics.spacing, rng)
     return [Draw(gaussian.variables, scores, gaussian.cuts, gaussian.extras) for scores in completed]
+
+
+NORMAL = Imputer(None, pilot, impute)

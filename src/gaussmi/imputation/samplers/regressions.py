@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats
-from gaussmi.core.panel import Problem, Variable
+from gaussmi.core.panel import Variable
 from gaussmi.numerics.logistic import expit, logit
 
 SLOPE_PRECISION = 2.5**-2
@@ -17,7 +17,6 @@ INTERCEPT_PRECISION = 5.0**-2
 GAP_PSEUDO_COUNT = 0.5  # keeps the thresholds around an empty level apart
 SKEWED_ABOVE = 0.7  # the posterior SD past which a normal approximation needs correcting
 CANDIDATES = 32
-SUBJECTS_PER_COLUMN = 10
 
 Derivatives = Callable[[Floats], tuple[Floats, Floats]]
 LogDensity = Callable[[Floats], Floats]
@@ -195,12 +194,3 @@ def level_coding(variable: Variable, observed: Floats, *, as_score: bool) -> Flo
     else:
         coding = 2.0 * (levels[:, None] > levels[:-1])
     return np.asarray(coding - counts @ coding / counts.sum())
-
-
-def uses_scores(problem: Problem) -> bool:
-    """Return whether the subjects are too few for ordinal predictors to have a coefficient per level."""
-    chosen = problem.predictors
-    variables = [problem.variables[j] for j in chosen.variables]
-    width = len(chosen.names) + sum(max(variable.n_levels - 1, 1) for variable in variables)
-    is_ordinal = any(variable.kind == "ordinal" for variable in variables)
-    return is_ordinal and len(variables) > 1 and width * SUBJECTS_PER_COLUMN > len(problem.values)

@@ -1,43 +1,67 @@
-"""What a scenario does to the draws, resolved against the data."""
+"""The four kinds of departure from missing at random, each resolved against the data."""
 
 from dataclasses import dataclass
-
-import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Override
 from gaussmi.core.expression import Expression
-from gaussmi.core.panel import Panel
 
 
-@dataclass(frozen=True)
-class Departure:
-    """`arm` gives each subject's position in `arms`. The assumption decides which other fields are set."""
-
+@dataclass(frozen=True, kw_only=True)
+class Named:
     name: str
+    method: str  # whose draws are reused
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delta(Named):
+    """Each imputed value is moved by the shift of its subject's arm and its variable."""
+
+    shifts: Floats  # (arms, variables)
+    arm: Ints  # each subject's row of `shifts`
+    subjects: Bools  # whom it applies to
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fixed(Named):
+    """The outcome, or a derived column, has one value wherever the outcome is missing."""
+
+    overrides: tuple[Override, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReferenceBased(Named):
+    """After dropout, subjects follow the model of the reference arm."""
+
     assumption: str
-    method: str
-    arms: tuple[str, ...]
-    arm: Ints
-    shifts: Floats | None = None  # (arms, variables); for a grid, 1 where a cell is shifted
-    reference: int | None = None
-    reference_group: Ints | None = None  # the `by` group that each subject would be in, in the reference arm
-    reference_predictors: Floats | None = None  # and the predictors that they would have
-    grid_arms: tuple[int, ...] = ()
-    grid: tuple[Floats, ...] = ()
-    analysis: str = ""
-    term: str = ""
-    reference_recipes: tuple[Expression, ...] = ()  # of those of `reference_predictors` that follow open covariates
-    subjects: Bools | None = None  # whom it applies to, if not all
-    overrides: tuple[Override, ...] = ()  # of `fixed`
-    by_rate: bool = False  # whether `grid` holds response rates
-    response: str = ""  # of a grid's analysis
-    counted: Bools | None = None  # (subjects, visits): its missing cells that a grid's rates are taken over
+    subjects: Bools  # whom it applies to; nobody in the reference arm
+    reference_group: Ints  # the group that each subject would be imputed in, were they in the reference arm
+    reference_predictors: Floats  # and the predictors that they would have there
+    reference_recipes: tuple[Expression, ...]  # of those that are functions of incomplete covariates
 
 
-def after_dropout(panel: Panel) -> Bools:
-    """Return the outcome cells that follow a subject's last observed one, (subjects, variables)."""
-    visits = np.array([variable.is_outcome and variable.visit is not None for variable in panel.variables])
-    trailing = np.zeros(panel.values.shape, dtype=bool)
-    trailing[:, visits] = np.logical_and.accumulate(np.isnan(panel.values[:, visits])[:, ::-1], axis=1)[:, ::-1]
-    return trailing
+@dataclass(frozen=True, kw_only=True)
+class TippingGrid(Named):
+    """One term of one analysis, refitted at every pair of shifts, or of response rates, for two arms."""
+
+    analysis: str
+    term: str
+    response: str
+    arms: tuple[str, ...]  # the two arms' labels
+    members: Bools  # (the two arms, subjects)
+    axes: tuple[Floats, ...]  # each arm's shifts or rates
+    by_rate: bool
+    shifted: Floats  # (variables,): 1 for those that a shift moves
+    subjects: Bools  # whom it applies to
+    counted: Bools  # (subjects, visits): the missing cells that a rate is taken over
+
+    def at(self, axis: int, shift: float) -> Delta:
+        """Return the departure that shifts one of the arms, and leaves everyone else as they are."""
+        subjects = self.subjects & self.members[axis]
+        only_row = 0 * subjects
+        return Delta(
+            name=self.name, method=self.method, shifts=shift * self.shifted[None], arm=only_row, subjects=subjects
+        )
+
+
+Departure = Delta | Fixed | ReferenceBased | TippingGrid

@@ -1,88 +1,113 @@
-"""Reference-based imputation on the latent scale (Carpenter, Roger and Kenward 2013)."""
+"""Reference-based imputation on the model's normal scale (Carpenter, Roger and Kenward 2013).
+
+Split a subject's scores at dropout into z1 and z2. With S the reference arm's covariance,
+
+    z2 | z1 ~ N(m2 + S21 S11^-1 (z1 - m1), S22 - S21 S11^-1 S12),
+
+and with `own` and `ref` the subject's means in their own arm and in the reference arm:
+
+    jump_to_reference   m1 = own1   m2 = ref2
+    copy_reference      m1 = ref1   m2 = ref2
+    copy_increments     m1 = own1   m2 = ref2 + (own - ref at the last visit before dropout)
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats
-from gaussmi.core.panel import Group, Panel, Predictors
+from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.panel import Panel
+from gaussmi.imputation.imputation_plan import ImputationPlan
 from gaussmi.imputation.imputer import Draw, levels_of
-from gaussmi.imputation.sensitivity.departure import Departure, after_dropout
+from gaussmi.imputation.sensitivity.departure import ReferenceBased
+
+STAYED = -1  # in place of a visit, for a subject who is not redrawn
 
 
-def _means(draw: Draw, predictors: Floats) -> Floats:
-    coefficients = draw.extras["coefficients"]
-    return np.asarray(coefficients[0] + predictors @ coefficients[1:])
+@dataclass(frozen=True)
+class NormalLaw:
+    """That of some subjects' scores in one arm."""
+
+    means: Floats  # (subjects, columns)
+    covariance: Floats
 
 
 def redrawn_scores(
-    assumption: str,
-    scores: Floats,
-    means: tuple[Floats, Floats],
-    covariances: tuple[Floats, Floats],
-    first: int,
-    latest: Sequence[int | None],
+    assumption: str, scores: Floats, own: NormalLaw, reference: NormalLaw, first: int, latest: Sequence[int | None]
 ) -> Floats:
-    """Return the scores from column `first` on, for subjects who dropped out there.
+    """Return z2 for subjects who dropped out at column `first`, from their scores when missing at random.
 
-    `means` and `covariances` are the subject's own and the reference arm's. The innovations of the
-    missing-at-random draw are reused, so no new random number is needed. `latest` gives, for each
-    column that is redrawn, the column of the same measure at the last visit, from which increments start.
+    With S = L L' and L lower triangular, z2 = m2 + L21 e1 + L22 e2, where e1 = L11^-1 (z1 - m1) and e2 is standard
+    normal. The e2 of the draw under missing at random is reused, so no new random number is needed. `latest` gives,
+    for each column of z2, the column of the same measure at the last visit before dropout.
     """
-    own, reference = means
-    own_root, root = (np.linalg.cholesky(covariance) for covariance in covariances)
-    innovations = np.linalg.solve(own_root, (scores - own).T)
-    before = reference if assumption == "copy_reference" else own
-    innovations[:first] = np.linalg.solve(root[:first, :first], (scores - before)[:, :first].T)
-    after = reference[:, first:]
+    root = np.linalg.cholesky(reference.covariance)
+    innovations = np.linalg.solve(np.linalg.cholesky(own.covariance), (scores - own.means).T)
+
+    means_before = reference.means if assumption == "copy_reference" else own.means
+    deviations_before = (scores - means_before)[:, :first]
+    innovations[:first] = np.linalg.solve(root[:first, :first], deviations_before.T)
+
+    means_after = reference.means[:, first:]
     if assumption == "copy_increments":
-        gains = own - reference
-        after = after + np.column_stack([np.zeros(len(own)) if k is None else gains[:, k] for k in latest])
-    return np.asarray(after + (root[first:] @ innovations).T)
+        gains = own.means - reference.means
+        kept_gains = [np.zeros(len(scores)) if column is None else gains[:, column] for column in latest]
+        means_after = means_after + np.column_stack(kept_gains)
+    return np.asarray(means_after + (root[first:] @ innovations).T)
+
+
+def dropout_visits(panel: Panel) -> Ints:
+    """Return each subject's first visit after the last at which any outcome was seen; STAYED if there is none."""
+    seen = np.any([~np.isnan(panel.values[:, series.places]) for series in panel.series if series.is_outcome], axis=0)
+    n_visits = seen.shape[1]
+    visits_until_last_seen = (seen * np.arange(1, n_visits + 1)).max(1)
+    return np.where(visits_until_last_seen < n_visits, visits_until_last_seen, STAYED)
+
+
+def _law(draw: Draw, predictors: Floats, offset: Floats | float) -> NormalLaw:
+    coefficients = draw.extras["coefficients"]
+    return NormalLaw(coefficients[0] + predictors @ coefficients[1:] + offset, draw.extras["covariance"])
 
 
 def follow_reference(
-    departure: Departure,
-    panel: Panel,
-    groups: Sequence[Group],
-    predictors: Predictors,
-    draws: Sequence[Draw],
-    completed: Floats,
+    departure: ReferenceBased, panel: Panel, plan: ImputationPlan, draws: Sequence[Draw], completed: Floats
 ) -> Floats:
-    """Replace the missing cells after dropout, outside the reference arm, under the departure's assumption.
+    """Replace the missing cells after dropout in a table that is on the model's scale.
 
     Covariates that vary in time are redrawn with the outcome, or the subject's own arm would act through them.
     """
-    assert departure.reference_group is not None and departure.reference_predictors is not None
-    covariates = {j: completed[:, j] for j in predictors.open}
-    in_reference = replace(predictors, values=departure.reference_predictors, recipes=departure.reference_recipes)
-    own_values, reference_values = predictors.given(covariates), in_reference.given(covariates)
-    completed, visits = completed.copy(), np.array([variable.visit or 0 for variable in panel.variables])
-    dropped = after_dropout(panel) & (departure.arm != departure.reference)[:, None]
-    dropped &= True if departure.subjects is None else departure.subjects[:, None]
-    left_at = np.where(dropped.any(1), visits[dropped.argmax(1)], -1)
-    for group, draw in zip(groups, draws, strict=True):
-        if not draw.extras:
+    completed = completed.copy()
+    covariates = {j: completed[:, j] for j in plan.predictors.incomplete_covariates}
+    own_predictors = plan.predictors.given(covariates)
+    in_reference = replace(plan.predictors, values=departure.reference_predictors, recipes=departure.reference_recipes)
+    reference_predictors = in_reference.given(covariates)
+    left_at = np.where(departure.subjects, dropout_visits(panel), STAYED)
+
+    for group, draw in zip(plan.groups, draws, strict=True):
+        if not draw.extras:  # nothing was missing
             continue
-        places = draw.variables[: len(draw.extras["covariance"])]
-        columns, other = [panel.variables[j] for j in places], draws[departure.reference_group[group.rows[0]]]
-        for visit in sorted(set(left_at[group.rows].tolist()) - {-1}):
-            members = left_at[group.rows] == visit
-            rows, first = group.rows[members], sum(c.visit is None or c.visit < visit for c in columns)
-            before = {column.column: k for k, column in enumerate(columns[:first])}
+        reference_draw = draws[departure.reference_group[group.rows[0]]]
+        places = draw.variables[: len(draw.extras["covariance"])]  # the responses, in time order
+        columns = [panel.variables[j] for j in places]
+        for visit in sorted(set(left_at[group.rows].tolist()) - {STAYED}):
+            leavers = left_at[group.rows] == visit
+            rows = group.rows[leavers]
+            first = sum(column.visit is None or column.visit < visit for column in columns)
+            latest_of = {column.column: k for k, column in enumerate(columns[:first])}
             # A cluster's effect, and that of covariates which act at their own visit, stay the subject's own.
-            offset = draw.extras["offset"][members] if "offset" in draw.extras else 0
+            offset = draw.extras["offset"][leavers] if "offset" in draw.extras else 0
             scores = redrawn_scores(
                 departure.assumption,
-                draw.scores[members, : len(places)],
-                (_means(draw, own_values[rows]) + offset, _means(other, reference_values[rows]) + offset),
-                (draw.extras["covariance"], other.extras["covariance"]),
+                draw.scores[leavers, : len(places)],
+                _law(draw, own_predictors[rows], offset),
+                _law(reference_draw, reference_predictors[rows], offset),
                 first,
-                [before.get(column.column) for column in columns[first:]],
+                [latest_of.get(column.column) for column in columns[first:]],
             )
-            for k, column in enumerate(scores.T, first):
-                lost = np.isnan(panel.values[rows, places[k]])
-                redrawn = levels_of(column, other.cuts[k]) if columns[k].is_ordered else column
-                completed[rows[lost], places[k]] = redrawn[lost]
+            for k, redrawn in enumerate(scores.T, first):
+                if columns[k].is_ordered:
+                    redrawn = levels_of(redrawn, reference_draw.cuts[k])
+                is_missing = np.isnan(panel.values[rows, places[k]])
+                completed[rows[is_missing], places[k]] = redrawn[is_missing]
     return completed

@@ -55,7 +55,7 @@ def estimand_section(findings: Findings) -> Iterator[Part]:
     )
     population += f", with {words.conditions(where)}" if where else ""
     population += ", who never returned after a missed visit" if study.data.monotone_only else ""
-    if any(event.code == "subjects_outside_visits" for event in findings.dataset.events):
+    if "subjects_outside_visits" in findings.dataset.excluded:
         population += ", who had a record at a planned visit"
     variable = (response and words.event(response)) or joined(
         [words.column(name) for name in analysis.variables or study.data.outcomes]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from gaussmi.analysis.specification import Choices
 from gaussmi.imputation.methods import METHODS
+from gaussmi.imputation.samplers import SAMPLERS
 from gaussmi.outputs.report.estimand import definition, event_strategies
 from gaussmi.outputs.report.page import percent
 from gaussmi.outputs.report.references import REFERENCES
@@ -91,8 +92,9 @@ def model_description(findings: Findings, analysis: AnalysisEntry) -> str:
 
 
 def shift_unit(findings: Findings, scenario: Scenario) -> str:
-    outcome = findings.dataset.outcomes[0]
-    return METHODS[findings.study.base_method(scenario)].shift_unit or "" if outcome.levels else "points of the score"
+    if not any(outcome.levels for outcome in findings.dataset.outcomes):
+        return "points of the score"
+    return METHODS[findings.study.base_method(scenario)].shift_unit
 
 
 def scenario_description(findings: Findings, scenario: Scenario) -> str:
@@ -132,8 +134,7 @@ def _data(findings: Findings) -> Iterator[str]:
         yield f"We used the records with {words.conditions(data.rows)}."
     if removed := findings.n_excluded:
         kept = [f"had {words.conditions(data.where)}"] if data.where else []
-        codes = {event.code for event in findings.dataset.events}
-        kept += ["had a record at a planned visit"] if "subjects_outside_visits" in codes else []
+        kept += ["had a record at a planned visit"] if "subjects_outside_visits" in findings.dataset.excluded else []
         kept += ["were seen at the first visit and never returned after missing one"] if data.monotone_only else []
         yield f"Subjects were included if they {joined(kept)}, which excluded {removed:,}."
     if data.windows:
@@ -152,21 +153,17 @@ def _data(findings: Findings) -> Iterator[str]:
     yield from event_strategies(findings)
 
 
-def _imputation(findings: Findings) -> Iterator[str]:
-    study, words, method, events = findings.study, findings.words, findings.primary, findings.results.events
-    data, settings, options = study.data, study.imputation, study.imputation.options(findings.primary)
-    by = next(
-        (event.where for event in events if (event.code, event.method) == ("by_chosen", method)), settings.by_column
-    )
-    summary = METHODS[method].summary
-    if method == "latent" and not any(column.levels for column in findings.dataset.outcomes):
-        summary = "a multivariate normal model fitted by data augmentation"
-    is_serial = options.get("correlation") == "serial" or any(event.code == "serial_chosen" for event in events)
+def _imputation(findings: ReportInputs) -> Iterator[str]:
+    study, words, method = findings.study, findings.words, METHODS[findings.primary]
+    data, options = study.data, study.imputation.options(findings.primary)
+    are_scores = not any(column.levels for column in findings.dataset.outcomes)
+    summary = (are_scores and method.summary_for_scores) or method.summary
+    qualifiers = [SAMPLERS[name].qualifier for name in findings.plan.samplers[findings.primary]]
+    if by := findings.plan.by[findings.primary]:
+        qualifiers.append(f"separately for each level of {words.column(by)}")
     yield (
-        f"Assuming that data were missing at random, we created {settings.n_imputations:,} completed data sets with "
-        f"{summary} ({METHODS[method].citation})"
-        + (", with a subject effect and serial dependence" if is_serial and method == "latent" else "")
-        + (f", separately for each level of {words.column(by)}." if by else ".")
+        f"Assuming that data were missing at random, we created {study.imputation.n_imputations:,} completed data sets "
+        f"with {', '.join([f'{summary} ({method.citation})', *filter(None, qualifiers)])}."
     )
     included = [words.column(name) + (" at every visit" if data.time else "") for name in data.outcomes]
     covariates = [column.name for column in findings.dataset.covariates]

@@ -185,7 +185,7 @@ def tipping_map(gallery: Gallery, findings: Findings, grid: Grid) -> Picture:
         row, column = (int(np.abs(deltas).argmin()) for deltas in grid.deltas)
         axes.plot(column, row, marker="o", color="white", markeredgecolor="black", markersize=8, zorder=4)
     unit = shift_unit(findings, next(one for one in findings.study.sensitivity if one.name == grid.name))
-    response = findings.response(findings.study.analysis(grid.analysis)) or findings.study.data.outcomes[0]
+    response = findings.described(findings.study.analysis(grid.analysis))
     n_levels = len(findings.dataset[response].levels)
     for k, (axis, arm) in enumerate(zip((axes.yaxis, axes.xaxis), grid_arms(findings, grid), strict=True)):
         places = range(0, len(grid.deltas[k]), -(-len(grid.deltas[k]) // 8))

@@ -1,6 +1,5 @@
 """What a study's report is made from."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,11 +16,10 @@ from gaussmi.stages.describe import Description
 from gaussmi.stages.fit import AVAILABLE, COMPLETE, WEIGHTED
 from gaussmi.stages.missingness import Arms, Missingness
 from gaussmi.stages.results import Results
+from gaussmi.stages.study_plan import StudyPlan
 from gaussmi.stages.subject_flow import SubjectFlow, fates_of
 from gaussmi.study.analyses import AnalysisEntry
 from gaussmi.study.schema import Study
-
-REMOVALS = ("subjects_filtered", "subjects_outside_visits", "subjects_not_monotone")
 
 
 @dataclass(frozen=True)
@@ -50,8 +48,7 @@ class Findings:
     @property
     def n_excluded(self) -> int:
         """The file's subjects whom the study's selections removed."""
-        counts = (re.search(r"removed ([\d,]+)", event.what) for event in self.dataset.events if event.code in REMOVALS)
-        return sum(int(found[1].replace(",", "")) for found in counts if found)
+        return sum(self.dataset.excluded.values())
 
     @property
     def arm_names(self) -> list[str]:
@@ -93,6 +90,10 @@ class Findings:
     def effect(self, analysis: str, term: str) -> Effect:
         return next(effect for effect in self.effects[analysis] if effect.term == term)
 
+    def described(self, analysis: AnalysisEntry) -> str:
+        """Return the column that stands for an analysis: its response, or the first that it describes."""
+        return self.response(analysis) or (analysis.variables or self.study.data.outcomes)[0]
+
     @staticmethod
     def response(analysis: AnalysisEntry) -> str | None:
         return analysis.formulas()[0].response if analysis.formula else None
@@ -100,6 +101,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class ReportInputs(Findings):
+    plan: StudyPlan
     missingness: Missingness
     summaries: Mapping[str, Description]  # of each method, then each scenario
     source: Mapping[str, Any]  # the top of the manifest

@@ -12,6 +12,7 @@ from gaussmi.outputs.report.forest import forest
 from gaussmi.outputs.report.gallery import Gallery
 from gaussmi.outputs.report.page import Bullets, Fold, Page, Part, Picture, Screen, Text
 from gaussmi.outputs.report.paragraph import methods_paragraph
+from gaussmi.outputs.report.plan_section import plan_section
 from gaussmi.outputs.report.provenance import provenance
 from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
 from gaussmi.outputs.report.sensitivity import sensitivity_section
@@ -71,6 +72,7 @@ def write_report(path: Path, inputs: ReportInputs) -> dict[str, bytes]:
         paragraph, references = methods_paragraph(inputs)
         page.add("Methods paragraph", [Text(paragraph, "quote"), Bullets(references, style="aside")])
         details = {
+            f"The plan: automatic choices ({len(inputs.plan.choices)})": plan_section(inputs),
             "Missingness: patterns, completers and predictors": diagnostics.missingness_section(inputs),
             "Chains": diagnostics.chains_section(gallery, inputs),
             f"Events ({len(inputs.results.events)})": diagnostics.events_section(inputs),

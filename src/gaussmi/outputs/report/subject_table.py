@@ -36,7 +36,7 @@ def flow_counts(findings: Findings) -> dict[str, Ints]:
 def _binary_response(findings: Findings) -> Column | None:
     """Return the first analysis's response, if it is a yes or no at each visit."""
     dataset = findings.dataset
-    response = dataset[findings.response(findings.study.analyses[0]) or dataset.outcomes[0].name]
+    response = dataset[findings.described(findings.study.analyses[0])]
     is_shown = dataset.time and len(response.levels) == 2 and response.values.shape == findings.flow.fates.shape
     return response if is_shown else None
 

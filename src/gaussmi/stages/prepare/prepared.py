@@ -1,101 +1,126 @@
 """The prepare stage: everything that can be worked out, and refused, before a random number is drawn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from gaussmi.analysis.specification import Parts
 from gaussmi.core.dataset import Dataset
-from gaussmi.core.errors import InputError, suggestion
-from gaussmi.core.events import Event, placed, warning
-from gaussmi.core.panel import ImputationModel, Panel
-from gaussmi.imputation.methods import METHODS
+from gaussmi.core.errors import InputError
+from gaussmi.core.events import Event, placed
+from gaussmi.core.panel import Panel
+from gaussmi.imputation.imputation_plan import ImputationPlan
 from gaussmi.imputation.sensitivity.departure import Departure
-from gaussmi.stages.fit import fit_observed
 from gaussmi.stages.impute import Imputing
 from gaussmi.stages.prepare.analysis_parts import prepare_analysis
 from gaussmi.stages.prepare.checks.dropout import dropout_events
 from gaussmi.stages.prepare.checks.escaped_text import escaping_events
 from gaussmi.stages.prepare.checks.method_checks import check_method, method_options
-from gaussmi.stages.prepare.checks.sparse_data import panel_events
-from gaussmi.stages.prepare.plan.arms import arm_of
-from gaussmi.stages.prepare.plan.context_terms import retrieval_events
-from gaussmi.stages.prepare.plan.model_roles import is_serial
-from gaussmi.stages.prepare.plan.predictors import imputation_model
-from gaussmi.stages.prepare.resolve_scenario import resolve, scenario_events
+from gaussmi.stages.prepare.checks.predictor_checks import predictor_events
+from gaussmi.stages.prepare.checks.retrieved_dropouts import retrieval_events
+from gaussmi.stages.prepare.checks.scenario_checks import check_grid_term, scenario_events
+from gaussmi.stages.prepare.checks.sparse_data import panel_events, sparse_data_events
+from gaussmi.stages.prepare.plan.arms import choose_arm
+from gaussmi.stages.prepare.plan.column_choices import column_choices
+from gaussmi.stages.prepare.plan.departures import resolve, scenario_choices
+from gaussmi.stages.prepare.plan.method_plan import MethodPlanner, Planned
+from gaussmi.stages.prepare.plan.sampler_choice import candidate_samplers, choose_sampler, needs_of_study
+from gaussmi.stages.prepare.plan.scales import check_scale_keys
 from gaussmi.stages.prepare.wide_table import build_panel
+from gaussmi.stages.study_plan import StudyPlan
 from gaussmi.study.schema import Study
 
-BLOCK, LARGE_BLOCK, LARGE = 25, 5, 500_000
+# Imputations in one job. Starting a job costs about as much as 25 small fits; a large table's block is smaller, so
+# that its jobs can be shared among cores.
+BLOCK = 25
+LARGE_BLOCK = 5
+LARGE = 500_000  # cells of the wide table
 
 
 @dataclass(frozen=True)
 class Prepared:
     dataset: Dataset
     panel: Panel
-    models: dict[str, ImputationModel]
+    plans: dict[str, ImputationPlan]  # by method
     options: dict[str, dict[str, Any]]
-    designs: dict[str, Parts]
-    departures: dict[str, Departure]
+    designs: dict[str, Parts]  # by analysis
+    departures: dict[str, Departure]  # by scenario
     blocks: tuple[range, ...]  # of imputation numbers
     events: tuple[Event, ...]
     arm: str | None
+    study_plan: StudyPlan
 
     def imputing(self, method: str, seed: int) -> Imputing:
-        return Imputing(method, seed, self.options[method], self.panel, self.models[method])
+        return Imputing(self.plans[method], seed, self.options[method], self.panel)
 
 
 @contextmanager
 def _within(place: str) -> Iterator[None]:
+    """Say in a refusal which part of the study it is about."""
     try:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
+def _blocks(study: Study, panel: Panel) -> tuple[range, ...]:
+    size = study.imputation.block_size or (LARGE_BLOCK if panel.values.size > LARGE else BLOCK)
+    end = study.imputation.n_imputations + 1
+    return tuple(range(first, min(first + size, end)) for first in range(1, end, size))
+
+
+def _departures(
+    study: Study, dataset: Dataset, planned: Mapping[str, Planned], designs: Mapping[str, Parts]
+) -> tuple[dict[str, Departure], list[Event]]:
+    departures = {}
+    events: list[Event] = []
+    for scenario in study.sensitivity:
+        with _within(f"sensitivity '{scenario.name}'"):
+            departure = resolve(scenario, study, planned[study.base_method(scenario)], designs)
+            check_grid_term(departure, study, dataset, designs)
+        departures[scenario.name] = departure
+        events += placed(scenario_events(scenario, departure, study, dataset), method=scenario.name)
+    return departures, events
+
+
 def prepare(study: Study, dataset: Dataset) -> Prepared:
-    """Build the wide table, each method's predictors, each analysis's design and each scenario's departure."""
-    settings = study.imputation
-    panel, arm = build_panel(dataset, settings.by_column), arm_of(study, dataset)
-    with _within("imputation"):
-        serial = [is_serial(study, dataset, method) for method in settings.methods]
-    panel = replace(panel, has_moments=not all(serial))
-    events = [
-        *dataset.events,
-        *retrieval_events(dataset, arm),
-        *panel_events(dataset, panel),
-        *escaping_events(dataset, study.output.figures),
-    ]
+    """Build the wide table, each method's plan, each analysis's design and each scenario's departure."""
+    panel = build_panel(dataset, study.imputation.by_column)
+    arm, arm_choice = choose_arm(study, dataset)
+    choices = [*column_choices(study.data, dataset), arm_choice]
+    check_scale_keys(study.imputation, dataset)
+    candidates = {method: candidate_samplers(study, dataset, method) for method in study.imputation.methods}
+
+    events = [*dataset.events, *retrieval_events(dataset, arm)]
+    if not all(own.is_serial for own in candidates.values()):  # a serial model shares its parameters among the visits
+        events += sparse_data_events(dataset, panel)
+    events += [*panel_events(study, dataset, panel), *escaping_events(dataset, study.output.figures)]
+
     designs = {}
     for entry in study.analyses:
         designs[entry.name], found = prepare_analysis(entry.plain(), dataset, arm)
         events += found
-    models, options = {}, {}
-    for method in settings.methods:
+
+    planned = {}
+    options = {}
+    for method in study.imputation.methods:
+        choose_sampler(candidates[method], needs_of_study(study, dataset))  # refuses before any work is done
         check_method(study, panel, method)
         with _within(f"imputation.{method}"):
-            models[method], found = imputation_model(study, dataset, panel, method, arm)
-        options[method] = method_options(study, panel, models[method], method)
-        if caution := METHODS[method].caution:
-            found = (warning("prepare", "method_caution", caution), *found)
-        events += placed(found, method=method)
-    events += dropout_events(dataset, arm, is_apart=all(model.by for model in models.values()))
-    departures = {}
-    for scenario in study.sensitivity:
-        with _within(f"sensitivity '{scenario.name}'"):
-            departure = departures[scenario.name] = resolve(
-                scenario, study, dataset, panel, models[study.base_method(scenario)], designs
-            )
-            events += placed(scenario_events(departure, study, dataset), method=scenario.name)
-            if departure.term:
-                terms = fit_observed(
-                    study.analysis(departure.analysis).plain(), designs[departure.analysis], dataset
-                ).terms
-                if departure.term not in terms:
-                    raise InputError(
-                        f"the analysis has no term '{departure.term}'. {suggestion(departure.term, terms)}"
-                    )
-    size, last = (settings.block_size or (LARGE_BLOCK if panel.values.size > LARGE else BLOCK), settings.n_imputations)
-    blocks = tuple(range(first, min(first + size, last + 1)) for first in range(1, last + 1, size))
-    return Prepared(dataset, panel, models, options, designs, departures, blocks, tuple(events), arm)
+            planned[method] = MethodPlanner(study, dataset, panel, arm, candidates[method]).plan()
+        options[method] = method_options(study, panel, planned[method].plan)
+        events += placed(predictor_events(study, dataset, panel, planned[method]), method=method)
+        choices += planned[method].plan.choices
+    plans = {method: own.plan for method, own in planned.items()}
+    events += dropout_events(dataset, arm, is_apart=all(plan.by for plan in plans.values()))
+
+    departures, found_in_scenarios = _departures(study, dataset, planned, designs)
+    events += found_in_scenarios
+    choices += scenario_choices(study, dataset)
+
+    by = {method: plan.by for method, plan in plans.items()}
+    samplers = {method: plan.samplers for method, plan in plans.items()}
+    study_plan = StudyPlan(tuple(choices), by, samplers)
+    blocks = _blocks(study, panel)
+    return Prepared(dataset, panel, plans, options, designs, departures, blocks, tuple(events), arm, study_plan)

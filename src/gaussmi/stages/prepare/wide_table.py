@@ -5,26 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from gaussmi.core import limits
+from gaussmi.core.arrays import Bools
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.panel import Group, Panel, Variable
-from gaussmi.stages.prepare.plan.arms import groups_by
 
-LEAST_GROUP = 5
+LEAST_GROUP = 5  # subjects; a smaller group's model would be its priors alone
 
 
 def _variables(dataset: Dataset, column: Column) -> list[Variable]:
-    is_outcome, n_levels = column.role == "outcome", len(column.levels)
-    if not dataset.time or (column.values.shape[1] == 1 and not is_outcome):
-        return [Variable(column.name, column.name, None, column.kind, n_levels, is_outcome, (), column.bounds)]
-    prefix = "" if is_outcome else f"{column.name} at "
-    labels = (f"{dataset.time.name} {visit}" if dataset.time.numbers else visit for visit in dataset.time.levels)
-    is_whole = is_outcome and not n_levels and not np.nan_to_num(column.values % 1).any()
-    rules = (column.absorbing, column.bounds, bool(is_whole))
+    """Return a column as one variable, or as one for each visit."""
+    is_outcome = column.role == "outcome"
+    n_levels = len(column.levels)
+    time = dataset.time
+    if not time or (column.values.shape[1] == 1 and not is_outcome):
+        return [Variable(column.name, column.name, None, column.kind, n_levels, is_outcome)]
+    prefix = ("" if is_outcome else f"{column.name} at ") + (f"{time.name} " if time.numbers else "")
     return [
-        Variable(prefix + label, column.name, j, column.kind, n_levels, is_outcome, *rules)
-        for j, label in enumerate(labels)
+        Variable(prefix + label, column.name, visit, column.kind, n_levels, is_outcome, column.absorbing)
+        for visit, label in enumerate(time.levels)
     ]
+
+
+def groups_by(column: Column) -> tuple[Group, ...]:
+    return tuple(
+        Group(f"{column.name} = {label}", np.flatnonzero(column.values[:, 0] == level))
+        for level, label in enumerate(column.levels)
+    )
 
 
 def _groups(dataset: Dataset, by: str | None) -> tuple[Group, ...]:
@@ -32,8 +39,7 @@ def _groups(dataset: Dataset, by: str | None) -> tuple[Group, ...]:
         return (Group("", np.arange(dataset.n_subjects)),)
     if by not in dataset.named:
         raise InputError(f"imputation.by: '{by}' identifies single subjects. Choose a column such as the arm.")
-    column = dataset.grouping(by, "imputation.by")
-    groups = groups_by(column)
+    groups = groups_by(dataset.grouping(by, "imputation.by"))
     smallest = min(groups, key=lambda group: len(group.rows))
     if len(groups) > limits.GROUPS or len(smallest.rows) < LEAST_GROUP:
         raise InputError(
@@ -44,37 +50,57 @@ def _groups(dataset: Dataset, by: str | None) -> tuple[Group, ...]:
     return groups
 
 
-def build_panel(dataset: Dataset, by: str | None) -> Panel:
-    """Return the wide table. Complete binary covariates are in it because some methods Gaussianize them."""
-    subject_level = (dataset.n_subjects, 1)
-    columns = [
-        column
-        for column in dataset.covariates
-        if np.isnan(column.values).any()
-        or (column.kind == "binary" and column.values.shape == subject_level and column.name != by)
-    ]
-    for column in dataset.outcomes:  # a value that a rule has set was not observed
-        for override in (override for override in dataset.overrides if override.column == column.name):
-            column = replace(column, values=np.where(override.cells, np.nan, column.values))
-        columns.append(column)
-    panel = Panel(
-        tuple(variable for column in columns for variable in _variables(dataset, column)),
-        np.column_stack([column.values for column in columns]),
-        np.column_stack([np.isnan(column.values) & ~column.to_impute for column in columns]),
-        _groups(dataset, by),
-    )
-    if dataset.intercurrent and dataset.outcomes[0].absorbing:
-        after = np.any([event.affected for event in dataset.intercurrent], axis=0)
-        covariates = len(panel.variables) - dataset.n_visits
-        panel = replace(panel, before_event=np.pad(~after & after[:, -1:], ((0, 0), (covariates, 0))))
-    for group in (Group("", np.arange(dataset.n_subjects)), *panel.groups):
-        unseen = np.isnan(panel.values[group.rows]).all(0) & (not group.label or ~panel.skip[group.rows].all(0))
-        if unseen.any():
-            where, remedy = (f" where {group.label}", ", or do without imputation.by") if group.label else ("", "")
+def _is_in_table(dataset: Dataset, covariate: Column, by: str | None) -> bool:
+    """An incomplete covariate is; so is a complete binary one, because some methods Gaussianize those."""
+    is_binary_at_baseline = covariate.kind == "binary" and covariate.values.shape == (dataset.n_subjects, 1)
+    return bool(np.isnan(covariate.values).any()) or (is_binary_at_baseline and covariate.name != by)
+
+
+def _as_observed(dataset: Dataset, outcome: Column) -> Column:
+    """Empty the cells that a rule has set, since they were not observed."""
+    values = outcome.values
+    for override in dataset.overrides:
+        if override.column == outcome.name:
+            values = np.where(override.cells, np.nan, values)
+    return replace(outcome, values=values)
+
+
+def _before_event(dataset: Dataset, panel: Panel) -> Bools | None:
+    """Return the cells of outcomes with an absorbing level that come before their subject's intercurrent event."""
+    absorbing = [series for series in panel.series if series.absorbing]
+    if not dataset.intercurrent or not absorbing:
+        return None
+    is_after = np.any([event.affected for event in dataset.intercurrent], axis=0)
+    has_event = is_after[:, -1:]
+    cells = np.zeros(panel.values.shape, dtype=bool)
+    for series in absorbing:
+        cells[:, series.places] = has_event & ~is_after
+    return cells
+
+
+def _refuse_unobserved_variables(panel: Panel) -> None:
+    def refuse_if_any(is_unobserved: Bools, where: str = "", remedy: str = "") -> None:
+        if labels := listing(panel.variables[j].label for j in np.flatnonzero(is_unobserved)):
             raise InputError(
-                "Nothing was observed for "
-                f"{listing(panel.variables[j].label for j in np.flatnonzero(unseen))}{where}, so "
-                "there is nothing to impute it from. Leave the visit out with "
-                f"data.visits, or drop the covariate{remedy}. For another column's previous value, write lag() of it."
+                f"Nothing was observed for {labels}{where}, so there is nothing to impute it from. Leave the visit out "
+                f"with data.visits, or drop the covariate{remedy}. For another column's previous value, write lag() "
+                "of it."
             )
-    return panel
+
+    refuse_if_any(np.asarray(np.isnan(panel.values).all(0)))
+    for group in (group for group in panel.groups if group.label):
+        is_unobserved = np.isnan(panel.values[group.rows]).all(0) & ~panel.skip[group.rows].all(0)
+        refuse_if_any(is_unobserved, f" where {group.label}", ", or do without imputation.by")
+
+
+def build_panel(dataset: Dataset, by: str | None) -> Panel:
+    columns = [covariate for covariate in dataset.covariates if _is_in_table(dataset, covariate, by)]
+    columns += [_as_observed(dataset, outcome) for outcome in dataset.outcomes]
+    panel = Panel(
+        variables=tuple(variable for column in columns for variable in _variables(dataset, column)),
+        values=np.column_stack([column.values for column in columns]),
+        skip=np.column_stack([np.isnan(column.values) & ~column.to_impute for column in columns]),
+        groups=_groups(dataset, by),
+    )
+    _refuse_unobserved_variables(panel)
+    return replace(panel, before_event=_before_event(dataset, panel))

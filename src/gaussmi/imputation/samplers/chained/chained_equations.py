@@ -5,11 +5,11 @@ from math import prod
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Draw
+from gaussmi.imputation.normal_scores import location_and_scale
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import regressions
 from gaussmi.imputation.samplers.chained.propensity import Propensities
-from gaussmi.imputation.scales import location_and_scale
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.numerics.standardize import Standardizer
 
@@ -37,9 +37,9 @@ class Chains:
         self.is_exact = bool((missing[:-1] <= missing[1:]).all())
         self.targets = by_loss if self.is_exact else self.targets
         self.sets = [problem.predictors, *filter(None, [problem.propensity])]
-        self.active = sorted({*self.targets, *(j for chosen in self.sets for j in chosen.variables)})
+        self.active = sorted({*self.targets, *(j for chosen in self.sets for j in chosen.responses)})
         self.fixed = [Standardizer.whitening(chosen.values)(chosen.values)[:, 1:] for chosen in self.sets]
-        self.as_scores = regressions.uses_scores(problem)
+        self.as_scores = problem.ordinal_as_scores
         self.codings = {
             j: regressions.level_coding(problem.variables[j], self.observed[j], as_score=self.as_scores)
             for j in self.active
@@ -68,7 +68,7 @@ class Chains:
         designs, unused = [], self.targets[self.targets.index(j) :] if self.is_exact else [j]
         for chosen, fixed in zip(self.sets, self.fixed, strict=True):
             parts = [np.broadcast_to(fixed[rows], (chains, *fixed[rows].shape))]
-            used = [k for k in chosen.variables if k not in unused]
+            used = [k for k in chosen.responses if k not in unused]
             parts += [self.codings[k][values[k].astype(int)] for k in used if k in self.codings]
             if continuous := [values[k] for k in used if k not in self.codings]:
                 parts.append(_innovations(fixed, np.stack(continuous, axis=2)))

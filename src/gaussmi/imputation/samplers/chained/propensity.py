@@ -4,7 +4,7 @@ import numpy as np
 
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event, warning
-from gaussmi.core.panel import Problem
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import regressions
 from gaussmi.numerics.logistic import expit
 

@@ -7,14 +7,15 @@ candidates that are weighted by the later regressions. With neither, one pass is
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
-from gaussmi.core.panel import Problem
-from gaussmi.imputation.absorbing import inner_levels, knowledge
+from gaussmi.core.panel import inner_levels
+from gaussmi.imputation.absorbing import knowledge
 from gaussmi.imputation.imputer import Draw, with_open_covariates
+from gaussmi.imputation.normal_scores import location_and_scale
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import regressions
 from gaussmi.imputation.samplers.chained.propensity import Propensities
 from gaussmi.imputation.samplers.incomplete_covariates import CANDIDATES, REFIT_EVERY, OpenCovariates
 from gaussmi.imputation.samplers.innovations import innovation_map, predicted
-from gaussmi.imputation.scales import location_and_scale
 from gaussmi.numerics.logistic import expit, logit
 from gaussmi.numerics.standardize import Standardizer
 
@@ -34,8 +35,8 @@ class SequentialChains:
         self.within = (np.arange(len(n_levels)) < self.known.reach[:, None]) & ~self.skip
         self.lost = np.isnan(observed) & ~self.skip
         self.gaps = self.lost & self.within
-        self.is_exact = not self.gaps.any() and not problem.predictors.open
-        self.as_scores = regressions.uses_scores(problem)
+        self.is_exact = not self.gaps.any() and not problem.predictors.incomplete_covariates
+        self.as_scores = problem.ordinal_as_scores
 
         standardizer = Standardizer.whitening(problem.predictors.values)
         self.covariates = OpenCovariates(problem, standardizer, size, rng, None)
@@ -44,7 +45,9 @@ class SequentialChains:
         self.raw_slopes = standardizer.on_raw_scale(np.eye(self.p), len(problem.predictors.names))[1:, 1:]
         for j in np.flatnonzero(~self.continuous).tolist():
             coding = regressions.level_coding(self.variables[j], observed[:, j], as_score=self.as_scores)
-            self.codings[j] = coding[np.clip(np.arange(len(coding)), *inner_levels(self.variables[j]))]
+            self.codings[j] = coding[
+                np.clip(np.arange(len(coding)), *inner_levels(n_levels[j], self.variables[j].absorbing))
+            ]
         self.starts = self.p + np.cumsum([0, *(self.codings[j].shape[1] if k else 1 for j, k in enumerate(n_levels))])
         matrix = innovation_map(design, problem.predictors.values, observed, self.continuous)
         self.innovations = np.eye(self.starts[-1])
@@ -58,7 +61,7 @@ class SequentialChains:
             rows = np.flatnonzero(np.isnan(column))
             if j in self.codings:
                 donors = rng.choice(np.append(column[~np.isnan(column)], 0), (size, len(rows)))
-                self.values[:, rows, j] = np.clip(donors, *inner_levels(self.variables[j]))
+                self.values[:, rows, j] = np.clip(donors, *inner_levels(n_levels[j], self.variables[j].absorbing))
             self._set(j, np.flatnonzero(~self.skip[:, j]), self.values[:, ~self.skip[:, j], j])
         self.predictor, self.scores = np.zeros((2, *self.values.shape))
         self.slopes = np.zeros((size, self.starts[-1], len(n_levels)))
@@ -97,7 +100,7 @@ class SequentialChains:
         if chosen is None or not self.lost[:, j].any():
             return design
         given = self.propensity_standardizer(chosen.given(self.covariates.values))[..., 1:]
-        earlier = [k for k in range(j) if self.order[k] in chosen.variables]
+        earlier = [k for k in range(j) if self.order[k] in chosen.responses]
         history = [design[..., self.starts[k] - 1 : self.starts[k + 1] - 1] for k in earlier]
         own = np.concatenate([np.broadcast_to(given, (self.size, *given.shape[-2:])), *history], axis=2)
         fates = np.column_stack([self.lost[:, j], self.known.informative[:, j]]).astype(float)
@@ -109,7 +112,7 @@ class SequentialChains:
         """Draw variable j's regression, and then its cells that follow their subjects' last observed ones."""
         width, rng, own = self.starts[j], self.rng, self.values[..., j]
         mapping = self.innovations[1:width, :width].copy()
-        if foreign := self.problem.predictors.foreign_to(self.variables[j].visit):
+        if foreign := self.problem.predictors.not_acting_at(self.variables[j].visit):
             barred = self.raw_slopes[foreign]
             mapping[: self.p - 1] -= np.linalg.pinv(barred) @ barred @ mapping[: self.p - 1]
         design = self._with_propensity(j, self.features[..., :width] @ mapping.T)
@@ -170,7 +173,7 @@ class SequentialChains:
                 self._fill_gaps(j)
         counted = self._counted(slice(None), self.values)
         for j in range(len(self.variables)):
-            if self.lost[:, : j + 1].any() or self.problem.predictors.open:
+            if self.lost[:, : j + 1].any() or self.problem.predictors.incomplete_covariates:
                 self._regress(j, counted[..., j])
         self.sweeps += 1
 

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.panel import Problem
 from gaussmi.imputation.absorbing import knowledge
 from gaussmi.imputation.imputer import Draw, Gaussianized, with_open_covariates
+from gaussmi.imputation.normal_scores import location_and_scale
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
 from gaussmi.imputation.samplers.innovations import innovation_map, predicted
 from gaussmi.imputation.samplers.probit.cluster_effects import LOADING_PRIOR_SD, MOST_FACTORS, ClusterEffects
 from gaussmi.imputation.samplers.probit.probit_parameters import as_moments, as_rows, on_grid
 from gaussmi.imputation.samplers.probit.probit_sweep import Model, Position, Sampler
-from gaussmi.imputation.scales import location_and_scale
 from gaussmi.numerics.standardize import Standardizer
 
 INTERCEPT_PRIOR_SD = 3.0
@@ -67,15 +67,15 @@ class ProbitChains:
         anchors = np.minimum(anchors, np.maximum(n_levels - 2, 0))
         predictors, self.p, self.clusters, self.n_factors = self.problem.predictors, slopes + 1, None, 0
         if predictors.cluster is not None:
-            closed = 1 + (scaling.standardizer.kept < predictors.n_closed).sum()
+            closed = 1 + (scaling.standardizer.kept < predictors.n_complete).sum()
             self.clusters = ClusterEffects(predictors.cluster, scaling.standardizer(predictors.values)[:, :closed])
             self.n_factors = min(MOST_FACTORS, len(columns))
         prior, factors = self._with_factors(self._with_factors(back * precision @ back.T).T), np.arange(self.n_factors)
         prior[self.p + factors, self.p + factors] = LOADING_PRIOR_SD**-2
         penalties = None
-        if predictors.local:
+        if predictors.acts_at:
             raw = scaling.standardizer.on_raw_scale(np.eye(self.p, len(prior)), len(predictors.names))[1:]
-            foreign = (raw[predictors.foreign_to(column.visit)] / FOREIGN_PRIOR_SD for column in columns)
+            foreign = (raw[predictors.not_acting_at(column.visit)] / FOREIGN_PRIOR_SD for column in columns)
             penalties = np.array([own.T @ own for own in foreign])
         self.model = Model(values, knowledge(columns, values), n_levels, anchors, prior, penalties)
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.panel import Problem
 from gaussmi.imputation.imputer import Draw, with_open_covariates
+from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
 from gaussmi.imputation.samplers.serial.serial_markov import MarkovSeries
 from gaussmi.imputation.samplers.serial.serial_moments import times_inverse
@@ -41,16 +41,16 @@ class SerialChains:
     def __init__(self, problem: Problem, start: SerialPosition | int, rng: np.random.Generator):
         """`start` is a position, or the number of chains to start afresh."""
         self.problem, self.sweeps, predictors = problem, 0, problem.predictors
-        assert predictors.varying is not None
+        assert predictors.time_varying is not None
         self.names = list(dict.fromkeys(problem.variables[j].column for j in problem.modelled()))
         self.places = [[j for j, v in enumerate(problem.variables) if v.column == name] for name in self.names]
         cluster = None if predictors.cluster is None else np.unique(predictors.cluster, return_inverse=True)[1]
         self.series = list[Series]()
         for name, own in zip(self.names, self.places, strict=True):
-            kind = MarkovSeries if name == predictors.transitions else Series
+            kind = MarkovSeries if name == predictors.markov_series else Series
             self.series.append(kind([problem.variables[j] for j in own], problem.values[:, own], cluster, rng))
-        n, visits, _ = predictors.varying.shape
-        varying = predictors.varying.reshape(n * visits, -1)
+        n, visits, _ = predictors.time_varying.shape
+        varying = predictors.time_varying.reshape(n * visits, -1)
         self.varying = Standardizer.whitening(varying)(varying)[:, 1:].reshape(1, n, visits, -1)
         self.standardizer = Standardizer.whitening(predictors.values)
         course = np.linalg.qr(np.vander(np.linspace(-1, 1, visits), min(visits, max(DEGREES) + 1), increasing=True))[0]
@@ -113,7 +113,10 @@ class SerialChains:
             self.subjects[:, rows] = design
 
     def sweep(self) -> None:
-        is_due, has_open = self.sweeps % REFRESH_EVERY == REFRESH_EVERY - 1, bool(self.problem.predictors.open)
+        is_due, has_open = (
+            self.sweeps % REFRESH_EVERY == REFRESH_EVERY - 1,
+            bool(self.problem.predictors.incomplete_covariates),
+        )
         self.sweeps += 1
         if is_due and has_open:
             self._update_covariates()

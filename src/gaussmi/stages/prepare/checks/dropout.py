@@ -9,44 +9,55 @@ from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.events import Event, warning
 
 STRONG = 1.0  # a log odds ratio; the estimate must exceed it by two standard errors
+HALF_SUBJECT = 0.5  # added to each cell of the table, so that an empty one leaves the ratio finite (Haldane 1956)
 
 
 def _odds_ratio(outcome: Column, subjects: Bools) -> float | None:
-    """Return the odds ratio of missing a visit after a high rather than a low outcome, if it is clearly strong."""
-    last, misses = outcome.values[subjects, :-1], outcome.to_impute[subjects, 1:]
-    at_risk = (misses | ~np.isnan(outcome.values[subjects, 1:])) & ~np.isin(last, outcome.absorbing)
-    last = np.where(at_risk, last, np.nan)
-    seen = last[~np.isnan(last)]
-    if not len(seen):
+    """Return the odds ratio of missing a visit after a high rather than a low outcome, if it is clearly strong.
+
+    High is above the level, or the median, that parts the values most evenly. All pairs of consecutive visits form
+    one 2 x 2 table, whose log odds ratio has the variance 1/a + 1/b + 1/c + 1/d.
+    """
+    last = outcome.values[subjects, :-1]
+    is_missed = outcome.to_impute[subjects, 1:]
+    is_attended = ~np.isnan(outcome.values[subjects, 1:])
+    at_risk = (is_missed | is_attended) & ~np.isnan(last) & ~np.isin(last, outcome.absorbing)
+    if not at_risk.any():
         return None
-    splits = np.arange(len(outcome.levels) - 1) if outcome.levels else np.array([np.median(seen)])
-    middle = min(splits.tolist(), key=lambda level: abs((seen > level).mean() - 0.5))
-    sides = (last > middle, last <= middle)
-    counts = np.array([(side & fate).sum() + 0.5 for side in sides for fate in (misses, ~misses)])
+    last = last[at_risk]
+    is_missed = is_missed[at_risk]
+    splits = list(range(len(outcome.levels) - 1)) if outcome.levels else [np.median(last)]
+    is_high = last > min(splits, key=lambda split: abs((last > split).mean() - 0.5))
+    cells = [is_high & is_missed, is_high & ~is_missed, ~is_high & is_missed, ~is_high & ~is_missed]
+    counts = np.sum(cells, axis=1) + HALF_SUBJECT
     log_ratio = float(np.log(counts) @ [1, -1, -1, 1])
-    return float(np.exp(log_ratio)) if abs(log_ratio) - 2 * np.sqrt((1 / counts).sum()) > STRONG else None
+    standard_error = np.sqrt((1 / counts).sum())
+    return float(np.exp(log_ratio)) if abs(log_ratio) - 2 * standard_error > STRONG else None
 
 
 def dropout_events(dataset: Dataset, arm: str | None, *, is_apart: bool) -> Iterator[Event]:
     """Yield one warning if, overall or in some arm, the last outcome strongly predicts a missed visit."""
     if dataset.n_visits < 2:
         return
-    arms = [
+    possible_arms = [
         column
         for column in dataset.covariates
         if column.values.shape == (dataset.n_subjects, 1) and (column.name == arm or column.kind == "binary")
     ]
     strata = [np.ones(dataset.n_subjects, dtype=bool)]
-    strata += [column.values[:, 0] == level for column in arms for level in range(len(column.levels))]
-    if ratio := next(filter(None, (_odds_ratio(dataset.outcomes[0], stratum) for stratum in strata)), None):
-        remedy = "Expect intervals a little too narrow, and add a sensitivity analysis."
-        if arms and not is_apart:
-            remedy = (
-                "One imputation model for all arms was clearly biased in simulations like this: set imputation.by "
-                "to the arm, and add a sensitivity analysis."
-            )
-        what = (
-            f"Missing a visit depends strongly on the last outcome (odds ratio {ratio:.2g}), so the results lean on "
-            f"the imputation model. {remedy}"
+    strata += [column.values[:, 0] == level for column in possible_arms for level in range(len(column.levels))]
+    ratios = (_odds_ratio(outcome, stratum) for outcome in dataset.repeated_outcomes for stratum in strata)
+    ratio = next(filter(None, ratios), None)
+    if ratio is None:
+        return
+    remedy = "Expect intervals a little too narrow, and add a sensitivity analysis."
+    if possible_arms and not is_apart:
+        remedy = (
+            "One imputation model for all arms was clearly biased in simulations like this: set imputation.by "
+            "to the arm, and add a sensitivity analysis."
         )
-        yield warning("prepare", "selective_dropout", what)
+    what = (
+        f"Missing a visit depends strongly on the last outcome (odds ratio {ratio:.2g}), so the results lean on "
+        f"the imputation model. {remedy}"
+    )
+    yield warning("prepare", "selective_dropout", what)

@@ -1,111 +1,146 @@
 """Warnings that a method's imputation model cannot do justice to the data or the analyses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import listing
-from gaussmi.core.events import Event, warning
+from gaussmi.core.events import Event, note, warning
 from gaussmi.core.expression import CONDITIONS, nodes
-from gaussmi.core.panel import Group, ImputationModel, Panel, Predictors
+from gaussmi.core.panel import Panel
+from gaussmi.imputation.imputation_plan import ImputationPlan
 from gaussmi.imputation.methods import METHODS
 from gaussmi.numerics.rows import distinct_rows, independent_columns
-from gaussmi.stages.prepare.plan.model_roles import beyond_linear
+from gaussmi.stages.prepare.plan.method_plan import Planned
+from gaussmi.stages.prepare.plan.roles import beyond_linear
 from gaussmi.study.schema import Study
 
-SUBJECTS_PER_PREDICTOR = 10
+SUBJECTS_PER_PREDICTOR = 10  # the usual rule for a regression
+SUBJECTS_PER_RESPONSE = 2  # with fewer, the last response's regression on the others is nearly exact
+RANK_SAMPLE = 2_000  # subjects are plenty to count a group's independent predictors, up to a tenth as many
 
 
-def _unseen_combinations(panel: Panel, groups: Sequence[Group], predictors: Predictors) -> Iterator[str]:
-    """Yield the variables that have no observed cell to estimate some predictor's coefficient from."""
-    example, profile = distinct_rows(predictors.values)
-    design = np.column_stack([np.ones(len(example)), predictors.values[example]])
-    for group in groups:
-        for j, variable in enumerate(panel.variables):
-            missing, own = np.isnan(panel.values[group.rows, j]), profile[group.rows]
-            seen, wanted = (
-                np.bincount(own[rows], minlength=len(design)) > 0 for rows in (~missing, ~panel.skip[group.rows, j])
-            )
-            if (wanted & ~seen).any():
-                acting = design * ~np.isin(np.arange(-1, len(predictors.names)), predictors.foreign_to(variable.visit))
-                lost = set(independent_columns(acting[wanted])) - set(independent_columns(acting[seen]))
-                if names := listing(predictors.names[k - 1].split(" (")[0] for k in sorted(lost) if k):
-                    within = f" ({group.label})" if group.label else ""
-                    yield f"{names} at {variable.label}{within}"
-
-
-def _not_held(study: Study, dataset: Dataset, panel: Panel, model: ImputationModel) -> list[str]:
-    """Return the incomplete columns that are modelled jointly, and that an analysis has in a product or a curve."""
-    joined = {panel.variables[j].column for j in model.predictors.variables if np.isnan(panel.values[:, j]).any()}
-    derived = {c.name: c for c in dataset.columns if c.recipe and joined & set(dataset.sources(c.name))}
-    joined |= set(derived)
-    formulas = [formula for formula in study.formulas() if joined & set(formula.columns)]
-    conditions = {name for name, c in derived.items() if any(node[0] in CONDITIONS for node in nodes(c.recipe or ()))}
-    logged = {panel.variables[j].column for j in model.logged}
-    beyond = beyond_linear(formulas, dataset, {model.by, study.data.time}, logged)
-    return sorted((joined & beyond) | (conditions & {name for formula in formulas for name in formula.columns}))
-
-
-def _copies_of_first_visit(dataset: Dataset) -> Iterator[str]:
-    """Yield the covariates that repeat the outcome's first visit, and are missing along with it."""
-    first = dataset.outcomes[0].numeric(dataset.outcomes[0].values[:, :1])
-    for column in dataset.covariates if dataset.time else ():
-        if (own := column.numeric(column.values)).shape == first.shape and (np.isnan(own) & np.isnan(first)).any():
-            both = ~np.isnan(own + first)
-            if np.array_equal(own[both], first[both]) and len(np.unique(own[both])) > 1:
-                yield column.name
-
-
-def predictor_events(
-    study: Study, dataset: Dataset, panel: Panel, method: str, model: ImputationModel
-) -> Iterator[Event]:
-    predictors, groups = model.predictors, model.groups or panel.groups
-    smallest = min(len(group.rows) for group in groups)
-    width = max(len(independent_columns(predictors.values[group.rows[:2000]])) for group in groups)
-    width = min(width, len(predictors.names) - len(predictors.foreign_to(dataset.n_visits - 1)))
-    if width * SUBJECTS_PER_PREDICTOR > smallest and predictors.varying is None:
+def _crowding(dataset: Dataset, plan: ImputationPlan) -> Iterator[Event]:
+    predictors = plan.predictors
+    smallest = min(len(group.rows) for group in plan.groups)
+    ranks = [len(independent_columns(predictors.values[group.rows[:RANK_SAMPLE]])) for group in plan.groups]
+    acting_at_last_visit = len(predictors.names) - len(predictors.not_acting_at(dataset.n_visits - 1))
+    n_predictors = min(max(ranks), acting_at_last_visit)
+    if n_predictors * SUBJECTS_PER_PREDICTOR > smallest:
         what = (
-            f"The imputation model has {width} predictors for {smallest:,} subjects, so it leans "
-            f"on its priors. Name fewer in imputation.{method}.predictors."
+            f"The imputation model has {n_predictors} predictors for {smallest:,} subjects, so it leans "
+            f"on its priors. Name fewer in imputation.{plan.method}.predictors."
         )
         yield warning("prepare", "many_predictors", what)
-    if METHODS[method].is_general and predictors.varying is None and len(predictors.variables) * 2 > smallest > 0:
+    n_responses = len(predictors.responses)
+    # A paper's method has a ridge prior for this, and an event of its own.
+    if n_responses * SUBJECTS_PER_RESPONSE > smallest > 0 and not METHODS[plan.method].follows_its_paper:
         what = (
-            f"The imputation model relates {len(predictors.variables)} variables to each other from {smallest:,} "
+            f"The imputation model relates {n_responses} variables to each other from {smallest:,} "
             "subjects, so it is slow and leans on its priors. For many visits, use latent with correlation: serial."
         )
         yield warning("prepare", "many_visits", what)
-    if (
-        predictors.names
-        and predictors.varying is None
-        and (unseen := listing(_unseen_combinations(panel, groups, predictors), 4))
-    ):
+
+
+def _unseen_effects(panel: Panel, plan: ImputationPlan) -> Iterator[str]:
+    """Yield each predictor and variable whose coefficient the missing cells need and the observed ones lack."""
+    predictors = plan.predictors
+    example, profile = distinct_rows(predictors.values)
+    design = np.column_stack([np.ones(len(example)), predictors.values[example]])
+    for group in plan.groups:
+        profiles = profile[group.rows]
+        for j, variable in enumerate(panel.variables):
+            is_seen = np.bincount(profiles[~np.isnan(panel.values[group.rows, j])], minlength=len(design)) > 0
+            is_wanted = np.bincount(profiles[~panel.skip[group.rows, j]], minlength=len(design)) > 0
+            if not (is_wanted & ~is_seen).any():
+                continue
+            acting = design.copy()
+            acting[:, [1 + k for k in predictors.not_acting_at(variable.visit)]] = 0
+            unseen = set(independent_columns(acting[is_wanted])) - set(independent_columns(acting[is_seen]))
+            names = [predictors.names[column - 1].split(" (")[0] for column in sorted(unseen) if column]
+            if names:
+                yield f"{listing(names)} at {variable.label}" + (f" ({group.label})" if group.label else "")
+
+
+def _unseen_events(panel: Panel, plan: ImputationPlan) -> Iterator[Event]:
+    if plan.predictors.names and (unseen := listing(_unseen_effects(panel, plan), 4)):
         what = (
             f"No observed value shows the effect of {unseen}, so the values imputed for those subjects are guesses "
             "and their intervals cannot be trusted. Leave out that visit, or merge that level with another."
         )
         yield warning("prepare", "effect_unseen", what, unseen)
-    for name in _copies_of_first_visit(dataset):
+
+
+def _copies_of_first_visit(dataset: Dataset) -> Iterator[Event]:
+    """Warn of a covariate that repeats an outcome's first visit, and is missing along with it."""
+    for outcome in dataset.repeated_outcomes:
+        first = outcome.numeric(outcome.values[:, :1])
+        for column in dataset.covariates:
+            values = column.numeric(column.values)
+            if values.shape != first.shape or not (np.isnan(values) & np.isnan(first)).any():
+                continue
+            has_both = ~np.isnan(values) & ~np.isnan(first)
+            if np.array_equal(values[has_both], first[has_both]) and len(np.unique(values[has_both])) > 1:
+                what = (
+                    f"'{column.name}' repeats the outcome's first visit, and some subjects lack both, so the two are "
+                    "imputed apart and the chains may not settle. Use derive: "
+                    f"{{baseline: first({outcome.name})}} in its place."
+                )
+                yield warning("prepare", "baseline_twice", what, column.name)
+
+
+def _terms_not_held(study: Study, dataset: Dataset, panel: Panel, plan: ImputationPlan) -> Iterator[Event]:
+    """Warn of incomplete responses that an analysis has in a product, a curve or a condition."""
+    has_empty_cells = panel.has_empty_cells
+    incomplete = {panel.variables[j].column for j in plan.predictors.responses if has_empty_cells[j]}
+    derived = [column for column in dataset.columns if column.recipe and incomplete & set(dataset.sources(column.name))]
+    incomplete |= {column.name for column in derived}
+    formulas = [formula for formula in study.formulas() if incomplete & set(formula.columns)]
+    scales = plan.groups[0].scales  # a response's are the same in every group
+    logged = {panel.variables[j].column for j in plan.predictors.responses if scales[j].transform == "log"}
+    curved = incomplete & beyond_linear(formulas, dataset, {plan.by, study.data.time}, logged)
+    conditions = {
+        column.name for column in derived if any(node[0] in CONDITIONS for node in nodes(column.recipe or ()))
+    }
+    in_formulas = {name for formula in formulas for name in formula.columns}
+    if names := listing(sorted(curved | (conditions & in_formulas))):
         what = (
-            f"'{name}' repeats the outcome's first visit, and some subjects lack both, so the two are imputed apart "
-            f"and the chains may not settle. Use derive: {{baseline: first({dataset.outcomes[0].name})}} in its place."
-        )
-        yield warning("prepare", "baseline_twice", what, name)
-    if left_out := listing(_not_held(study, dataset, panel, model)):
-        what = (
-            f"The imputation model cannot hold a product or a curve of {left_out}, which has missing values, so such "
+            f"The imputation model cannot hold a product or a curve of {names}, which has missing values, so such "
             "an effect shrinks towards zero. For a product with the arm, set imputation.by; else compute the "
             "term in the data."
         )
-        yield warning("prepare", "term_not_in_imputation", what, left_out)
-    linked = {panel.variables[j].column for j in predictors.variables if panel.variables[j].is_ordered}
-    asked = {name for formula in study.formulas() for name in formula.columns} - {model.by}
-    lost = sorted(name for name in asked - linked if len(dataset[name].values) > 1)
-    if METHODS[method].is_synthetic and lost:
+        yield warning("prepare", "term_not_in_imputation", what, names)
+
+
+def _unlinked_covariates(study: Study, dataset: Dataset, panel: Panel, plan: ImputationPlan) -> Iterator[Event]:
+    """A method whose normal sample is synthetic keeps the outcome's link only to what it Gaussianizes."""
+    linked = {panel.variables[j].column for j in plan.predictors.responses if panel.variables[j].is_ordered}
+    in_formulas = {name for formula in study.formulas() for name in formula.columns}
+    unlinked = sorted(name for name in in_formulas - linked - {plan.by} if len(dataset[name].values) > 1)
+    if unlinked:
+        target = "imputed values" if METHODS[plan.method].keeps_observed else "outcome"
         what = (
-            f"Only binary covariates join the Gaussianization, so {listing(lost)} loses its link to the "
-            f"{'imputed values' if METHODS[method].keeps_observed else 'outcome'} and its effect shrinks towards zero. "
-            "Do not interpret that effect; use `latent` for it."
+            f"Only binary covariates join the Gaussianization, so {listing(unlinked)} loses its link to the "
+            f"{target} and its effect shrinks towards zero. Do not interpret that effect; use `latent` for it."
         )
-        yield warning("prepare", "covariate_unlinked", what, listing(lost))
+        yield warning("prepare", "covariate_unlinked", what, listing(unlinked))
+
+
+def predictor_events(study: Study, dataset: Dataset, panel: Panel, planned: Planned) -> Iterator[Event]:
+    """Yield all that the user should know of one method's plan."""
+    plan = planned.plan
+    method = METHODS[plan.method]
+    if method.caution:
+        yield warning("prepare", "method_caution", method.caution)
+    yield from planned.events
+    if not planned.builder.is_serial:  # a serial model shares its parameters among the visits
+        yield from _crowding(dataset, plan)
+        yield from _unseen_events(panel, plan)
+    yield from _copies_of_first_visit(dataset)
+    yield from _terms_not_held(study, dataset, panel, plan)
+    if method.is_synthetic:
+        yield from _unlinked_covariates(study, dataset, panel, plan)
+    if redundant := listing(planned.redundant):
+        what = f"{redundant} is constant over subjects or follows from other predictors, and is not one itself."
+        yield note("prepare", "predictor_dropped", what, redundant)

@@ -1,83 +1,102 @@
-"""Warnings about visits and strata that the data say little about."""
+"""Warnings about visits and strata that the data say little about, and notes on the wide table as a whole."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import counted, listing
 from gaussmi.core.events import Event, note, warning
 from gaussmi.core.panel import Group, Panel, level_counts
+from gaussmi.stages.prepare.plan.scales import is_whole_score
+from gaussmi.study.schema import Study
 
-HANDFUL = 20  # observed subjects; a visit is sparse below this if they are also under a tenth of all
+# A visit is sparse if those seen are both few in number and a small share, so that a small study is not sparse as such.
+HANDFUL = 20
+SMALL_SHARE = 0.1
 
 
 def _group_events(dataset: Dataset, panel: Panel, group: Group) -> Iterator[Event]:
     values = panel.values[group.rows]
-    seen, counts = (~np.isnan(values)).sum(0), level_counts(panel.variables, values)
-    needed = np.asarray((np.isnan(values) & ~panel.skip[group.rows]).any(0))
-    within = f"{group.label}: " if group.label else ""
-    sparse, constant, absent = [], [], []
+    n_seen = (~np.isnan(values)).sum(0)
+    counts = level_counts(panel.variables, values)
+    is_imputed = panel.to_impute[group.rows].any(0)
+    sparse = {}  # each by its variable's label, with the details
+    constant = {}
+    absent = {}
     for j, variable in enumerate(panel.variables):
         levels = np.array(dataset[variable.column].levels)
-        present = counts[j, : len(levels)] > 0
-        if needed[j] and seen[j] < HANDFUL and 10 * seen[j] < len(values):
-            sparse.append(f"{variable.label} ({seen[j]} of {len(values):,})")
-        if needed[j] and present.sum() == 1:
-            constant.append(f"{variable.label} (all {seen[j]:,} are '{levels[present][0]}')")
-        elif variable.is_outcome and present.any() and not present.all():
-            absent.append(f"{variable.label} (level {listing(levels[~present])})")
+        is_present = counts[j, : len(levels)] > 0
+        if is_imputed[j] and n_seen[j] < HANDFUL and n_seen[j] / len(values) < SMALL_SHARE:
+            sparse[variable.label] = f"{n_seen[j]} of {len(values):,}"
+        if is_imputed[j] and is_present.sum() == 1:
+            constant[variable.label] = f"all {n_seen[j]:,} are '{levels[is_present][0]}'"
+        elif variable.is_outcome and is_present.any() and not is_present.all():
+            absent[variable.label] = f"level {listing(levels[~is_present])}"
+
+    def detailed(found: dict[str, str]) -> str:
+        return listing(f"{label} ({details})" for label, details in found.items())
+
+    within = f"{group.label}: " if group.label else ""
     if sparse:
         what = (
-            f"Only a handful of subjects were seen at {listing(sparse)}. Imputations there rest mostly on the "
+            f"Only a handful of subjects were seen at {detailed(sparse)}. Imputations there rest mostly on the "
             "model's priors; consider leaving these out with data.visits."
         )
-        yield warning("prepare", "sparse_visit", what, within + listing(text.split(" (")[0] for text in sparse))
+        yield warning("prepare", "sparse_visit", what, within + listing(sparse))
     if constant:
         what = (
-            f"The observed values do not vary at {listing(constant)}. The missing ones are imputed mostly as "
+            f"The observed values do not vary at {detailed(constant)}. The missing ones are imputed mostly as "
             "the same, and only a weak prior decides how often they are not. Check that this is plausible."
         )
-        yield warning("prepare", "constant_visit", what, within + listing(text.split(" (")[0] for text in constant))
+        yield warning("prepare", "constant_visit", what, within + listing(constant))
     if absent:
-        what = f"A level is absent at {listing(absent)}. It stays in the model, and is seldom imputed there."
+        what = f"A level is absent at {detailed(absent)}. It stays in the model, and is seldom imputed there."
         yield note("prepare", "level_absent", what, group.label)
 
 
+def _has_one_value(values: Floats) -> Bools:
+    """Return which columns have observed cells, all of them equal."""
+    return np.asarray(np.fmin.reduce(values, initial=np.inf) == np.fmax.reduce(values, initial=-np.inf))
+
+
 def _separated_strata(dataset: Dataset, panel: Panel) -> Iterator[str]:
-    """Yield the strata of binary columns in which an incomplete outcome that varies elsewhere is constant."""
-    for split, stratum in zip(panel.variables, panel.values.T, strict=True):
+    """Yield the levels of binary columns at which an incomplete outcome is constant, though it varies elsewhere."""
+    is_varying_outcome = ~_has_one_value(panel.values) & [variable.is_outcome for variable in panel.variables]
+    for split, levels in zip(panel.variables, panel.values.T, strict=True):
         if split.kind != "binary" or split.visit is not None:
             continue
         for level, label in enumerate(dataset[split.column].levels):
-            inside = panel.values[stratum == level]
-            constant = np.fmin.reduce(inside, initial=np.inf) == np.fmax.reduce(inside, initial=-np.inf)
-            varies = np.fmin.reduce(panel.values) < np.fmax.reduce(panel.values)
-            found = constant & varies & np.isnan(inside).any(0) & [v.is_outcome for v in panel.variables]
-            if found.any():
-                yield f"{split.column} = {label} at {listing(panel.variables[j].label for j in np.flatnonzero(found))}"
+            inside = panel.values[levels == level]
+            is_separated = is_varying_outcome & _has_one_value(inside) & np.isnan(inside).any(0)
+            if is_separated.any():
+                visits = listing(panel.variables[j].label for j in np.flatnonzero(is_separated))
+                yield f"{split.column} = {label} at {visits}"
 
 
-def panel_events(dataset: Dataset, panel: Panel) -> list[Event]:
-    """Return warnings about visits and strata that the data say little about."""
-    events = [event for group in panel.groups for event in _group_events(dataset, panel, group)]
-    if not panel.has_moments:  # a serial model shares its parameters among the visits
-        events = []
-    elif strata := "; ".join(_separated_strata(dataset, panel)):
+def sparse_data_events(dataset: Dataset, panel: Panel) -> Iterator[Event]:
+    """Yield the warnings that concern a model with parameters of its own at each visit."""
+    for group in panel.groups:
+        yield from _group_events(dataset, panel, group)
+    if strata := "; ".join(_separated_strata(dataset, panel)):
         what = (
             f"The observed outcome never varies for {strata} (perfect prediction). Missing values there are "
             "imputed nearly all as the same, kept finite by a weak prior. Check that this is plausible."
         )
-        events.append(warning("prepare", "perfect_prediction", what, strata))
-    outcomes = np.isnan(panel.values[:, [variable.is_outcome for variable in panel.variables]])
-    if dataset.time and (unseen := int(outcomes.all(1).sum())):
-        what = f"{counted(unseen, 'subject')} had no observed outcome, and will be imputed from covariates alone."
-        events.append(note("prepare", "subjects_never_seen", what))
-    if any(variable.is_whole for variable in panel.variables):
-        what = "Every observed score is a whole number, so imputed ones are rounded too."
-        events.append(note("prepare", "scores_rounded", what, dataset.outcomes[0].name))
-    if not (np.isnan(panel.values) & ~panel.skip).any():
-        events.append(
-            note("prepare", "nothing_missing", "No value is missing, so every method gives the complete-data answer.")
-        )
-    return events
+        yield warning("prepare", "perfect_prediction", what, strata)
+
+
+def panel_events(study: Study, dataset: Dataset, panel: Panel) -> Iterator[Event]:
+    """Yield the notes that hold under any model."""
+    outcomes = panel.values[:, [variable.is_outcome for variable in panel.variables]]
+    n_never_seen = int(np.isnan(outcomes).all(1).sum())
+    if dataset.time and n_never_seen:
+        what = f"{counted(n_never_seen, 'subject')} had no observed outcome, and will be imputed from covariates alone."
+        yield note("prepare", "subjects_never_seen", what)
+    for outcome in dataset.repeated_outcomes:
+        if is_whole_score(panel, outcome.name) and outcome.name not in study.imputation.step:
+            what = "Every observed score is a whole number, so imputed ones are rounded too."
+            yield note("prepare", "scores_rounded", what, outcome.name)
+    if not panel.to_impute.any():
+        yield note("prepare", "nothing_missing", "No value is missing, so every method gives the complete-data answer.")

@@ -5,25 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.core.arrays import Bools, Floats
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Dataset
-from gaussmi.core.errors import InputError, counted, listing
-from gaussmi.core.events import Event, note, warning
 
-LEAST_RETRIEVED = 3  # in an arm at a visit
-MOST_UNINFORMED = 0.05  # of an arm, whom an earlier visit may impute so without a warning
-SUBJECTS_PER_STRATUM = 15
+LEAST_RETRIEVED = 3  # seen off treatment in an arm at a visit; fewer cannot show both a mean and its uncertainty
+# A smaller stratum has no predictor of its own, and is left to the covariates or to the clusters' random effect.
+LEAST_IN_STRATUM = 15
+LEAST_IN_CLUSTERED_STRATUM = 45
 
 
 @dataclass(frozen=True)
-class Term:
+class PredictorTerm:
     """One column of a formula at every visit, for each subject or covariate profile."""
 
     name: str
-    sources: frozenset[str]
+    sources: frozenset[str]  # the user's columns behind it
     values: Floats  # (subjects or profiles, visits or 1)
-    varies: bool = False  # whether it follows each subject's own course, and not just the visit
-    local: tuple[int, ...] = ()  # the only visits that it acts at, if it has such
+    is_time_varying: bool = False  # whether it follows each subject's own course, and not just the visit
+    acts_at: tuple[int, ...] = ()  # its own visits; none if it acts at them all
 
     def label(self, dataset: Dataset, visit: int) -> str:
         if self.values.shape[1] == 1 or not dataset.time:
@@ -31,78 +30,81 @@ class Term:
         return f"{self.name} ({dataset.time.name} {dataset.time.levels[visit]})"
 
 
-def fate_terms(dataset: Dataset, *, is_serial: bool) -> Iterator[Term]:
-    """Yield where each outcome does not apply. Who dies when says much about the visits before."""
-    for column in dataset.outcomes:
-        if column.skip is None or not dataset.time:
+def fate_terms(dataset: Dataset, *, is_serial: bool) -> Iterator[PredictorTerm]:
+    """Yield where each outcome does not apply. Who dies when says much about the visits before.
+
+    Each visit has an indicator. A serial model has two terms instead: the subject's share of such visits, and, for a
+    subject whose record ends so, 1 / (1 + the visits still to come), which rises as the end draws near.
+    """
+    for outcome in dataset.repeated_outcomes:
+        if outcome.skip is None:
             continue
-        name, sources = f"{column.name} not applicable", frozenset({column.name})
-        if not is_serial:
-            yield Term(name, sources, 1.0 * column.skip)
-            continue
-        to_come = np.cumsum(~column.skip[:, ::-1], axis=1)[:, ::-1]
-        yield Term(f"{name}: share of visits", sources, column.skip.mean(1, keepdims=True))
-        yield Term(f"{name} soon", sources, column.skip[:, -1:] / (1 + to_come), varies=True)
-
-
-def _arms(dataset: Dataset, arm: str | None) -> list[tuple[str, Bools]]:
-    if arm is None:
-        return [("", np.ones((dataset.n_subjects, 1), dtype=bool))]
-    return [(f" ({arm} = {label})", dataset[arm].values == k) for k, label in enumerate(dataset[arm].levels)]
-
-
-def _off_treatment(dataset: Dataset) -> Bools:
-    found = [event.affected for event in dataset.intercurrent if event.strategy == "treatment_policy"]
-    return np.asarray(np.any([np.zeros((dataset.n_subjects, dataset.n_visits), dtype=bool), *found], axis=0))
-
-
-def _retrieved(dataset: Dataset, members: Bools) -> tuple[Floats, Floats]:
-    """Return, for each visit, the members off treatment who were seen, and those who were not."""
-    off, outcome = _off_treatment(dataset) & members, dataset.outcomes[0]
-    return (off & ~np.isnan(outcome.values)).sum(0), (off & outcome.to_impute).sum(0)
-
-
-def retrieval_events(dataset: Dataset, arm: str | None) -> list[Event]:
-    """Refuse a treatment policy that too few retrieved dropouts would have to carry."""
-    thin, are_many = [], False
-    for label, members in _arms(dataset, arm) if dataset.intercurrent and dataset.time else ():
-        assert dataset.time
-        seen, lost = _retrieved(dataset, members)
-        for visit in np.flatnonzero((lost > 0) & (seen < LEAST_RETRIEVED)):
-            place = f"{dataset.time.name} {dataset.time.levels[visit]}{label}"
-            are_many |= lost[visit] > MOST_UNINFORMED * members.sum()
-            if visit == dataset.n_visits - 1:
-                raise InputError(
-                    f"treatment_policy: there are too few retrieved dropouts at {place}: {seen[visit]} seen after the "
-                    f"event, to impute {counted(int(lost[visit]), 'subject')} from, and it takes {LEAST_RETRIEVED}. "
-                    "Remove the event from `intercurrent`, and use a reference-based scenario for those who left."
-                )
-            thin.append(place)
-    what = f"Too few were seen off treatment at {listing(thin)}, so those missing there are imputed as if on it."
-    return [(warning if are_many else note)("prepare", "few_retrieved", what)] if thin else []
-
-
-def status_terms(original: Dataset, dataset: Dataset, arm: str | None, *, is_serial: bool) -> Iterator[Term]:
-    """Yield who is off treatment in each arm. Each visit's status acts at that visit."""
-    off = _off_treatment(original)
-    for (label, own), (_, members) in zip(_arms(original, arm), _arms(dataset, arm), strict=True) if off.any() else ():
+        name = f"{outcome.name} not applicable"
+        sources = frozenset({outcome.name})
         if is_serial:
-            yield Term(f"off treatment{label}", frozenset(), 1.0 * (off & members), varies=True)
-            continue
-        alike: dict[bytes, list[int]] = {}
-        for visit in np.flatnonzero(_retrieved(original, own)[0] >= LEAST_RETRIEVED).tolist():
-            alike.setdefault((off & own)[:, visit].tobytes(), []).append(visit)
-        for visits in alike.values():
-            name = f"off treatment by visit {visits[0] + 1}{label}"
-            yield Term(name, frozenset(), 1.0 * (off[:, visits[:1]] & members), local=tuple(visits))
+            visits_to_come = np.cumsum(~outcome.skip[:, ::-1], axis=1)[:, ::-1]
+            nearness = outcome.skip[:, -1:] / (1 + visits_to_come)
+            yield PredictorTerm(f"{name}: share of visits", sources, outcome.skip.mean(1, keepdims=True))
+            yield PredictorTerm(f"{name} soon", sources, nearness, is_time_varying=True)
+        else:
+            yield PredictorTerm(name, sources, 1.0 * outcome.skip)
 
 
-def sampling_terms(dataset: Dataset) -> Iterator[Term]:
-    """Yield the log weight and the strata (Reiter, Raghunathan and Kinney 2006)."""
-    if (sampling := dataset.sampling) is None:
+def members_by_arm(dataset: Dataset, arm: str | None) -> dict[str, Bools]:
+    """Return each arm's subjects, (subjects, 1), under the words that a term's name ends with."""
+    if arm is None:
+        return {"": np.ones((dataset.n_subjects, 1), dtype=bool)}
+    return {f" ({arm} = {label})": dataset[arm].values == k for k, label in enumerate(dataset[arm].levels)}
+
+
+def off_treatment(dataset: Dataset) -> Bools:
+    """Return the cells, (subjects, visits), that follow an event with a treatment policy."""
+    is_off = np.zeros((dataset.n_subjects, dataset.n_visits), dtype=bool)
+    for event in dataset.intercurrent:
+        if event.strategy == "treatment_policy":
+            is_off |= event.affected
+    return is_off
+
+
+def count_retrieved(dataset: Dataset, members: Bools) -> Ints:
+    """Return, for each visit, how many of these subjects were seen off treatment."""
+    is_seen = np.any([~np.isnan(outcome.values) for outcome in dataset.repeated_outcomes], axis=0)
+    return np.asarray((off_treatment(dataset) & members & is_seen).sum(0))
+
+
+def status_terms(original: Dataset, dataset: Dataset, arm: str | None, *, is_serial: bool) -> Iterator[PredictorTerm]:
+    """Yield who is off treatment in each arm. Each visit's status acts at that visit.
+
+    The `original` data decide which terms there are. `dataset` may have put the subjects in another arm.
+    """
+    is_off = off_treatment(original)
+    if not is_off.any():
         return
-    weight, stratum = sampling.weight[:, None], sampling.stratum[sampling.unit, None]
-    yield Term("log weight", frozenset(), np.log(np.maximum(weight, weight[weight > 0].min())))
-    # Small strata are left to the clusters' random effect, or to the covariates.
-    for code in np.flatnonzero(np.bincount(stratum[:, 0]) >= SUBJECTS_PER_STRATUM * (1 + 2 * sampling.has_clusters)):
-        yield Term(f"stratum {code + 1}", frozenset(), 1.0 * (stratum == code))
+    members_now = members_by_arm(dataset, arm)
+    for label, members in members_by_arm(original, arm).items():
+        if is_serial:
+            values = 1.0 * (is_off & members_now[label])
+            yield PredictorTerm(f"off treatment{label}", frozenset(), values, is_time_varying=True)
+            continue
+        # Visits between which nobody stopped have the same indicator, and so share one predictor.
+        visits_by_status: dict[bytes, list[int]] = {}
+        for visit in np.flatnonzero(count_retrieved(original, members) >= LEAST_RETRIEVED).tolist():
+            visits_by_status.setdefault((is_off & members)[:, visit].tobytes(), []).append(visit)
+        for visits in visits_by_status.values():
+            name = f"off treatment by visit {visits[0] + 1}{label}"
+            values = 1.0 * (is_off[:, visits[:1]] & members_now[label])
+            yield PredictorTerm(name, frozenset(), values, acts_at=tuple(visits))
+
+
+def sampling_terms(dataset: Dataset) -> Iterator[PredictorTerm]:
+    """Yield the log weight and the strata (Reiter, Raghunathan and Kinney 2006)."""
+    sampling = dataset.sampling
+    if sampling is None:
+        return
+    weight = sampling.weight[:, None]
+    least_weight = weight[weight > 0].min()  # stands in for a weight of zero
+    yield PredictorTerm("log weight", frozenset(), np.log(np.maximum(weight, least_weight)))
+    stratum = sampling.stratum[sampling.unit]
+    least_size = LEAST_IN_CLUSTERED_STRATUM if sampling.has_clusters else LEAST_IN_STRATUM
+    for code in np.flatnonzero(np.bincount(stratum) >= least_size):
+        yield PredictorTerm(f"stratum {code + 1}", frozenset(), 1.0 * (stratum[:, None] == code))

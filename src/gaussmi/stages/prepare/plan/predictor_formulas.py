@@ -1,68 +1,83 @@
-"""The formulas that a method takes its predictors from: the covariates, and what each analysis will ask of them."""
+"""The formulas that a method takes its predictors from: the covariates, and what each analysis will ask of them.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+An effect that the imputation model lacks is shrunk towards zero in the completed data (Meng 1994).
+"""
 
-import numpy as np
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
-from gaussmi.analysis.formulas.recipes import term_factors
-from gaussmi.analysis.formulas.syntax import PLACEHOLDER, Formula, bare_column
-from gaussmi.core.dataset import Dataset
+from gaussmi.analysis.formulas.factors import factors_by_term
+from gaussmi.analysis.formulas.syntax import Formula, bare_column
+from gaussmi.core.dataset import Column, Dataset
 from gaussmi.imputation.methods import METHODS
+from gaussmi.study.analyses import AnalysisEntry
 from gaussmi.study.schema import Study
 
 MOST_LEVELS = 4  # of a factor whose effect may differ between subgroups; sites have more
+
+
+@dataclass(frozen=True)
+class PredictorFormulas:
+    formulas: list[Formula]
+    # The columns that are there only because a description is split by them. No coefficient of theirs is reported.
+    only_described: frozenset[str] = frozenset()
 
 
 def _factor(name: str) -> Formula:
     return Formula(name, None, "C( gmifactor0_ )", (name,), (), (name,))
 
 
-def _within(formula: Formula, subgroup: str, dataset: Dataset) -> Formula:
-    """Return a formula's terms, each times the subgroup."""
-    wide = {k for k, name in enumerate(formula.columns) if name == subgroup or len(dataset[name].levels) > MOST_LEVELS}
-    wide -= {k for k in wide if dataset[formula.columns[k]].role == "time" or dataset[formula.columns[k]].numbers}
-    wide |= {k for k, name in enumerate(formula.columns) if name == subgroup}
-    factor, terms = f"C( gmifactor{len(formula.columns)}_ )", map(":".join, term_factors(formula))
-    kept = [term for term in terms if not wide & set(map(int, PLACEHOLDER.findall(term)))]
-    code = " + ".join([factor, *kept, *(f"{term}:{factor}" for term in kept)])
+def _has_many_dummies(column: Column) -> bool:
+    return len(column.levels) > MOST_LEVELS and column.role != "time" and not column.numbers
+
+
+def _crossed(formula: Formula, subgroup: str, dataset: Dataset) -> Formula:
+    """Return subgroup * (the formula's terms), without the terms of factors that have many levels."""
+    kept = []
+    for term in factors_by_term(formula):
+        columns = [name for factor in term for name in factor.columns]
+        if subgroup not in columns and not any(_has_many_dummies(dataset[name]) for name in columns):
+            kept.append(":".join(factor.code for factor in term))
+    subgroup_code = f"C( gmifactor{len(formula.columns)}_ )"
+    code = " + ".join([subgroup_code, *kept, *(f"{term}:{subgroup_code}" for term in kept)])
     return replace(formula, code=code, columns=(*formula.columns, subgroup), factors=(*formula.factors, subgroup))
 
 
-def _marks_the_missing(name: str, dataset: Dataset) -> bool:
-    """Return whether a column is just who has no value of an outcome. The data say nothing of its effect."""
-    if name not in dataset.named or len(dataset[name].levels) != 2:
-        return False
-    unseen = (np.isnan(outcome.values).all(1, keepdims=True) for outcome in dataset.outcomes)
-    return any(own.any() and (own == (dataset[name].values == level)).all() for own in unseen for level in (0, 1))
+def _of_strata_and_subgroups(analysis: AnalysisEntry, dataset: Dataset) -> list[Formula]:
+    formulas = [_factor(name) for name in analysis.strata or ()]
+    for subgroup in filter(None, (analysis.by, analysis.subgroup)):
+        formulas.append(_crossed(analysis.formulas()[0], subgroup, dataset) if analysis.formula else _factor(subgroup))
+    return formulas
 
 
-def _of_analyses(study: Study, dataset: Dataset) -> Iterator[Formula]:
-    for analysis in study.analyses:
-        yield from map(_factor, analysis.strata or ())
-        for subgroup in filter(None, (analysis.by, analysis.subgroup)):
-            if analysis.formula:
-                yield _within(analysis.formulas()[0], subgroup, dataset)
-            elif not _marks_the_missing(subgroup, dataset):
-                yield _factor(subgroup)
+def _behind_derived_columns(study: Study, dataset: Dataset) -> list[Formula]:
+    """Return the covariates that a derived column is computed from, such as the baseline of a change."""
+    derived = [*study.derive, *(name for formula in study.formulas() for name in formula.derived)]
+    sources = dict.fromkeys(study.sources(*derived))
+    return [bare_column(name) for name in sources if dataset[name].role == "covariate"]
 
 
-def predictor_formulas(study: Study, dataset: Dataset, method: str, entries: Sequence[str] | None) -> list[Formula]:
-    """Return the formulas behind a `predictors` list. Unless it names one, it adds to data.variables."""
-    variables, facts = study.data.variables or [], METHODS[method]
+def _columns_of(formulas: Iterable[Formula]) -> list[str]:
+    return list(dict.fromkeys(name for formula in formulas for name in formula.columns))
+
+
+def predictor_formulas(study: Study, dataset: Dataset, method: str, entries: Sequence[str] | None) -> PredictorFormulas:
+    """Return the formulas behind a `predictors` list, or by default behind the covariates and the analyses."""
     formulas = [study.predictor_formula(entry) for entry in (study.data.covariates if entries is None else entries)]
-    if not any(name in variables for formula in formulas for name in formula.columns):
+    variables = study.data.variables or []
+    if not set(variables) & set(_columns_of(formulas)):  # a list that names none of them adds to them all
         formulas += map(study.predictor_formula, variables)
     if entries is not None:
-        return formulas
-    formulas += study.formulas()
-    derived = [*study.derive, *(name for formula in study.formulas() for name in formula.derived)]
-    formulas += [
-        bare_column(name) for name in dict.fromkeys(study.sources(*derived)) if dataset[name].role == "covariate"
-    ]
-    if facts.is_general:
-        return [*formulas, *_of_analyses(study, dataset)]
-    formulas += [bare_column(name) for one in _of_analyses(study, dataset) for name in study.sources(*one.factors)]
-    if facts.joins_binary_covariates:  # in their papers the covariates join as they are, with no products or powers
-        return [bare_column(name) for name in dict.fromkeys(name for one in formulas for name in one.columns)]
-    return formulas
+        return PredictorFormulas(formulas)
+
+    formulas += [*study.formulas(), *_behind_derived_columns(study, dataset)]
+    needed = set(_columns_of(formulas))
+    for analysis in study.analyses:
+        further = _of_strata_and_subgroups(analysis, dataset)
+        if METHODS[method].follows_its_paper:  # which has no products with a subgroup
+            further = [bare_column(name) for formula in further for name in study.sources(*formula.factors)]
+        formulas += further
+        needed |= set(_columns_of(further)) if analysis.formula else set()
+    if METHODS[method].joins_binary_covariates:  # in their papers covariates join as they are, with no products
+        formulas = [bare_column(name) for name in _columns_of(formulas)]
+    return PredictorFormulas(formulas, frozenset(_columns_of(formulas)) - needed)

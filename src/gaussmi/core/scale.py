@@ -1,0 +1,54 @@
+"""A continuous variable's way to the scale on which it is modelled as normal, and back.
+
+An imputed value takes three steps, in this order: `back` to the data's own scale; then a scenario, if there is one;
+then `recorded`, which applies the data's rules. So a scenario always acts in the variable's own units.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gaussmi.core.arrays import Floats
+
+Transform = Literal["normal", "log", "ranks"]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The default changes nothing, and serves every variable that has levels."""
+
+    transform: Transform = "normal"
+    observed: Floats | None = None  # for `ranks`: the distinct observed values, in order
+    normal_scores: Floats | None = None  # and the normal quantile of each one's mid-rank
+    floor: float = -np.inf  # for `normal`: the least draw, so that a chain can take the log of a positive covariate
+    ceiling: float = np.inf  # for `log`: the greatest draw, since the exponential of a normal tail can be absurd
+    step: float = 0.0  # what imputed values are rounded to; 0 for no rounding
+    bounds: tuple[float, ...] = ()  # the least and greatest imputed value
+
+    def forward(self, values: Floats) -> Floats:
+        """Return values on the model's scale."""
+        if self.transform == "ranks":
+            assert self.observed is not None and self.normal_scores is not None
+            return np.asarray(np.interp(values, self.observed, self.normal_scores))
+        if self.transform == "log":
+            return np.log(values)
+        return values
+
+    def back(self, draws: Floats) -> Floats:
+        """Return draws on the data's scale. Under `ranks` each is the observed value with the nearest normal score."""
+        if self.transform == "ranks":
+            assert self.observed is not None and self.normal_scores is not None
+            midpoints = (self.normal_scores[1:] + self.normal_scores[:-1]) / 2
+            return np.asarray(self.observed[np.searchsorted(midpoints, draws)])
+        if self.transform == "log":
+            return np.asarray(np.exp(np.minimum(draws, np.log(self.ceiling))))
+        return np.maximum(draws, self.floor)
+
+    def recorded(self, values: Floats) -> Floats:
+        """Return imputed values as the study would have recorded them: rounded to the step, and within the bounds."""
+        if self.step:
+            values = np.round(values / self.step) * self.step + 0.0  # the sum turns -0 into 0
+        if self.bounds:
+            values = np.clip(values, self.bounds[0], self.bounds[1])
+        return values

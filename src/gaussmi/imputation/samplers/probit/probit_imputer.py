@@ -1,0 +1,104 @@
+"""The steps of imputation under the multivariate probit model: the start, the pilot and the draws."""
+
+from dataclasses import dataclass, replace
+from math import ceil, log
+
+import numpy as np
+
+from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.events import note
+from gaussmi.imputation.imputer import Draw, Gaussianized, Imputer, Pilot
+from gaussmi.imputation.moments import Moments
+from gaussmi.imputation.normal_scores import marginal_cuts, truncated_scores
+from gaussmi.imputation.problem import Problem
+from gaussmi.imputation.samplers.chain_length import CHAINS
+from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains, Scaling
+from gaussmi.imputation.samplers.probit.probit_sweep import Position
+from gaussmi.imputation.samplers.settled_chains import WARM_UP, draws_from, settle
+from gaussmi.numerics.rows import distinct_rows
+
+# Mixing depends on the share of missing information, not on the number of subjects, so a sample measures it as well.
+PILOT_SUBJECTS = 20_000
+# One spacing is 1.5 autocorrelation times, and leaves e^-3 of a start. Four leave a millionth.
+BURN_IN_SPACINGS = 4
+
+
+@dataclass(frozen=True)
+class Starts:
+    """The pilot's settled positions, and what its chains were tuned to."""
+
+    positions: Position
+    scaling: Scaling
+    step_columns: tuple[int, ...]  # the columns that have a Metropolis step
+    steps: tuple[Floats, ...]  # the root covariance of each one's proposal
+
+
+def gaussianize(problem: Problem, moments: Moments, matrix: Floats, rng: np.random.Generator) -> Gaussianized:
+    """Draw each observed cell from the normal interval that its level stands for."""
+    variables = np.array(problem.in_time_order())
+    cuts = marginal_cuts(moments, variables)
+    scores = problem.values[:, variables]
+    for k, j in enumerate(variables):
+        if problem.variables[j].is_ordered:
+            scores[:, k] = truncated_scores(scores[:, k], cuts[k], rng)
+    return Gaussianized(variables, scores, cuts, matrix[np.ix_(variables, variables)])
+
+
+def _pilot_rows(problem: Problem, rng: np.random.Generator) -> Ints:
+    """Choose the subjects that the pilot runs on: all, or a systematic sample over the missingness patterns."""
+    n = len(problem.values)
+    if n <= PILOT_SUBJECTS:
+        return np.arange(n)
+    _, pattern = distinct_rows(np.isnan(problem.values).astype(float))
+    by_pattern = np.lexsort((rng.random(n), pattern))
+    return np.sort(by_pattern[np.linspace(0, n - 1, PILOT_SUBJECTS).astype(int)])
+
+
+def _burn_in_on_everyone(spacing: int, n: int, n_sampled: int) -> int:
+    """Return the sweeps that carry a sample's posterior to that of all subjects.
+
+    A draw from the first lies about sqrt(n / n_sampled) SDs of the second from it. Each spacing shrinks a distance
+    by e^-3, so log(n / n_sampled) / 3 further spacings remove twice that.
+    """
+    return ceil(spacing * (BURN_IN_SPACINGS + log(n / n_sampled) / 3))
+
+
+def pilot(problem: Problem, gaussian: Gaussianized, rng: np.random.Generator) -> Pilot:
+    """Run chains to equilibrium, and measure how many sweeps make two completed data sets independent."""
+    n = len(problem.values)
+    scaling = Scaling.of(problem, gaussian.variables)
+    rows = _pilot_rows(problem, rng)
+    chains = ProbitChains(problem.take(rows), gaussian.variables, scaling, rng)
+    chains.start(chains.first_position(gaussian, rows, CHAINS), {})
+    chains.warm_up(WARM_UP)
+    positions, diagnostics, events = settle(chains)
+    if len(rows) < n:
+        burn_in = _burn_in_on_everyone(diagnostics.spacing, n, len(rows))
+        chains = ProbitChains(problem, gaussian.variables, scaling, rng)
+        first = chains.first_position(gaussian, np.arange(n), 1)
+        chains.start(replace(first, rows=positions.rows[:1], cuts=positions.cuts[:1]), {})
+        chains.warm_up(burn_in)
+        positions = chains.position
+        what = (
+            f"Chain length and R-hat were measured on {len(rows):,} of the {n:,} subjects. "
+            f"The chain then ran {burn_in:,} more sweeps on all of them before any imputation."
+        )
+        events = (*events, note("pilot", "pilot_sampled", what))
+    steps = chains.sampler.steps
+    return Pilot(diagnostics, Starts(positions, scaling, tuple(steps), tuple(steps.values())), events)
+
+
+def impute(
+    problem: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
+) -> list[Draw]:
+    starts: Starts = pilot.state
+
+    def chains_at(position: Position) -> ProbitChains:
+        chains = ProbitChains(problem, gaussian.variables, starts.scaling, rng)
+        chains.start(position, dict(zip(starts.step_columns, starts.steps, strict=True)))
+        return chains
+
+    return draws_from(starts.positions, pilot.diagnostics.spacing, numbers, chains_at)
+
+
+PROBIT = Imputer(gaussianize, pilot, impute)

@@ -1,0 +1,65 @@
+"""Whether the arms are imputed apart.
+
+One model for all shares their correlations, which biases the effect when dropout depends on the outcome. A model for
+each costs precision when its parameters are many for the subjects seen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaussmi.core.dataset import Column, Dataset
+from gaussmi.core.events import Event, note
+from gaussmi.core.panel import Group, Panel
+from gaussmi.imputation.problem import Predictors
+from gaussmi.stages.prepare.wide_table import groups_by
+
+# An arm has a model of its own if, at its least observed variable, it has this many subjects, and this many for each
+# parameter of that variable's regression. Below that, the priors would decide more than the data.
+LEAST_SEEN = 30
+SEEN_PER_PARAMETER = 5
+SERIAL_PARAMETERS = 5  # stand in for the other visits' coefficients: the course, the memory and the subjects' share
+
+
+@dataclass(frozen=True)
+class Grouping:
+    by: str | None
+    groups: tuple[Group, ...]
+    reason: str
+    events: tuple[Event, ...] = ()
+
+
+def _subjects_needed(group: Group, predictors: Predictors, *, is_serial: bool) -> int:
+    own = predictors.values[group.rows]
+    in_like_units = own / (np.abs(own).max(0) + 1e-300)
+    n_coefficients = int(np.linalg.matrix_rank(np.column_stack([np.ones(len(own)), in_like_units])))
+    n_correlations = SERIAL_PARAMETERS if is_serial else len(predictors.responses) - 1
+    return max(LEAST_SEEN, SEEN_PER_PARAMETER * (n_coefficients + n_correlations))
+
+
+def _by_size(arm: Column, panel: Panel, predictors: Predictors, *, is_serial: bool) -> Grouping:
+    groups = groups_by(arm)
+    seen = [int((~np.isnan(panel.values[group.rows])).sum(0).min()) for group in groups]
+    needed = [_subjects_needed(group, predictors, is_serial=is_serial) for group in groups]
+    tightest = int(np.argmin(np.subtract(seen, needed)))
+    reason = (
+        f"{groups[tightest].label} has {seen[tightest]:,} subjects seen at its sparsest visit, and a model of its "
+        f"own needs {needed[tightest]:,}"
+    )
+    if seen[tightest] >= needed[tightest]:
+        what = f"Each level of '{arm.name}' is imputed on its own. Set imputation.by: false to impute them together."
+        return Grouping(arm.name, groups, reason, (note("prepare", "by_chosen", what, arm.name),))
+    what = (
+        f"The levels of '{arm.name}' are imputed together: with as few as {min(seen)} subjects seen at a visit, a "
+        f"model for each would be imprecise. Set imputation.by: {arm.name} to impute them apart."
+    )
+    return Grouping(None, panel.groups, reason, (note("prepare", "by_not_chosen", what, arm.name),))
+
+
+def choose_groups(dataset: Dataset, arm: str, panel: Panel, predictors: Predictors, *, is_serial: bool) -> Grouping:
+    """Return the arms if each can support a model of its own, or else everyone as one group."""
+    if predictors.cluster is None:
+        return _by_size(dataset[arm], panel, predictors, is_serial=is_serial)
+    reason = "all the clusters tell how much they differ"
+    what = f"The levels of '{arm}' are imputed together, so that {reason}."
+    return Grouping(None, panel.groups, f"so that {reason}", (note("prepare", "by_not_chosen", what, arm),))

@@ -1,0 +1,236 @@
+"""Making one method's ImputationPlan: one function for each decision, in the order in which they depend on each other.
+
+samplers that may serve -> formulas -> each column's role -> predictors -> groups -> each group's sampler and scales
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gaussmi.core.choices import Choice
+from gaussmi.core.dataset import Dataset
+from gaussmi.core.errors import listing
+from gaussmi.core.events import Event, note, warning
+from gaussmi.core.expression import inputs_of, nodes
+from gaussmi.core.panel import Group, Panel
+from gaussmi.core.scale import Scale
+from gaussmi.imputation.imputation_plan import GroupPlan, ImputationPlan
+from gaussmi.imputation.methods import METHODS
+from gaussmi.imputation.problem import Predictors
+from gaussmi.imputation.samplers import SAMPLERS
+from gaussmi.stages.prepare.plan.groups import Grouping, choose_groups
+from gaussmi.stages.prepare.plan.predictor_formulas import predictor_formulas
+from gaussmi.stages.prepare.plan.predictor_terms import PredictorBuilder
+from gaussmi.stages.prepare.plan.roles import in_logarithms, incomplete_covariates, roles_of
+from gaussmi.stages.prepare.plan.sampler_choice import Candidates, choose_sampler, needs_of_group, needs_of_study
+from gaussmi.stages.prepare.plan.scales import NAMED, ScalePlanner
+from gaussmi.stages.prepare.plan.undetermined import without_undetermined
+from gaussmi.study.schema import Study
+
+SUBJECTS_PER_COEFFICIENT = 10  # the usual rule for a logistic regression
+MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Planned:
+    plan: ImputationPlan
+    builder: PredictorBuilder  # with which a scenario finds the predictors that subjects would have in another arm
+    events: tuple[Event, ...]  # of the choices
+    redundant: list[str]  # the covariates that add nothing to the other predictors
+
+
+@dataclass(frozen=True)
+class MethodPlanner:
+    study: Study
+    dataset: Dataset
+    panel: Panel
+    arm: str | None
+    candidates: Candidates
+
+    @property
+    def method(self) -> str:
+        return self.candidates.method
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.study.imputation.options(self.method)
+
+    def _builder(self, key: str, covariates: frozenset[str] | None = None) -> PredictorBuilder:
+        """Return what makes the predictors of one of the method's models. A second model has the first's covariates."""
+        study = self.study
+        found = predictor_formulas(study, self.dataset, self.method, self.options[key])
+        found, left_out = without_undetermined(found, self.dataset)
+        if covariates is None:
+            covariates = incomplete_covariates(study, self.dataset, self.panel, self.candidates, found.formulas)
+        return PredictorBuilder(
+            self.dataset,
+            self.panel,
+            [] if METHODS[self.method].is_synthetic else found.formulas,
+            roles_of(study, self.dataset, self.panel, self.method, found.formulas, covariates),
+            self.arm,
+            is_serial=self.candidates.is_serial,
+            has_context=not METHODS[self.method].follows_its_paper,
+            left_out=left_out,
+        )
+
+    def _markov_series(self) -> str:
+        """Return the outcome, if it has levels and an analysis regresses on an earlier one of them."""
+        trees = self.study.derivations()
+
+        def lagged_in(name: str) -> Iterator[str]:
+            for node in nodes(trees[name]) if name in trees else ():
+                if node[0] == "input":
+                    yield from lagged_in(node[1])
+                elif node[0] == "lag":
+                    yield from self.study.sources(*inputs_of(node))
+
+        terms = [name for formula in self.study.formulas() for name in formula.columns]
+        lagged = {source for name in terms for source in lagged_in(name)}
+        return next((one.name for one in self.dataset.repeated_outcomes if one.levels and one.name in lagged), "")
+
+    def _grouping(self, builder: PredictorBuilder, predictors: Predictors) -> Grouping:
+        settings = self.study.imputation
+        is_arm_wanted = self.options["predictors"] is None or any(self.arm in one.columns for one in builder.formulas)
+        if settings.by is not None:
+            reason = NAMED
+        elif METHODS[self.method].follows_its_paper:
+            reason = "the method's paper has one model for all"
+        elif self.arm is None:
+            reason = "the study has no arm"
+        elif not is_arm_wanted:
+            reason = "`predictors` leaves the arm out"
+        elif not self.panel.to_impute.any():
+            reason = "nothing is missing"
+        else:
+            return choose_groups(self.dataset, self.arm, self.panel, predictors, is_serial=self.candidates.is_serial)
+        return Grouping(settings.by_column, self.panel.groups, reason)
+
+    def _ordinal_coding(self, predictors: Predictors, group: Group) -> tuple[bool, list[Choice]]:
+        """Return whether an ordinal variable predicts another by its score alone, in chained equations."""
+        responses = [self.panel.variables[j] for j in predictors.responses]
+        has_ordinal_predictor = len(responses) > 1 and any(variable.kind == "ordinal" for variable in responses)
+        if "ordinal_predictors" not in self.options or not has_ordinal_predictor:
+            return False, []
+        n_coefficients = len(predictors.names) + sum(max(variable.n_levels - 1, 1) for variable in responses)
+        by_size = "scores" if n_coefficients * SUBJECTS_PER_COEFFICIENT > len(group.rows) else "levels"
+        named = self.options["ordinal_predictors"]
+        choice = Choice(
+            choice=f"ordinal predictors{_where(group)}",
+            value=named or by_size,
+            reason=NAMED
+            if named
+            else f"level by level, {len(group.rows):,} subjects have {n_coefficients} coefficients",
+            key=f"imputation.{self.method}.ordinal_predictors",
+        )
+        return choice.value == "scores", [choice]
+
+    def _scales(
+        self, builder: PredictorBuilder, predictors: Predictors, group: Group
+    ) -> tuple[list[Scale], list[Choice]]:
+        if METHODS[self.method].follows_its_paper:
+            return [Scale(bounds=self.dataset[variable.column].bounds) for variable in self.panel.variables], []
+        logged = frozenset(in_logarithms(builder.formulas)) & builder.roles.responses
+        planner = ScalePlanner(self.study.imputation, self.dataset, self.panel, predictors, logged)
+        chosen = planner.of_group(group)
+        return [one.scale for one in chosen], list(planner.choices(group, chosen))
+
+    def _group_plan(
+        self, builder: PredictorBuilder, predictors: Predictors, group: Group
+    ) -> tuple[GroupPlan, list[Choice]]:
+        needs = needs_of_study(self.study, self.dataset)
+        needs |= dict.fromkeys(needs_of_group(self.panel, predictors, group), "")
+        sampler, reason = choose_sampler(self.candidates, needs)
+        value = f"{sampler} ({SAMPLERS[sampler].summary})"
+        of_sampler = Choice(choice="sampler", value=value, reason=reason, key=f"imputation.{self.method}.sampler")
+        scales, of_scales = self._scales(builder, predictors, group)
+        as_scores, of_coding = self._ordinal_coding(predictors, group)
+        plan = GroupPlan(group.label, group.rows, sampler, tuple(scales), as_scores)
+        return plan, [of_sampler, *of_scales, *of_coding]
+
+    def _predictors_choice(self, title: str, key: str, predictors: Predictors) -> Choice:
+        reason = "they are the covariates and the analyses' terms, with any deaths, treatment status and design"
+        if METHODS[self.method].follows_its_paper:
+            reason = "they are the covariates and the analyses' terms, as far as the method's paper has them"
+        names = list(predictors.names)
+        if predictors.time_varying is not None and predictors.time_varying.shape[2]:
+            names.append("each time-varying term at its own visit")
+        return Choice(
+            choice=title,
+            value=listing(names, MOST_LISTED) or "none",
+            reason=reason if self.options[key] is None else NAMED,
+            key=f"imputation.{self.method}.{key}",
+        )
+
+    def _model_choices(self, builder: PredictorBuilder, predictors: Predictors, grouping: Grouping) -> Iterator[Choice]:
+        key = f"imputation.{self.method}.predictors"
+        groups = f"each level of {grouping.by}" if grouping.by else "everyone together"
+        yield Choice(choice="groups", value=groups, reason=grouping.reason, key="imputation.by")
+        yield self._predictors_choice("predictors", "predictors", predictors)
+        reason = "they are outcomes, or incomplete columns that are not imputed as predictors"
+        yield Choice(
+            choice="modelled jointly", value=listing(sorted(builder.roles.responses)) or "none", reason=reason, key=key
+        )
+        if covariates := listing(sorted(builder.roles.incomplete_covariates), MOST_LISTED):
+            reason = "a predictor keeps its dummies, products and curves, which a response cannot"
+            yield Choice(choice="imputed as predictors", value=covariates, reason=reason, key=key)
+        if builder.left_out:
+            reason = "no observed outcome shows their effect"
+            yield Choice(choice="predictors left out", value=listing(sorted(builder.left_out)), reason=reason, key=key)
+        if predictors.markov_series:
+            yield Choice(
+                choice=f"memory of {predictors.markov_series}",
+                value="its previous level",
+                reason="an analysis has its lag, which an autoregression of scores would weaken",
+                key=f"imputation.{self.method}.sampler",
+            )
+        yield Choice(
+            choice="chain length",
+            value=f"measured, up to {self.options['max_sweeps']:,} sweeps",
+            reason="a pilot shows how many sweeps make two imputations independent",
+            key=f"imputation.{self.method}.max_sweeps",
+        )
+
+    def _events(self, builder: PredictorBuilder, predictors: Predictors, grouping: Grouping) -> Iterator[Event]:
+        if self.candidates.is_serial and not self.candidates.is_named:
+            memory = "the previous level" if predictors.markov_series else "an autoregression"
+            what = (
+                f"With {self.dataset.n_visits} visits for {self.dataset.n_subjects:,} subjects, the correlation is "
+                f"that of a subject effect and {memory}. imputation.latent.correlation chooses it."
+            )
+            yield note("prepare", "serial_chosen", what)
+        yield from grouping.events
+        if terms := listing(sorted(builder.left_out)):
+            what = (
+                f"No observed outcome shows the effect of {terms}, so it is not a predictor. The subgroup in which "
+                "nobody was seen is imputed from the other predictors alone, and its results rest wholly on that."
+            )
+            yield warning("prepare", "subgroup_unseen", what, terms)
+
+    def plan(self) -> Planned:
+        builder = self._builder("predictors")
+        predictors, redundant = builder.build()
+        if self.candidates.is_serial:
+            predictors = replace(predictors, markov_series=self._markov_series())
+        grouping = self._grouping(builder, predictors)
+
+        choices = []
+        groups = []
+        for group in grouping.groups:
+            group_plan, own_choices = self._group_plan(builder, predictors, group)
+            groups.append(group_plan)
+            choices += own_choices
+        choices += self._model_choices(builder, predictors, grouping)
+
+        propensity = None
+        if "propensity_predictors" in self.options:
+            propensity, _ = self._builder("propensity_predictors", builder.roles.incomplete_covariates).build()
+            choices.append(self._predictors_choice("predictors of being observed", "propensity_predictors", propensity))
+
+        distinct_choices = tuple(dict.fromkeys(replace(choice, method=self.method) for choice in choices))
+        plan = ImputationPlan(self.method, grouping.by, tuple(groups), predictors, propensity, distinct_choices)
+        events = tuple(self._events(builder, predictors, grouping))
+        return Planned(plan, builder, events, [name for name in redundant if name in self.study.data.covariates])
+
+
+def _where(group: Group) -> str:
+    return f" where {group.label}" if group.label else ""
