@@ -10,6 +10,7 @@ from gaussmi.analysis.models import DEFAULT_MODEL, MODELS, Model
 from gaussmi.analysis.specification import ODDS_RATIO_ASSOCIATIONS, Analysis
 from gaussmi.core import limits
 from gaussmi.core.errors import suggestion
+from gaussmi.imputation.samplers.features import Feature
 from gaussmi.study.data import Conditions
 from gaussmi.study.fields import Label, Labels, Name, Names, Section
 
@@ -207,6 +208,11 @@ class Scenario(Section):
             if self.rates and any(rates[0] < 0 or rates[-1] > 1 for rates in self.grid().values()):
                 raise ValueError("`rates` must lie between 0 and 1.")
         return self
+
+    @property
+    def needs(self) -> Feature:
+        """What it asks of the sampler whose draws it reuses."""
+        return Feature.REFERENCE_BASED if self.assumption in REFERENCE_BASED else Feature.SHIFTS
 
     def grid(self) -> dict[str, Any]:
         """Return each group's shifts or rates in increasing order."""

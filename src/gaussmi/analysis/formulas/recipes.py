@@ -115,11 +115,6 @@ def _data_columns(evaluated: Evaluated, visit: int) -> list[Recipe]:
     return [Recipe(name, ("data", values)) for name, values in columns if values.any()]
 
 
-def term_factors(formula: Formula) -> list[list[str]]:
-    """Return the code of each term's factors."""
-    return [[factor.code for factor in factors] for factors in factors_by_term(formula)]
-
-
 def open_terms(
     formula: Formula,
     original: Dataset,
