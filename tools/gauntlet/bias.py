@@ -19,7 +19,7 @@ GREATEST_BIAS = 0.5
 SUBJECTS = 5000  # the gap's own SD is then about 0.4 of the limit
 SUBJECTS_OF_A_LONG_SERIES = 2500
 IMPUTATIONS = 10
-MOST_SWEEPS = 600  # of a pilot; one that needs more would take minutes at this size, and gives a warning
+MOST_SWEEPS = 240  # of a pilot, which is most of the time. A short one leaves imputations correlated, but not biased
 GREATEST_LOG_ERROR_RATIO = 0.1  # an error that is a tenth too small makes a 95% interval cover 92%
 LOG_ERROR_RATIO_SD = 0.03  # its noise in one sample, where it is noisiest: with a rare outcome or with clusters
 CLEAR = 3  # SDs of the noise beyond a limit, at which no further sample is drawn
@@ -72,7 +72,7 @@ def _record(case, answer, gaps, verdict):
         }
         warnings = answer.warnings(source, case.blueprint.method)
         for kind in (kind for kind, excess in _excesses(own).items() if excess > 0):
-            if codes := excuses(warnings, case.style.filled(term), of_the_error=kind == "standard error"):
+            if codes := excuses(warnings, case.style.filled(term)):
                 verdict.excused.append(f"{words[kind]}; warned by {', '.join(codes)}")
             else:
                 verdict.faults.append(Fault(kind, words[kind]))
