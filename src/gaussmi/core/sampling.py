@@ -1,4 +1,11 @@
-"""How the subjects were sampled, and the variance of a total under that design."""
+"""How the subjects were sampled, and the variance of a total under that design.
+
+Stratum h has n_h sampling units, whose totals are t_hu. Taking the units as drawn with replacement,
+
+    Var(sum of all t_hu) = sum_h n_h / (n_h - 1) sum_u (t_hu - mean_h)(t_hu - mean_h)'.
+
+With an estimate's weighted scores as the totals, this is its variance by linearization (Binder 1983).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,15 +20,18 @@ class Sampling:
 
     weight: Floats  # with a mean of one
     unit: Ints
-    stratum: Ints  # of each unit. A subgroup keeps them all
+    stratum: Ints  # of each unit, numbered from 0. A subgroup keeps them all
     is_survey: bool  # whether there are weights or strata
     has_clusters: bool
 
     @property
     def df(self) -> float:
-        return float(len(self.stratum) - self.stratum.max() - 1)
+        """The design's degrees of freedom: units minus strata."""
+        n_strata = self.stratum.max() + 1
+        return float(len(self.stratum) - n_strata)
 
     def take(self, rows: Ints) -> "Sampling":
+        """Return the sampling of some subjects. A unit that has none of them stays, with totals of zero."""
         return replace(self, weight=self.weight[rows], unit=self.unit[rows])
 
     def totals(self, parts: Floats) -> Floats:
@@ -31,8 +41,10 @@ class Sampling:
         return totals
 
     def deviations(self, totals: Floats) -> Floats:
-        """Return what has the covariance of the grand totals as its cross-product, if units are drawn with
-        replacement."""
-        sizes, sums = np.bincount(self.stratum)[:, None], np.zeros((self.stratum.max() + 1, totals.shape[1]))
-        np.add.at(sums, self.stratum, totals)
-        return np.asarray((totals - (sums / sizes)[self.stratum]) * np.sqrt(sizes / (sizes - 1))[self.stratum])
+        """Return sqrt(n_h / (n_h - 1)) (t_hu - mean_h), (units, quantities), whose cross-product is the variance."""
+        n_units = np.bincount(self.stratum)[:, None]
+        stratum_totals = np.zeros((len(n_units), totals.shape[1]))
+        np.add.at(stratum_totals, self.stratum, totals)
+        stratum_means = stratum_totals / n_units
+        inflation = np.sqrt(n_units / (n_units - 1))
+        return np.asarray((totals - stratum_means[self.stratum]) * inflation[self.stratum])
