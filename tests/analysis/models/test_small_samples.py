@@ -191,9 +191,9 @@ def test_degrees_of_freedom_are_the_same_many_at_a_time(cuts):
     ((_, solved),) = solve(analysis, design, dataset["y"].values[None])
     width = len(design.mean_terms)
     gradients = np.vstack([np.eye(width), np.random.default_rng(0).standard_normal((3, width)), np.zeros(width)])
-    singly = [solved.leverages.degrees_of_freedom(row[None]) for row in gradients]
+    singly = [solved.leverages.degrees_of_freedom(row[None, None]).item() for row in gradients]
     assert solved.leverages.alone.any()
-    assert solved.leverages.each_degrees_of_freedom(gradients) == pytest.approx(singly)
+    assert solved.leverages.degrees_of_freedom(gradients[:, None]) == pytest.approx(singly)
 
 
 def test_a_risk_difference_is_given_when_a_covariate_separates_one_arm():

@@ -1,15 +1,30 @@
-"""Firth's (1993) penalty: the likelihood under independence times Jeffreys' prior, which has a finite maximum."""
+"""Firth's (1993) penalty: the likelihood under independence times Jeffreys' prior, which has a finite maximum.
+
+    maximize  log L(gamma) + log det I(gamma) / 2,      I = sum over cells and levels k of pi_k s_k s_k'.
+
+At a cell, pi_k is the probability of level k, and s_k = d log pi_k / d gamma is the score if that level is seen.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.analysis.equations.association import Fitted, Independence
-from gaussmi.analysis.equations.scoring import TOLERANCE, Solution, equations, first_guess, fitted_means
+from gaussmi.analysis.equations.association import Independence
+from gaussmi.analysis.equations.mean_model import LEAST_PROBABILITY, Fitted
+from gaussmi.analysis.equations.scoring import (
+    TOLERANCE,
+    Failure,
+    Solution,
+    first_guess,
+    fitted_chunks,
+    summed_equations,
+)
+from gaussmi.analysis.equations.solved import FailureKind
 from gaussmi.analysis.equations.weighted_rows import Table
 from gaussmi.core.arrays import Floats
 
-ITERATIONS = 500
+ITERATIONS = 500  # the penalty's curvature is approximate, so convergence is only linear
+LARGEST_CLOSING = 0.5  # the share of the gap between two thresholds that one step may close, so that they never cross
 
 
 @dataclass(frozen=True)
@@ -18,51 +33,89 @@ class Penalty:
 
     gradient: Floats
     curvature: Floats  # about what it adds to the information
-    meat: Floats  # of the pseudo-observations that it amounts to
+    meat: Floats  # the cross-product of the scores of the pseudo-observations that it amounts to
 
 
-def _part(table: Table, fitted: Fitted, inverse: Floats) -> tuple[Floats, Floats, Floats]:
-    chunk, p = fitted.chunk, len(inverse)
-    cells = chunk.seen[:, :: table.n_cuts].ravel()
-    x, above = chunk.x.reshape(-1, table.n_cuts, p)[cells], fitted.mean.reshape(-1, table.n_cuts)[cells]
-    sizes = np.repeat(chunk.sizes, table.n_visits)[cells, None]
-    density = above * (1 - above)
-    level = np.maximum(-np.diff(above, axis=1, prepend=1, append=0), 1e-14)
-    scores = -np.diff(density[..., None] * x, axis=1, prepend=0, append=0) / level[..., None]
-    solved = scores @ inverse
-    lengths = (scores * solved).sum(2)
-    bends = density * (1 - 2 * above) * (np.diff(solved, axis=1) * x).sum(2)
-    gradient = np.tensordot(sizes * bends, x, 2) - np.tensordot(sizes * level * lengths, scores, 2) / 2
-    leverage, pseudo = (level * lengths).sum(1, keepdims=True), level * lengths / (2 * np.maximum(1 - level, 1e-14))
-    flat = scores.reshape(-1, p)
-    curvature, meat = ((flat.T * (sizes * weight).ravel()) @ flat for weight in (leverage * level, pseudo))
-    return gradient, curvature, meat
+def _chunk_penalty(table: Table, fitted: Fitted, inverse_information: Floats) -> Penalty:
+    """Sum over a chunk's observed cells. With mu_c = P(Y > c) and h_k = s_k' I^-1 s_k, one cell adds
+
+    gradient  = sum_c mu_c'' x_c x_c' I^-1 (s_{c+1} - s_c) - sum_k pi_k h_k s_k / 2
+    curvature = H sum_k pi_k s_k s_k',  where H = sum_k pi_k h_k is the cell's leverage
+    meat      = sum_k pi_k h_k / (2 (1 - pi_k)) s_k s_k'.
+
+    The gradient is that of log det I / 2, whose derivative is trace(I^-1 dI) / 2. For a binary response it is Firth's
+    H (1/2 - mu) x, which is the score of H / 2 further observations at each level; the meat is theirs.
+    """
+    chunk = fitted.chunk
+    n_coefficients = len(inverse_information)
+    is_seen = chunk.seen[:, :: table.n_cuts].ravel()
+    sizes = np.repeat(chunk.sizes, table.n_visits)[is_seen, None]
+
+    # (cells, cuts, ...): mu_c, and its two derivatives in the linear predictor.
+    x = chunk.x.reshape(-1, table.n_cuts, n_coefficients)[is_seen]
+    above = fitted.mean.reshape(-1, table.n_cuts)[is_seen]
+    first_derivative = above * (1 - above)
+    second_derivative = first_derivative * (1 - 2 * above)
+
+    # (cells, levels, ...): pi_k = mu_{k-1} - mu_k, with mu equal to 1 before the first cut and 0 after the last.
+    probability = np.maximum(-np.diff(above, axis=1, prepend=1, append=0), LEAST_PROBABILITY)
+    probability_gradient = -np.diff(first_derivative[..., None] * x, axis=1, prepend=0, append=0)
+    scores = probability_gradient / probability[..., None]
+    influence = scores @ inverse_information  # I^-1 s_k
+    level_leverage = probability * (scores * influence).sum(2)  # pi_k h_k
+
+    jump_at_cut = (np.diff(influence, axis=1) * x).sum(2)  # x_c' I^-1 (s_{c+1} - s_c)
+    from_cuts = np.tensordot(sizes * second_derivative * jump_at_cut, x, 2)
+    from_levels = np.tensordot(sizes * level_leverage, scores, 2)
+
+    def cross_product_of_scores(weights: Floats) -> Floats:
+        flat = scores.reshape(-1, n_coefficients)
+        return np.asarray((flat.T * (sizes * weights).ravel()) @ flat)
+
+    cell_leverage = level_leverage.sum(1, keepdims=True)
+    pseudo_observations = level_leverage / (2 * np.maximum(1 - probability, LEAST_PROBABILITY))
+    return Penalty(
+        gradient=from_cuts - from_levels / 2,
+        curvature=cross_product_of_scores(cell_leverage * probability),
+        meat=cross_product_of_scores(pseudo_observations),
+    )
 
 
 def penalty(table: Table, coefficients: Floats, information: Floats) -> Penalty:
     """Return the penalty of one data set. It depends on the design and the coefficients alone."""
-    inverse = np.linalg.inv(information)
-    parts = [_part(table, fitted_means(chunk, coefficients[None]), inverse) for chunk in table.chunks()]
-    return Penalty(*(np.sum(part, axis=0) for part in zip(*parts, strict=True)))
+    inverse_information = np.linalg.inv(information)
+    parts = [_chunk_penalty(table, fitted, inverse_information) for fitted in fitted_chunks(table, coefficients[None])]
+    return Penalty(
+        gradient=np.sum([part.gradient for part in parts], axis=0),
+        curvature=np.sum([part.curvature for part in parts], axis=0),
+        meat=np.sum([part.meat for part in parts], axis=0),
+    )
 
 
 def solve_penalized(table: Table) -> Solution:
-    """Fit the penalized logistic or proportional-odds model."""
-    solution, independence = first_guess(table), Independence(table)
-    active, gaps = solution.sound, np.diff(table.unwhiten[table.threshold_rows], axis=0)
+    """Fit the penalized logistic or proportional-odds model.
+
+    This is not `scoring.iterate`, because each data set has its own penalty, and its thresholds must be kept apart.
+    """
+    solution = first_guess(table)
+    independence = Independence(table)
+    active = solution.sound
+    to_gaps = table.threshold_gaps
+    longest_step = np.sqrt(table.n_visits * table.n_cuts)  # moves the log odds by 1, as a root mean square
     for _ in range(ITERATIONS):
         if not active.any():
             break
-        parts = [equations(fitted_means(chunk, solution.coefficients), independence)[:2] for chunk in table.chunks()]
-        information, score = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
+        information, score = summed_equations(table, fitted_chunks(table, solution.coefficients), independence)
         for index in np.flatnonzero(active):
-            here = solution.coefficients[index]
-            added = penalty(table, here, information[index])
+            coefficients = solution.coefficients[index]
+            added = penalty(table, coefficients, information[index])
             step = np.linalg.solve(information[index] + added.curvature, score[index] + added.gradient)
-            length = np.linalg.norm(step)
-            closing = (-(gaps @ step) / (gaps @ here)).max(initial=0)
-            here += step / max(1, length / np.sqrt(table.n_visits * table.n_cuts), 2 * closing)
-            active[index] = length > TOLERANCE
+            step_length = np.linalg.norm(step)
+            share_closed = (-(to_gaps @ step) / (to_gaps @ coefficients)).max(initial=0)
+            solution.coefficients[index] += step / max(1, step_length / longest_step, share_closed / LARGEST_CLOSING)
+            active[index] = step_length > TOLERANCE
+
+    why = f"the penalized fit did not converge in {ITERATIONS} iterations"
     for index in np.flatnonzero(active):
-        solution.failures[index] = f"the penalized fit did not converge in {ITERATIONS} iterations"
+        solution.failures[index] = Failure(FailureKind.NOT_CONVERGED, why)
     return solution

@@ -1,145 +1,137 @@
-"""The CR2 sandwich, with Satterthwaite's and Hotelling's degrees of freedom (Pustejovsky and Tipton 2018).
+"""Scores adjusted for a small sample: CR2 (Pustejovsky and Tipton 2018), and Kauermann and Carroll's (2001).
 
-Residuals are smaller than errors, most of all for a subject who alone decides a term. Each subject's are
-scaled so that the sandwich is unbiased under the working model. Here the design is whitened twice: by the
-working covariance of each subject, and by the information, so that the hat matrix is X X'.
+Residuals are smaller than errors, most of all for a subject who alone decides a term. Each subject's are scaled so
+that the sandwich is unbiased under the working model.
+
+Here the design is whitened twice more: by each subject's working covariance, and by the information. Subject i then
+has the design X_i, with sum X_i'X_i = I, and residuals e_i with covariance I - H_i, where H_i = X_i X_i' holds its
+leverages. Its score X_i'e_i is replaced by A_i'e_i, where
+
+    Kauermann and Carroll:   A_i = (I - H_i)^(-1/2) X_i
+    CR2:                     A_i = (I - H_i)^(-1/2) O_i' X_i.
+
+O_i is the rotation that makes the adjustment symmetric on the scale of the responses, as CR2's is. It is U V' from the
+singular value decomposition U S V' of C_i'C_i (I - H_i)^(1/2), where C_i C_i' is the working covariance.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from gaussmi.analysis.equations.association import Independence
-from gaussmi.analysis.equations.scoring import fitted_means
-from gaussmi.analysis.equations.weighted_rows import CHUNK, Table
+from gaussmi.analysis.equations.leverages import Leverages
+from gaussmi.analysis.equations.scoring import fitted_chunks
+from gaussmi.analysis.equations.weighted_rows import Table
 from gaussmi.core.arrays import Floats
+from gaussmi.core.events import Event, note
 
-ALONE = 1e-8  # a leverage this near one leaves no residual
-MOST_VISITS = 30  # beyond which Kauermann and Carroll's adjustment stands in for CR2
-EXACT_SIZE = 600  # terms x tested terms, up to which every cross term of Hotelling's df is worked out
-
-
-def _squares(matrices: Floats) -> Floats:
-    return np.asarray((matrices * matrices.mT).sum((-2, -1)) + np.trace(matrices, axis1=-2, axis2=-1) ** 2)
+ALONE = 1e-8  # a leverage this near one leaves no residual: its subject alone decides that direction
+MOST_VISITS = 30  # for CR2, whose rotation costs the cube of the visits for each group
 
 
-@dataclass(frozen=True)
-class Leverages:
-    """One data set's design, for groups of subjects who are alike. Arrays are (groups, Q, P)."""
+def _adjusted_design(design: Floats, covariance_root: Floats | None) -> tuple[Floats, Floats]:
+    """Return each group's A, and the directions with leverage one, which A leaves out.
 
-    to_terms: Floats  # (mean terms, P)
-    counts: Floats
-    design: Floats
-    adjusted: Floats  # what turns a subject's whitened residuals into its adjusted score
-    alone: Floats  # the part of the design that its subject alone decides
-
-    def each_degrees_of_freedom(self, gradients: Floats) -> Floats:
-        """Return `degrees_of_freedom` of each row on its own, many at a time."""
-        contrasts = gradients[:, : len(self.to_terms)] @ self.to_terms
-        lengths, found = np.linalg.norm(contrasts, axis=1), np.full(len(contrasts), np.inf)
-        (n_groups, width, p), rows = self.design.shape, np.flatnonzero(lengths)
-        adjusted, lone = self.adjusted.reshape(-1, p), np.flatnonzero(self.alone.any((1, 2)))
-        step = max(1, CHUNK // (max(n_groups, p) * max(width, p)))
-        for some in (rows[start : start + step] for start in range(0, len(rows), step)):
-            units = (contrasts[some] / lengths[some, None]).T
-            own = (adjusted @ units).reshape(n_groups, width, -1)
-            shared = self.design.mT @ own
-            overlap = (shared**2).sum(1)
-            within = (own**2).sum(1) - overlap
-            within[lone] += ((self.alone[lone] @ units) ** 2).sum(1)
-            flat = np.ascontiguousarray((shared * np.sqrt(self.counts)[:, None, None]).T)
-            gram = flat @ flat.mT if p < n_groups else flat.mT @ flat
-            variance = (gram**2).sum((1, 2)) + self.counts @ (within**2 - overlap**2)
-            found[some] = np.maximum(np.maximum(self.counts @ within, 1e-12) ** 2 / variance, 1)
-        return found
-
-    def degrees_of_freedom(self, gradients: Floats) -> float:
-        """Return those of the Wishart law that best matches the sandwich of (q, mean terms) linear functions."""
-        contrasts = (gradients[:, : len(self.to_terms)] @ self.to_terms).T
-        if not contrasts.any():
-            return np.inf
-        contrasts = np.linalg.qr(contrasts)[0]
-        own, alone = self.adjusted @ contrasts, self.alone @ contrasts
-        shared = self.design.mT @ own
-        overlap = shared.mT @ shared
-        within = own.mT @ own - overlap + alone.mT @ alone
-        values, vectors = np.linalg.eigh(np.tensordot(self.counts, within, 1))
-        standard = vectors / np.sqrt(np.maximum(values, 1e-12))
-        within, overlap, shared = standard.T @ within @ standard, standard.T @ overlap @ standard, shared @ standard
-
-        flat = np.sqrt(self.counts)[:, None] * shared.reshape(len(shared), -1)
-        if flat.shape[1] <= EXACT_SIZE:
-            pairs = (flat.T @ flat).reshape(*shared.shape[1:], *shared.shape[1:])
-            between = (pairs * (pairs + pairs.transpose(0, 3, 2, 1))).sum()
-            variance = between + self.counts @ (_squares(within) - _squares(overlap))
-        else:  # the two cross terms are equal if each subject bears on one function, as with sites
-            gram = flat @ flat.T if len(flat) < flat.shape[1] else flat.T @ flat
-            between = (gram**2).sum() - self.counts @ np.trace(overlap, axis1=1, axis2=2) ** 2
-            variance = 2 * between + self.counts @ _squares(within)
-        q = len(values)
-        return max(float(q * (q + 1) / variance), 1.0)
-
-
-def _adjusted(design: Floats, root: Floats | None) -> tuple[Floats, Floats]:
-    """Return the adjusted design, and the part with leverage one. `root` is that of the working covariance.
-
-    Without it the adjustment is Kauermann and Carroll's (2001), which is as unbiased and cheaper.
+    `covariance_root` is C. Without it the adjustment is Kauermann and Carroll's, which is as unbiased and cheaper.
     """
-    left, singular, right = np.linalg.svd(design, full_matrices=False)
-    rest = 1 - singular**2
-    shrink, alone = np.sqrt(np.where(rest > ALONE, rest, 0)), rest <= ALONE
-    inflate = np.divide(1, shrink, out=np.zeros_like(shrink), where=~alone)
-    turned = design
-    if root is not None:
-        half = np.eye(design.shape[1]) + (left * (shrink - 1)[:, None]) @ left.mT
-        u, _, v = np.linalg.svd(root.mT @ root @ half)
-        turned = (u @ v).mT @ design
-    return turned + (left * (inflate - 1)[:, None]) @ (left.mT @ turned), right * alone[..., None]
+    cell_directions, singular_values, coefficient_directions = np.linalg.svd(design, full_matrices=False)
+    residual_variance = 1 - singular_values**2  # the eigenvalues of I - H along `cell_directions`; the others are 1
+    is_alone = residual_variance <= ALONE
+    residual_sd = np.sqrt(np.where(is_alone, 0, residual_variance))
+    inflation = np.divide(1, residual_sd, out=np.zeros_like(residual_sd), where=~is_alone)
+
+    rotated = design
+    if covariance_root is not None:
+        identity = np.eye(design.shape[1])
+        residual_root = identity + (cell_directions * (residual_sd - 1)[:, None]) @ cell_directions.mT
+        u, _, v_transposed = np.linalg.svd(covariance_root.mT @ covariance_root @ residual_root)
+        rotated = (u @ v_transposed).mT @ design
+    adjusted = rotated + (cell_directions * (inflation - 1)[:, None]) @ (cell_directions.mT @ rotated)
+    return adjusted, coefficient_directions * is_alone[..., None]
 
 
 def adjusted_scores(
     table: Table, data_set: int, weighting: Independence, coefficients: Floats, information: Floats
 ) -> tuple[Floats, Leverages]:
     """Return the adjusted score of each of a data set's distinct rows, and the leverages behind them."""
-    factor = np.linalg.cholesky(information)
-    unit, scores, parts = np.linalg.inv(factor).T, [], []
-    for chunk in table.chunks():
-        fitted = fitted_means(chunk, coefficients[None])
-        mean, sd, width = fitted.mean[0], fitted.sd[0], chunk.seen.shape[1]
-        lower, inverse = weighting.only(data_set).roots(fitted)
-        design = inverse @ (sd[..., None] * chunk.x) @ unit
-        adjusted, alone = _adjusted(
-            design, sd[..., None] * lower if table.n_cuts == 1 and width <= MOST_VISITS else None
-        )
-        rows = table.row_set[chunk.rows] == data_set
-        group = chunk.row_cell[rows] % len(sd)
-        residuals = (chunk.row_indicators[rows] - mean[group]) / sd[group] * chunk.seen[group]
-        scores.append(np.einsum("rq,rqp->rp", residuals, (inverse.mT @ adjusted)[group]))
-        parts.append((design, adjusted, alone))
-    arrays = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return np.concatenate(scores) @ factor.T, Leverages(table.unwhiten @ unit, table.sizes, *arrays)
+    information_root = np.linalg.cholesky(information)
+    to_unit_information = np.linalg.inv(information_root).T
+    is_cr2 = table.n_cuts == 1 and table.n_visits <= MOST_VISITS
+    working = weighting.only(data_set)
+
+    scores = []
+    designs = []
+    adjusted_designs = []
+    lone_directions = []
+    for fitted in fitted_chunks(table, coefficients[None]):
+        chunk = fitted.chunk
+        mean = fitted.mean[0]
+        sd = fitted.sd[0]
+        correlation_root, inverse_root = working.roots(fitted)
+        design = inverse_root @ fitted.slopes()[0] @ to_unit_information
+        adjusted, alone = _adjusted_design(design, sd[..., None] * correlation_root if is_cr2 else None)
+
+        rows, group = chunk.rows_of(data_set)
+        pearson_residuals = (chunk.row_indicators[rows] - mean[group]) / sd[group] * chunk.seen[group]
+        residual_weights = inverse_root.mT @ adjusted
+        scores.append(np.einsum("rq,rqp->rp", pearson_residuals, residual_weights[group]))
+        designs.append(design)
+        adjusted_designs.append(adjusted)
+        lone_directions.append(alone)
+
+    leverages = Leverages(
+        to_terms=table.unwhiten @ to_unit_information,
+        counts=table.sizes,
+        design=np.concatenate(designs),
+        adjusted=np.concatenate(adjusted_designs),
+        alone=np.concatenate(lone_directions),
+    )
+    return np.concatenate(scores) @ information_root.T, leverages
 
 
-def adjusted_totals(table: Table, totals: Floats, parts: Floats) -> tuple[Floats, Leverages]:
-    """Return clusters' adjusted scores, from their scores (clusters, P) and their `parts` of the information."""
-    factor = np.linalg.cholesky(parts.sum(0))
-    unit = np.linalg.inv(factor).T
-    shares, directions = np.linalg.eigh(unit.T @ parts @ unit)
-    shares = np.clip(shares, 0, 1)
-    alone = 1 - shares <= ALONE
-    inflate = np.where(alone, 0, 1 / np.sqrt(np.maximum(1 - shares, ALONE)))
-    design = np.sqrt(shares)[..., None] * directions.mT
-    scores = (((totals @ unit)[:, None] @ directions) * inflate[:, None]) @ directions.mT
-    arrays = (design, inflate[..., None] * design, alone[..., None] * design)
-    return scores[:, 0] @ factor.T, Leverages(table.unwhiten @ unit, np.ones(len(totals)), *arrays)
+def adjusted_totals(table: Table, totals: Floats, information: Floats) -> tuple[Floats, Leverages]:
+    """Return Kauermann and Carroll's adjustment of clusters' scores, `totals`, from each cluster's `information`.
+
+    X'(I - X X')^(-1/2) = (I - X'X)^(-1/2) X', so a cluster's score is multiplied by (I - X'X)^(-1/2), where X'X is its
+    share of the information. No matrix of the cluster's size is needed.
+    """
+    information_root = np.linalg.cholesky(information.sum(0))
+    to_unit_information = np.linalg.inv(information_root).T
+    leverage, directions = np.linalg.eigh(to_unit_information.T @ information @ to_unit_information)
+    leverage = np.clip(leverage, 0, 1)
+    is_alone = 1 - leverage <= ALONE
+    inflation = np.where(is_alone, 0, 1 / np.sqrt(np.maximum(1 - leverage, ALONE)))
+
+    along_directions = (totals @ to_unit_information)[:, None] @ directions
+    scores = ((along_directions * inflation[:, None]) @ directions.mT)[:, 0]
+    design = np.sqrt(leverage)[..., None] * directions.mT  # a square X with the same X'X, which is all that df needs
+    leverages = Leverages(
+        to_terms=table.unwhiten @ to_unit_information,
+        counts=np.ones(len(totals)),
+        design=design,
+        adjusted=inflation[..., None] * design,
+        alone=is_alone[..., None] * design,
+    )
+    return scores @ information_root.T, leverages
 
 
 def unseen_variance(leverages: Leverages, scores_variance: float, dispersion: float) -> Floats:
     """Return the covariance that subjects with leverage one add, though they leave no residual to show it.
 
-    It is the working model's, raised by as much as the other subjects' scores exceed that model.
+    It is the working model's, raised by as much as the other subjects' scores exceed that model. `scores_variance` is
+    trace(information^-1 meat), to which under that model each direction that has residuals adds the dispersion.
     """
-    alone = leverages.alone.reshape(-1, leverages.alone.shape[2])
-    alone = alone[alone.any(1)] @ leverages.to_terms.T
-    excess = scores_variance / max(leverages.to_terms.shape[1] - len(alone), 1)
-    return np.asarray(max(excess, dispersion) * alone.T @ alone)
+    n_coefficients = leverages.to_terms.shape[1]
+    directions = leverages.alone.reshape(-1, n_coefficients)
+    lone = directions[directions.any(1)] @ leverages.to_terms.T
+    shown_dispersion = scores_variance / max(n_coefficients - len(lone), 1)
+    return np.asarray(max(shown_dispersion, dispersion) * lone.T @ lone)
+
+
+def unseen_variance_events(leverages: Leverages | None) -> tuple[Event, ...]:
+    """Return a note if `unseen_variance` adds anything."""
+    if leverages is None or not leverages.alone.any():
+        return ()
+    what = (
+        "One subject or cluster alone decides a term, and so leaves no residual to show its variance. That part of "
+        "the standard errors comes from the working model."
+    )
+    return (note("fit", "variance_from_model", what),)

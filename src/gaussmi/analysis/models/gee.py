@@ -84,7 +84,7 @@ def fit(table: Table, analysis: Analysis) -> Iterator[Solved]:
             blank = association.undetermined[index] | fell_back[index]
             estimates = np.concatenate([estimates, np.where(blank, np.nan, association.alpha[index])])
         has_failed = bool(fell_back[index] or (within_clusters and not refitted))
-        events = tuple(_association_events(association, index, fell_back=has_failed))
+        events = (*_association_events(association, index, fell_back=has_failed), *errors.events)
         df = sampling.df if sampling else table.n_subjects - len(table.kept)
         if sampling and not sampling.is_survey:
             df = max(len(np.unique(sampling.unit)) - 2.0, 1)

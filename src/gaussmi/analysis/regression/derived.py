@@ -43,13 +43,13 @@ def _covariate_variance(solved: Solved, design: Design, jacobian: Floats, spread
 
 def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Floats) -> Fit:
     assert solved.leverages is not None
-    df, each_df = solved.leverages.degrees_of_freedom, solved.leverages.each_degrees_of_freedom
+    df = solved.leverages.degrees_of_freedom
     is_blank, most = np.isnan(fit.estimates), fit.df + (1 if design.sampling else len(design.mean_terms))
     fit = replace(fit, df=max(fit.df, 1))
     term_df = np.full(len(is_blank), float(fit.df))
-    term_df[~is_blank] = np.minimum(each_df(jacobian[~is_blank]), most)
+    term_df[~is_blank] = np.minimum(df(jacobian[~is_blank, None]), most)
     places = {name: [fit.terms.index(term) for term in members] for name, members in design.blocks}
-    block_df = {name: df(jacobian[rows]) for name, rows in places.items() if not is_blank[rows].any()}
+    block_df = {name: df(jacobian[None, rows]).item() for name, rows in places.items() if not is_blank[rows].any()}
     return replace(fit, term_df=term_df, block_df=block_df, exact_df=True)
 
 
