@@ -76,7 +76,7 @@ def _update_correlation(correlation: Correlation, chunks: list[_WeightedChunk]) 
 
 
 def _equations(planned: Table, working: Independence, weights: Floats, coefficients: Floats) -> UnitEquations:
-    """Return sum S'W R^-1 S and each subject's score, having re-estimated a working correlation.
+    """Return sum S'R^-1 W S and each subject's score, having re-estimated a working correlation.
 
     `weights` is (subjects, visits). In `planned` a subject is a profile, and so a group.
     """
