@@ -51,7 +51,7 @@ class Leverages:
         for start in range(0, len(tests), at_once):
             batch = tests[start : start + at_once]
             df[batch] = self._wishart_df(_orthonormal(contrasts[batch]))
-        return np.maximum(df, 1)
+        return np.asarray(np.maximum(df, 1))
 
     def _wishart_df(self, contrasts: Floats) -> Floats:
         """Return q (q + 1) / v for contrasts (tests, coefficients, q)."""

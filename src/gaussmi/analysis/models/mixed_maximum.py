@@ -107,7 +107,7 @@ def _start(likelihood: Likelihood, marginal: Floats) -> Floats:
     return np.concatenate([START_INFLATION * marginal, root_entries])
 
 
-def _never_changes(table: Table, data_set: int) -> bool:
+def never_changes(table: Table, data_set: int) -> bool:
     """Return whether every subject has one level at all their observed visits."""
     rows = table.row_set == data_set
     levels = np.where(table.seen[table.row_group[rows]], table.row_levels[rows], np.nan)
@@ -155,7 +155,7 @@ def _jacobian(table: Table, likelihood: Likelihood, root: Floats) -> Floats:
 
 def fit_mixed(table: Table, data_set: int, marginal: Floats, points: int | None, blank: Fit) -> Fit:
     """Fit one data set, starting from its `marginal` coefficients. `blank` has the terms, and no numbers."""
-    if _never_changes(table, data_set):
+    if never_changes(table, data_set):
         why = (
             "the outcome is constant within every subject, so the variance between subjects would be infinite; "
             "use model: gee, which fits such data"
