@@ -30,18 +30,22 @@ class Description:
 def counts_by_arm(panel: Panel, values: Floats, arm: Ints) -> Floats:
     """Count each level of the binary and ordinal variables, (arms, variables, levels); NaN is not counted.
 
-    A continuous variable is summed as if it were a yes/no, so that the second level's share is its mean.
+    A continuous variable y has sum(1 - y) and sum(y) as its two counts. The second's share is then its mean, as it is
+    for a yes/no.
     """
-    n_levels = max(2, *(variable.n_levels for variable in panel.variables if variable.is_ordered), 2)
-    counts = np.zeros((arm.max() + 1, len(panel.variables), n_levels))
+    n_arms = arm.max() + 1
+    n_levels = max([2, *(variable.n_levels for variable in panel.variables if variable.is_ordered)])
+    counts = np.zeros((n_arms, len(panel.variables), n_levels))
     for j, variable in enumerate(panel.variables):
-        seen = ~np.isnan(values[:, j])
+        is_seen = ~np.isnan(values[:, j])
+        seen = values[is_seen, j]
         if variable.kind == "continuous":
-            for level, amounts in enumerate((1 - values[seen, j], values[seen, j])):
-                counts[:, j, level] = np.bincount(arm[seen], amounts, len(counts))
+            counts[:, j, 0] = np.bincount(arm[is_seen], 1 - seen, n_arms)
+            counts[:, j, 1] = np.bincount(arm[is_seen], seen, n_arms)
         elif variable.is_ordered:
-            levels = np.clip(values[seen, j].round(), 0, variable.n_levels - 1).astype(int)
-            counts[:, j] = np.bincount(arm[seen] * n_levels + levels, minlength=counts[:, j].size).reshape(-1, n_levels)
+            levels = np.clip(seen.round(), 0, variable.n_levels - 1).astype(int)  # `unrounded` leaves fractions
+            cells = arm[is_seen] * n_levels + levels
+            counts[:, j] = np.bincount(cells, minlength=n_arms * n_levels).reshape(n_arms, n_levels)
     return counts
 
 
@@ -49,7 +53,8 @@ class DrawLog:
     """Gathers what one method's draws have to tell, without holding their data."""
 
     def __init__(self, method: str, pilots: Sequence[Pilot]):
-        self.method, self.pilots = method, pilots
+        self.method = method
+        self.pilots = pilots
         self._summaries: list[tuple[Mapping[str, Floats], ...]] = []
         self._events: Counter[Event] = Counter()
 
@@ -59,9 +64,10 @@ class DrawLog:
 
     @property
     def summaries(self) -> dict[str, Floats]:
-        groups = [group for group in zip(*self._summaries, strict=True) if group[0]]
-        keys = groups[0][0] if groups else ()
-        return {key: np.array([[one[key] for one in group] for group in groups]) for key in keys}
+        """Each figure that the draws gave, as (groups, imputations, ...)."""
+        by_group = [imputations for imputations in zip(*self._summaries, strict=True) if imputations[0]]
+        names = by_group[0][0] if by_group else ()
+        return {name: np.array([[one[name] for one in imputations] for imputations in by_group]) for name in names}
 
     @property
     def events(self) -> tuple[Event, ...]:
@@ -75,23 +81,34 @@ class DrawLog:
             what = f"The acceptance rate was {1 / figures['attempts'].mean():.1%} of the proposed data sets."
             events.append(note("impute", "acceptance_rate", what))
         if "propensity_min" in figures:
-            least, greatest = np.nanmin(figures["propensity_min"]), np.nanmax(figures["propensity_max"])
-            events.append(
-                note("impute", "propensity_range", f"The propensities ranged from {least:.3g} to {greatest:.3g}.")
-            )
+            least = np.nanmin(figures["propensity_min"])
+            greatest = np.nanmax(figures["propensity_max"])
+            what = f"The propensities ranged from {least:.3g} to {greatest:.3g}."
+            events.append(note("impute", "propensity_range", what))
         return placed(events, method=self.method)
 
 
 def describe(panel: Panel, arm: Ints, log: DrawLog, completed: Iterable[Completed]) -> Description:
     """Summarize a stream of completed tables, holding one at a time."""
-    missing = np.isnan(panel.values)
-    observed = ~missing & [variable.is_outcome for variable in panel.variables]
-    parts = []
+    is_missing = np.isnan(panel.values)
+    is_observed_outcome = ~is_missing & [variable.is_outcome for variable in panel.variables]
+    imputed_counts = []
+    means = []
+    correlations = []
+    changed_shares = []
     for one in completed:
-        counts = counts_by_arm(panel, np.where(missing, one.values, np.nan), arm)
-        changed = ((one.values != panel.values) & observed).sum() / observed.sum()
-        parts.append((counts, np.nanmean(one.values, axis=0), pairwise_correlation(one.values)[0], changed))
+        imputed_counts.append(counts_by_arm(panel, np.where(is_missing, one.values, np.nan), arm))
+        means.append(np.nanmean(one.values, axis=0))
+        correlations.append(pairwise_correlation(one.values)[0])
+        is_changed = is_observed_outcome & (one.values != panel.values)
+        changed_shares.append(is_changed.sum() / is_observed_outcome.sum())
         log.add(one)
-    counts, means, correlation, changed = (np.mean(part, axis=0) for part in zip(*parts, strict=True))
-    diagnostics = tuple(pilot.diagnostics for pilot in log.pilots)
-    return Description(counts, means, correlation, float(changed), diagnostics, log.summaries, log.events)
+    return Description(
+        imputed_counts=np.mean(imputed_counts, axis=0),
+        means=np.mean(means, axis=0),
+        correlation=np.mean(correlations, axis=0),
+        changed=float(np.mean(changed_shares)),
+        diagnostics=tuple(pilot.diagnostics for pilot in log.pilots),
+        summaries=log.summaries,
+        events=log.events,
+    )
