@@ -24,7 +24,7 @@ from gaussmi.analysis.equations.weighted_rows import Table
 from gaussmi.analysis.equations.within_clusters import refit
 from gaussmi.analysis.equations.working_choice import working_association
 from gaussmi.analysis.equations.working_odds_ratios import OddsRatios
-from gaussmi.analysis.regression.parameter_terms import log_odds_ratio_terms, with_meanings, without_degrees_of_freedom
+from gaussmi.analysis.regression.parameter_terms import with_meanings, without_degrees_of_freedom
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Bools
 from gaussmi.core.errors import listing
@@ -86,8 +86,7 @@ class _Equations:
 
         self.meanings: tuple[Term, ...] = design.mean_meanings
         if isinstance(self.association, OddsRatios):
-            is_shared = structure not in ("unstructured", "log_or_unstructured")
-            self.meanings += log_odds_ratio_terms(design.visits, shared=is_shared)
+            self.meanings += self.association.meanings
         self.terms = names_of(self.meanings)
         self.kinds = kinds_of(self.meanings)
 
@@ -143,7 +142,7 @@ class _Equations:
             estimates,
             errors.covariance,
             self.df,
-            events=tuple(_association_events(self.association, index, fell_back=lost_association)),
+            events=(*_association_events(self.association, index, fell_back=lost_association), *errors.events),
             exact_df=bool(table.design.sampling) or is_least_squares,
             meanings=self.meanings,
         )

@@ -91,12 +91,12 @@ def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Fl
     most = fit.df + (1 if design.sampling else len(design.mean_terms))
     df = max(fit.df, 1)
     term_df = np.full(len(fit.terms), float(df))
-    term_df[~is_blank] = np.minimum(leverages.each_degrees_of_freedom(jacobian[~is_blank]), most)
+    term_df[~is_blank] = np.minimum(leverages.degrees_of_freedom(jacobian[~is_blank, None]), most)
     block_df = {}
     for name, members in design.blocks:
         rows = [fit.terms.index(term) for term in members]
         if not is_blank[rows].any():
-            block_df[name] = leverages.degrees_of_freedom(jacobian[rows])
+            block_df[name] = leverages.degrees_of_freedom(jacobian[None, rows]).item()
     return replace(fit, df=df, term_df=term_df, block_df=block_df, exact_df=True)
 
 

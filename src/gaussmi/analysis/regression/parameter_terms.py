@@ -1,8 +1,7 @@
-"""The parameters that a regression has beyond those of its mean, and its result when subjects are too few."""
+"""The terms of a regression's random effects, and its result when the subjects are too few for its terms."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
@@ -10,13 +9,6 @@ from gaussmi.analysis.equations.solved import Solved
 from gaussmi.core.arrays import Floats
 from gaussmi.core.model_fit import Fit
 from gaussmi.core.term import Term, kinds_of, names_of
-
-
-def log_odds_ratio_terms(visits: Sequence[str], *, shared: bool) -> tuple[Term, ...]:
-    """Return the one log odds ratio that all pairs of visits share, or that of each pair."""
-    if shared:
-        return (Term("log_or", "association"),)
-    return tuple(Term("log_or", "association", labels=pair) for pair in combinations(visits, 2))
 
 
 def random_effect_terms(effects: Sequence[str]) -> tuple[Term, ...]:
