@@ -33,11 +33,13 @@ class Sums(NamedTuple):
     squares: Floats
 
     def of_strata(self, kept: Bools) -> "Sums":
+        if kept.all():
+            return self
         return Sums(self.n[kept], self.total[kept], self.squares[kept])
 
     def of_pair(self, arm: int) -> "Sums":
         """Return the reference and one other arm, in that order, in the strata that have both."""
-        arms = [REFERENCE, arm]
+        arms = slice(REFERENCE, arm + 1, arm - REFERENCE)  # these two alone, with no copy
         pair = Sums(self.n[:, arms], self.total[:, arms], self.squares[:, arms])
         return pair.of_strata(pair.n.min(axis=1) > 0)
 
