@@ -16,7 +16,7 @@ from mutants.records import digest, remembered
 from mutants.tracing import Tracer
 
 # These are slow, and are about files, commands and pages, or run gaussmi in processes that hold no mutant.
-LEFT_OUT = ("tests/pipeline/", "tests/cli/", "tests/outputs/", "tests/released/", "tests/test_docs.py")
+LEFT_OUT = ("tests/pipeline/", "tests/cli/", "tests/outputs/", "tests/released/", "tests/tools/")
 OPTIONS = ("--quiet", "--assert=plain", "--tb=no", "-p", "no:cacheprovider")
 CACHED = re.compile(r"^@(functools\.)?(lru_)?cache\b", re.MULTILINE)
 RECORDING = 900  # CPU seconds for one file; the whole suite takes less

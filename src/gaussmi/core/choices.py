@@ -11,4 +11,4 @@ class Choice:
     choice: str  # what was decided, such as "groups"
     value: str
     reason: str
-    key: str  # of the study file, which overrides it
+    key: str  # of the study file, which overrides it; empty if anything else would be wrong

@@ -8,9 +8,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gaussmi import __version__
 from gaussmi.core.atomic import sha256_of
 from gaussmi.core.errors import InputError
+from gaussmi.core.version import VERSION
 from gaussmi.outputs.project import ROOT, code_digest
 from gaussmi.pipeline.engine import waiting_engine
 from gaussmi.pipeline.launch import Execution, launch
@@ -111,9 +111,9 @@ def recomputed_differences(
 ) -> list[str]:
     """Run the recorded study in a temporary folder, and return a line for each result table that differs."""
     recorded = manifest["versions"]["gaussmi"]
-    if recorded != __version__:
+    if recorded != VERSION:
         say(
-            f"The release differs: gaussmi {recorded} made this folder, and this is {__version__}. Its methods and "
+            f"The release differs: gaussmi {recorded} made this folder, and this is {VERSION}. Its methods and "
             f"tables have changed, so differences below are no sign of damage. Install gaussmi {recorded} to "
             "reproduce the folder exactly."
         )

@@ -1,24 +1,38 @@
 """Guessing what the columns that describe a subject are: covariates, the arm, sites, and a survey's design."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 
 from gaussmi.cli.init.guess import ARM, ID, MOST_LEVELS, SAMPLING, SITE, STRATUM, UNIT, UNORDERED, WEIGHT, Guess
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.errors import InputError, listing
+from gaussmi.intake.cells import Cells
 from gaussmi.intake.covariate_rules import constant_within
-from gaussmi.intake.raw_table import name_key
-
-if TYPE_CHECKING:
-    from gaussmi.cli.init.roles import Guesser
+from gaussmi.intake.raw_table import RawTable, name_key
 
 MOST_COVARIATES = 8
 SUBJECTS_PER_SITE = 10
 SLIPS = 0.15  # the share of subjects whose answer may differ between visits, in a column that should not
 
 
-def _subject_level(guesser: "Guesser", guess: Guess, subject: Ints, taken: set[str | None]) -> dict[str, Floats]:
+class FileColumns(Protocol):
+    """What is known of a file's columns, by name."""
+
+    table: RawTable
+
+    @property
+    def cells(self) -> Cells: ...
+    @property
+    def values(self) -> Mapping[str, Floats]: ...
+    @property
+    def counts(self) -> Mapping[str, int]: ...
+    def is_text(self, name: str) -> bool: ...
+    def numbers(self, name: str) -> Floats: ...
+
+
+def _subject_level(guesser: FileColumns, guess: Guess, subject: Ints, taken: set[str | None]) -> dict[str, Floats]:
     n, found = subject.max() + 1, {}
     for name, values in guesser.values.items():
         if name in taken or guesser.counts[name] < 2:
@@ -35,7 +49,7 @@ def _subject_level(guesser: "Guesser", guess: Guess, subject: Ints, taken: set[s
     return found
 
 
-def _design(guesser: "Guesser", guess: Guess, columns: dict[str, Floats]) -> set[str]:
+def _design(guesser: FileColumns, guess: Guess, columns: dict[str, Floats]) -> set[str]:
     """Fill in the survey design, and return every column that looks like part of one."""
     strata, units = ([name for name in columns if form.search(name_key(name))] for form in (STRATUM, UNIT))
     weights = []
@@ -54,7 +68,7 @@ def _design(guesser: "Guesser", guess: Guess, columns: dict[str, Floats]) -> set
     return {*weights, *strata, *units}
 
 
-def add_covariates(guesser: "Guesser", guess: Guess, subject: Ints, taken: set[str | None]) -> None:
+def add_covariates(guesser: FileColumns, guess: Guess, subject: Ints, taken: set[str | None]) -> None:
     """Add the subject-level columns that are mostly observed and are not ids, free text or the design."""
     columns = _subject_level(guesser, guess, subject, taken)
     design, seen, sites = _design(guesser, guess, columns), set(), []

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gaussmi.analysis.specification import Parts
+from gaussmi.core.choices import Choice
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError
 from gaussmi.core.events import Event, placed
@@ -21,6 +22,7 @@ from gaussmi.stages.prepare.checks.predictor_checks import predictor_events
 from gaussmi.stages.prepare.checks.retrieved_dropouts import retrieval_events
 from gaussmi.stages.prepare.checks.scenario_checks import check_grid_term, scenario_events
 from gaussmi.stages.prepare.checks.sparse_data import panel_events, sparse_data_events
+from gaussmi.stages.prepare.plan.analysis_choices import analysis_choices
 from gaussmi.stages.prepare.plan.arms import choose_arm
 from gaussmi.stages.prepare.plan.column_choices import column_choices
 from gaussmi.stages.prepare.plan.departures import resolve, scenario_choices
@@ -98,9 +100,11 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     events += [*panel_events(study, dataset, panel), *escaping_events(dataset, study.output.figures)]
 
     designs = {}
+    analysis_rows: list[Choice] = []
     for entry in study.analyses:
         designs[entry.name], found = prepare_analysis(entry.plain(), dataset, arm)
         events += found
+        analysis_rows += analysis_choices(entry.plain(), designs[entry.name])
 
     planned = {}
     options = {}
@@ -117,7 +121,7 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
 
     departures, found_in_scenarios = _departures(study, dataset, planned, designs)
     events += found_in_scenarios
-    choices += scenario_choices(study, dataset)
+    choices += [*analysis_rows, *scenario_choices(study, dataset)]
 
     by = {method: plan.by for method, plan in plans.items()}
     samplers = {method: plan.samplers for method, plan in plans.items()}

@@ -89,7 +89,7 @@ def _refuse_unobserved_variables(panel: Panel) -> None:
 
     refuse_if_any(np.asarray(np.isnan(panel.values).all(0)))
     for group in (group for group in panel.groups if group.label):
-        is_unobserved = np.isnan(panel.values[group.rows]).all(0) & ~panel.skip[group.rows].all(0)
+        is_unobserved = np.asarray(np.isnan(panel.values[group.rows]).all(0) & ~panel.skip[group.rows].all(0))
         refuse_if_any(is_unobserved, f" where {group.label}", ", or do without imputation.by")
 
 

@@ -13,7 +13,7 @@ from gaussmi.imputation.imputation_plan import ImputationPlan
 from gaussmi.imputation.methods import METHODS
 from gaussmi.numerics.rows import distinct_rows, independent_columns
 from gaussmi.stages.prepare.plan.method_plan import Planned
-from gaussmi.stages.prepare.plan.roles import beyond_linear
+from gaussmi.stages.prepare.plan.variable_roles import beyond_linear
 from gaussmi.study.schema import Study
 
 SUBJECTS_PER_PREDICTOR = 10  # the usual rule for a regression

@@ -21,7 +21,7 @@ def _group_events(dataset: Dataset, panel: Panel, group: Group) -> Iterator[Even
     values = panel.values[group.rows]
     n_seen = (~np.isnan(values)).sum(0)
     counts = level_counts(panel.variables, values)
-    is_imputed = panel.to_impute[group.rows].any(0)
+    is_imputed = np.asarray(panel.to_impute[group.rows].any(0))
     sparse = {}  # each by its variable's label, with the details
     constant = {}
     absent = {}

@@ -21,10 +21,10 @@ from gaussmi.imputation.samplers import SAMPLERS
 from gaussmi.stages.prepare.plan.groups import Grouping, choose_groups
 from gaussmi.stages.prepare.plan.predictor_formulas import predictor_formulas
 from gaussmi.stages.prepare.plan.predictor_terms import PredictorBuilder
-from gaussmi.stages.prepare.plan.roles import in_logarithms, incomplete_covariates, roles_of
 from gaussmi.stages.prepare.plan.sampler_choice import Candidates, choose_sampler, needs_of_group, needs_of_study
 from gaussmi.stages.prepare.plan.scales import NAMED, ScalePlanner
 from gaussmi.stages.prepare.plan.undetermined import without_undetermined
+from gaussmi.stages.prepare.plan.variable_roles import in_logarithms, incomplete_covariates, roles_of
 from gaussmi.study.schema import Study
 
 SUBJECTS_PER_COEFFICIENT = 10  # the usual rule for a logistic regression

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from gaussmi.analysis.formulas.factors import factors_by_term
-from gaussmi.analysis.formulas.syntax import Formula, bare_column
+from gaussmi.analysis.formulas.syntax import Formula, bare_column, placeholder
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.imputation.methods import METHODS
 from gaussmi.study.analyses import AnalysisEntry
@@ -24,7 +24,7 @@ class PredictorFormulas:
 
 
 def _factor(name: str) -> Formula:
-    return Formula(name, None, "C( gmifactor0_ )", (name,), (), (name,))
+    return Formula(name, None, f"C( {placeholder(0, as_factor=True)} )", (name,), (), (name,))
 
 
 def _has_many_dummies(column: Column) -> bool:
@@ -38,7 +38,7 @@ def _crossed(formula: Formula, subgroup: str, dataset: Dataset) -> Formula:
         columns = [name for factor in term for name in factor.columns]
         if subgroup not in columns and not any(_has_many_dummies(dataset[name]) for name in columns):
             kept.append(":".join(factor.code for factor in term))
-    subgroup_code = f"C( gmifactor{len(formula.columns)}_ )"
+    subgroup_code = f"C( {placeholder(len(formula.columns), as_factor=True)} )"
     code = " + ".join([subgroup_code, *kept, *(f"{term}:{subgroup_code}" for term in kept)])
     return replace(formula, code=code, columns=(*formula.columns, subgroup), factors=(*formula.factors, subgroup))
 

@@ -15,7 +15,7 @@ from gaussmi.core.panel import Panel
 from gaussmi.imputation.problem import Predictors
 from gaussmi.numerics.rows import independent_columns
 from gaussmi.stages.prepare.plan.context_terms import PredictorTerm, fate_terms, sampling_terms, status_terms
-from gaussmi.stages.prepare.plan.roles import Roles
+from gaussmi.stages.prepare.plan.variable_roles import Roles
 
 
 @dataclass(frozen=True)

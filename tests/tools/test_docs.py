@@ -16,7 +16,8 @@ from gaussmi.study.loading import load_study
 
 PAGES = [
     *ROOT.glob("*.md"),
-    *(page for folder in ("docs", "config", "data", "results") for page in (ROOT / folder).glob("*.md")),
+    *(page for folder in ("config", "data", "results") for page in (ROOT / folder).glob("*.md")),
+    *(ROOT / "docs").rglob("*.md"),
 ]
 every_page = pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: str(page.relative_to(ROOT)))
 
