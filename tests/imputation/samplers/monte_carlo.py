@@ -22,7 +22,7 @@ def problem_of(variables, values, covariates=None, **roles):
     """Return the problem of imputing `values` from each other and from the `covariates`."""
     covariates = np.empty((len(values), 0)) if covariates is None else covariates
     names = tuple(f"x{k}" for k in range(covariates.shape[1]))
-    modelled = tuple(j for j in range(len(variables)) if j not in roles.get("open", ()))
+    modelled = tuple(j for j in range(len(variables)) if j not in roles.get("incomplete_covariates", ()))
     predictors = Predictors(names, covariates, modelled, **roles)
     counts = level_counts(tuple(variables), values)
     incomplete = np.isnan(values).any(0)
