@@ -6,21 +6,22 @@ from math import ceil, log
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.events import note
+from gaussmi.core.events import Event, note
 from gaussmi.imputation.imputer import Draw, Gaussianized, Imputer, Pilot
 from gaussmi.imputation.moments import Moments
 from gaussmi.imputation.normal_scores import marginal_cuts, truncated_scores
 from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.chain_length import CHAINS
-from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains, Scaling
-from gaussmi.imputation.samplers.probit.probit_sweep import Position
+from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains
+from gaussmi.imputation.samplers.probit.probit_model import Scaling
+from gaussmi.imputation.samplers.probit.probit_state import Position
 from gaussmi.imputation.samplers.settled_chains import WARM_UP, draws_from, settle
 from gaussmi.numerics.rows import distinct_rows
 
 # Mixing depends on the share of missing information, not on the number of subjects, so a sample measures it as well.
 PILOT_SUBJECTS = 20_000
-# One spacing is 1.5 autocorrelation times, and leaves e^-3 of a start. Four leave a millionth.
-BURN_IN_SPACINGS = 4
+DECAY_PER_SPACING = 3  # one spacing is 1.5 autocorrelation times, and leaves e^-3 of a start
+BURN_IN_SPACINGS = 4  # which leave six millionths of it
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,26 @@ def _pilot_rows(problem: Problem, rng: np.random.Generator) -> Ints:
         return np.arange(n)
     _, pattern = distinct_rows(np.isnan(problem.values).astype(float))
     by_pattern = np.lexsort((rng.random(n), pattern))
-    return np.sort(by_pattern[np.linspace(0, n - 1, PILOT_SUBJECTS).astype(int)])
+    evenly_spaced = np.linspace(0, n - 1, PILOT_SUBJECTS).astype(int)
+    return np.sort(by_pattern[evenly_spaced])
 
 
 def _burn_in_on_everyone(spacing: int, n: int, n_sampled: int) -> int:
     """Return the sweeps that carry a sample's posterior to that of all subjects.
 
     A draw from the first lies about sqrt(n / n_sampled) SDs of the second from it. Each spacing shrinks a distance
-    by e^-3, so log(n / n_sampled) / 3 further spacings remove twice that.
+    by e^-3, so log(n / n_sampled) / 3 further spacings shrink it by the square of that factor.
     """
-    return ceil(spacing * (BURN_IN_SPACINGS + log(n / n_sampled) / 3))
+    further_spacings = log(n / n_sampled) / DECAY_PER_SPACING
+    return ceil(spacing * (BURN_IN_SPACINGS + further_spacings))
+
+
+def _sampled(n: int, n_sampled: int, burn_in: int) -> Event:
+    what = (
+        f"Chain length and R-hat were measured on {n_sampled:,} of the {n:,} subjects. "
+        f"The chain then ran {burn_in:,} more sweeps on all of them before any imputation."
+    )
+    return note("pilot", "pilot_sampled", what)
 
 
 def pilot(problem: Problem, gaussian: Gaussianized, rng: np.random.Generator) -> Pilot:
@@ -69,28 +80,28 @@ def pilot(problem: Problem, gaussian: Gaussianized, rng: np.random.Generator) ->
     scaling = Scaling.of(problem, gaussian.variables)
     rows = _pilot_rows(problem, rng)
     chains = ProbitChains(problem.take(rows), gaussian.variables, scaling, rng)
-    chains.start(chains.first_position(gaussian, rows, CHAINS), {})
+    chains.start(chains.first_position(gaussian, rows, CHAINS), steps={})
     chains.warm_up(WARM_UP)
     positions, diagnostics, events = settle(chains)
-    if len(rows) < n:
+
+    if len(rows) < n:  # one chain goes on with everyone, from the sample's parameters
         burn_in = _burn_in_on_everyone(diagnostics.spacing, n, len(rows))
         chains = ProbitChains(problem, gaussian.variables, scaling, rng)
-        first = chains.first_position(gaussian, np.arange(n), 1)
-        chains.start(replace(first, rows=positions.rows[:1], cuts=positions.cuts[:1]), {})
+        first = chains.first_position(gaussian, np.arange(n), n_chains=1)
+        chains.start(replace(first, rows=positions.rows[:1], cuts=positions.cuts[:1]), steps={})
         chains.warm_up(burn_in)
         positions = chains.position
-        what = (
-            f"Chain length and R-hat were measured on {len(rows):,} of the {n:,} subjects. "
-            f"The chain then ran {burn_in:,} more sweeps on all of them before any imputation."
-        )
-        events = (*events, note("pilot", "pilot_sampled", what))
+        events = (*events, _sampled(n, len(rows), burn_in))
+
     steps = chains.sampler.steps
-    return Pilot(diagnostics, Starts(positions, scaling, tuple(steps), tuple(steps.values())), events)
+    starts = Starts(positions, scaling, step_columns=tuple(steps), steps=tuple(steps.values()))
+    return Pilot(diagnostics, starts, events)
 
 
 def impute(
     problem: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
 ) -> list[Draw]:
+    """Return imputations `numbers`, from the pilot's positions and with its Metropolis steps."""
     starts: Starts = pilot.state
 
     def chains_at(position: Position) -> ProbitChains:

@@ -1,35 +1,37 @@
-"""The serial model at work on one group: each repeated column's design, its open covariates and its draws.
+"""The serial model at work on one group: its series, its incomplete covariates, and the imputations.
 
-With several incomplete series, each is regressed on the others at the same and the neighbouring visits, in turn.
+One series is one joint model. With several, each is regressed on the others at the same and the neighbouring visits,
+in turn, as in chained equations.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.panel import Series, series_of
 from gaussmi.imputation.imputer import Draw, with_open_covariates
 from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
-from gaussmi.imputation.samplers.serial.serial_markov import MarkovSeries
+from gaussmi.imputation.samplers.serial.serial_design import SerialDesign
+from gaussmi.imputation.samplers.serial.serial_markov import MarkovSampler
 from gaussmi.imputation.samplers.serial.serial_moments import times_inverse
-from gaussmi.imputation.samplers.serial.serial_sweep import Series, State
-from gaussmi.numerics.standardize import Standardizer
+from gaussmi.imputation.samplers.serial.serial_monitor import SeriesMonitor
+from gaussmi.imputation.samplers.serial.serial_state import SeriesState
+from gaussmi.imputation.samplers.serial.serial_sweep import SeriesSampler
 
-DEGREES = (
-    3,
-    2,
-    2,
-)  # of the course of the intercept and of the first predictors; the others' effects are linear in time
-INTERCEPT_PRIOR_SD, SLOPE_PRIOR_SD, MANY_PREDICTORS = 3.0, 1.0, 4
 REFRESH_EVERY = 3  # sweeps; a design that holds imputed values costs more than the rest of one
-WATCHED = 6
 
 
 @dataclass(frozen=True)
 class SerialPosition:
-    """Where some chains are: the open covariates, and then each series' State."""
+    """What is stored of some chains. The first axis of each part is the chain.
+
+    The parts are the incomplete covariates, the fields of each series' state, and with several series each one's
+    completed values.
+    """
 
     parts: tuple[Floats, ...]
 
@@ -38,164 +40,187 @@ class SerialPosition:
 
 
 class SerialChains:
+    """`series`, `samplers`, `states` and `completed` have an item for each series that is modelled."""
+
     def __init__(self, problem: Problem, start: SerialPosition | int, rng: np.random.Generator):
         """`start` is a position, or the number of chains to start afresh."""
-        self.problem, self.sweeps, predictors = problem, 0, problem.predictors
-        assert predictors.time_varying is not None
-        self.names = list(dict.fromkeys(problem.variables[j].column for j in problem.modelled()))
-        self.places = [[j for j, v in enumerate(problem.variables) if v.column == name] for name in self.names]
-        cluster = None if predictors.cluster is None else np.unique(predictors.cluster, return_inverse=True)[1]
-        self.series = list[Series]()
-        for name, own in zip(self.names, self.places, strict=True):
-            kind = MarkovSeries if name == predictors.markov_series else Series
-            self.series.append(kind([problem.variables[j] for j in own], problem.values[:, own], cluster, rng))
-        n, visits, _ = predictors.time_varying.shape
-        varying = predictors.time_varying.reshape(n * visits, -1)
-        self.varying = Standardizer.whitening(varying)(varying)[:, 1:].reshape(1, n, visits, -1)
-        self.standardizer = Standardizer.whitening(predictors.values)
-        course = np.linalg.qr(np.vander(np.linspace(-1, 1, visits), min(visits, max(DEGREES) + 1), increasing=True))[0]
-        self.course = course * np.sign(course[-1]) * np.sqrt(visits)
-        degrees = (*DEGREES, *[1] * len(self.standardizer.kept))[: 1 + len(self.standardizer.kept)]
-        pairs = [(a, k) for a, degree in enumerate(degrees) for k in range(min(degree + 1, visits))]
-        self.predictor_of, self.degree_of = np.array(pairs).T
-        crowding = max(1, (len(degrees) - 1) / MANY_PREDICTORS)
-        level = np.where(self.predictor_of, crowding / SLOPE_PRIOR_SD**2, INTERCEPT_PRIOR_SD**-2)
-        further = self.varying.shape[3] + 4 * (len(self.series) - 1)
-        self.precision = np.concatenate([level * (1 + self.degree_of) ** 2, np.full(further, SLOPE_PRIOR_SD**-2)])
-        chains, first = (start, None) if isinstance(start, int) else (len(start.parts[0]), start.parts[0])
-        self.covariates = OpenCovariates(problem, self.standardizer, chains, rng, first)
+        self.problem = problem
+        self.rng = rng
+        self.n_sweeps = 0
+        modelled = set(problem.modelled())
+        self.series = [series for series in series_of(problem.variables) if modelled.intersection(series.places)]
+        self.samplers = [self._sampler_of(series) for series in self.series]
+        self.design = SerialDesign(problem.predictors, len(self.series))
         if isinstance(start, int):
-            self.states = [series.first_state(chains, len(self.precision)) for series in self.series]
-            self.completed = [np.tile(series.standard, (chains, 1, 1)) for series in self.series]
+            self._start_afresh(start)
         else:
-            parts, size = [part.astype(float) for part in start.parts[1:]], len(fields(State))
-            self.states = [State(*parts[k * size : (k + 1) * size]) for k in range(len(self.series))]
-            self.completed = parts[size * len(self.series) :]
-        self.subjects = self.covariates.design()
+            self._start_at(start)
+        self.predictors = self.covariates.design()  # (chains or 1, subjects, intercept and whitened predictors)
         for k in range(len(self.series)):
             self._set_design(k)
 
-    def _set_design(self, k: int) -> None:
-        parts = [self.subjects[:, :, None, self.predictor_of] * self.course[:, self.degree_of], self.varying]
-        for other in (values for j, values in enumerate(self.completed) if j != k):
-            level = np.broadcast_to(other.mean(2, keepdims=True), other.shape)
-            around = np.concatenate([level[..., :1], other, level[..., :1]], axis=2)
-            parts.append(np.stack([around[..., :-2], other, around[..., 2:], level], axis=3))
-        chains = max(map(len, parts))
-        design = np.concatenate([np.broadcast_to(part, (chains, *part.shape[1:])) for part in parts], axis=3)
-        self.series[k].set_design(design, self.precision, self.course)
+    def _sampler_of(self, series: Series) -> SeriesSampler:
+        problem = self.problem
+        cluster = problem.predictors.cluster
+        if cluster is not None:
+            cluster = np.unique(cluster, return_inverse=True)[1]
+        variables = [problem.variables[j] for j in series.places]
+        kind = MarkovSampler if series.name == problem.predictors.markov_series else SeriesSampler
+        return kind(variables, problem.values[:, series.places], cluster, self.rng)
+
+    def _start_afresh(self, n_chains: int) -> None:
+        self.covariates = OpenCovariates(self.problem, self.design.standardizer, n_chains, self.rng, None)
+        self.states = [sampler.first_state(n_chains, len(self.design.precision)) for sampler in self.samplers]
+        self.completed = [np.tile(sampler.data.standardized, (n_chains, 1, 1)) for sampler in self.samplers]
+
+    def _start_at(self, position: SerialPosition) -> None:
+        covariates = position.parts[0]
+        self.covariates = OpenCovariates(self.problem, self.design.standardizer, len(covariates), self.rng, covariates)
+        parts = [part.astype(float) for part in position.parts[1:]]  # copies, since sweeps work in place
+        n_fields = len(fields(SeriesState))
+        n_of_states = n_fields * len(self.series)
+        self.states = [SeriesState(*parts[first : first + n_fields]) for first in range(0, n_of_states, n_fields)]
+        self.completed = parts[n_of_states:]
 
     @property
     def position(self) -> SerialPosition:
-        parts = [part for state in self.states for part in state.parts]
-        return SerialPosition((self.covariates.stacked, *parts, *(self.completed if len(self.series) > 1 else ())))
+        parts = [self.covariates.stacked]
+        for state in self.states:
+            parts += state.parts
+        if len(self.series) > 1:
+            parts += self.completed
+        return SerialPosition(tuple(parts))
 
-    def _courses(self, state: State) -> Floats:
-        """Return each subject-level predictor's effect at each visit, (chains, predictors, visits)."""
-        weights = np.zeros((len(state.slopes), self.predictor_of[-1] + 1, self.course.shape[1]))
-        weights[:, self.predictor_of, self.degree_of] = state.slopes[:, : len(self.predictor_of)]
-        return np.asarray(weights @ self.course.T)
+    def _set_design(self, k: int) -> None:
+        """Give series k the present values of the incomplete covariates and of the other series."""
+        others = self.completed[:k] + self.completed[k + 1 :]
+        terms = self.design.terms(self.predictors, others)
+        self.samplers[k].set_design(terms, self.design.precision, self.design.polynomials)
 
     def _update_covariates(self) -> None:
-        residuals = [
-            state.scores - series.mean(state) + self.subjects @ self._courses(state)
-            for series, state in zip(self.series, self.states, strict=True)
+        """Draw the incomplete covariates. A candidate's log likelihood is -e'V^-1 e / 2, summed over the series."""
+        courses = [self.design.courses(state.slopes) for state in self.states]
+        # The residuals with the predictors' effects put back, from which each candidate takes its own.
+        with_effects = [
+            state.scores - sampler.mean(state) + self.predictors @ course
+            for sampler, state, course in zip(self.samplers, self.states, courses, strict=True)
         ]
 
-        def log_likelihood(rows: Ints, designs: Floats) -> Floats:
-            total = np.zeros(designs.shape[:3])
-            for series, state, own in zip(self.series, self.states, residuals, strict=True):
-                rest = own[:, rows] - designs @ self._courses(state)
-                total -= (rest * times_inverse(series.lengths, rest, state.memory, state.share, rows)).sum(3) / 2
+        def log_likelihood(subjects: Ints, candidates: Floats) -> Floats:
+            total = np.zeros(candidates.shape[:3])
+            for k, state in enumerate(self.states):
+                residuals = with_effects[k][:, subjects] - candidates @ courses[k]
+                weighted = times_inverse(self.samplers[k].spans, residuals, state.memory, state.share, subjects)
+                total -= (residuals * weighted).sum(3) / 2
             return total
 
-        for rows, design in self.covariates.update(log_likelihood):
-            self.subjects[:, rows] = design
+        for subjects, predictors in self.covariates.update(log_likelihood):
+            self.predictors[:, subjects] = predictors
 
     def sweep(self) -> None:
-        is_due, has_open = (
-            self.sweeps % REFRESH_EVERY == REFRESH_EVERY - 1,
-            bool(self.problem.predictors.incomplete_covariates),
-        )
-        self.sweeps += 1
-        if is_due and has_open:
+        """Advance every chain. Whatever changes a design is drawn at every third sweep.
+
+        There are two paths. Several series must each be completed before the next moves, so each makes three sweeps at
+        once and is completed after them. A lone series has nobody to be completed for, and saves those draws.
+        """
+        self.n_sweeps += 1
+        is_refresh = self.n_sweeps % REFRESH_EVERY == 0
+        draws_covariates = is_refresh and bool(self.problem.predictors.incomplete_covariates)
+        if draws_covariates:
             self._update_covariates()
-        if len(self.series) > 1:
-            if is_due:
-                self._in_turn(REFRESH_EVERY)
-            return
-        if is_due and has_open:
-            self._set_design(0)
-        self.series[0].sweep(self.states[0])
+        if len(self.series) == 1:
+            if draws_covariates:
+                self._set_design(0)
+            self.samplers[0].sweep(self.states[0])
+        elif is_refresh:
+            self._in_turn(REFRESH_EVERY)
 
     def _in_turn(self, sweeps: int) -> list[Floats]:
-        """Move and complete each series while the others stand still, and return its scores.
+        """Move and complete each series while the others stand still, and return its imputed scores.
 
         Two that moved at once, each given the other's old values, would lose their link where both are missing.
         """
         scores = []
-        for k, (series, state) in enumerate(zip(self.series, self.states, strict=True)):
+        for k, (sampler, state) in enumerate(zip(self.samplers, self.states, strict=True)):
             self._set_design(k)
             for _ in range(sweeps):
-                series.sweep(state)
-            scores.append(series.on_own_scale(state, series.completed_scores(state)))
-            self.completed[k] = series.standardized(state, scores[k])
+                sampler.sweep(state)
+            scores.append(sampler.imputed_scores(state))
+            self.completed[k] = sampler.data.completed(state, scores[k])
         for k in range(len(self.series) - 1):  # so that the position alone says what each design is
             self._set_design(k)
         return scores
 
+    @cached_property
+    def _monitors(self) -> list[SeriesMonitor]:
+        pairs = zip(self.series, self.samplers, strict=True)
+        return [SeriesMonitor(self.problem, series, self.design, sampler) for series, sampler in pairs]
+
     def monitored(self) -> tuple[list[str], list[str]]:
         """Return the names of what `watch` gives: statistics of the completed data, and then parameters."""
-        predictors = ["time", *(self.problem.predictors.names[k] for k in self.standardizer.kept)]
-        terms = [predictors[a] for a, k in zip(self.predictor_of, self.degree_of, strict=True) if k == (a == 0)]
-        data, parameters = [], []
-        for name, own, series in zip(self.names, self.places, self.series, strict=True):
-            has_lost = (np.isnan(self.problem.values[:, own]) & ~self.problem.skip[:, own]).any()
-            texts = [f"mean imputed {name}", *(f"imputed {name} by {term}" for term in terms[:WATCHED])]
-            data += [text if has_lost else "" for text in (*texts, f"imputed {name} with the visit before")]
-            parameters += [
-                f"memory of {name}" if series.has_autoregression else "",
-                f"subjects' share of {name}",
-                f"mean of {name}",
-            ]
-        return data + self.covariates.labels(), parameters
+        of_data = [name for monitor in self._monitors for name in monitor.names_of_data()]
+        of_parameters = [name for monitor in self._monitors for name in monitor.names_of_parameters()]
+        return of_data + self.covariates.labels(), of_parameters
 
     def watch(self) -> Floats:
-        watched = np.append(0, np.flatnonzero(self.degree_of == (self.predictor_of == 0))[:WATCHED])
-        data, parameters = [], []
-        for series, state, own in zip(self.series, self.states, self.places, strict=True):
-            values, applies = series.completed(state), ~self.problem.skip[:, own]
-            imputed = (values * (np.isnan(series.values) & applies)).reshape(len(values), 1, -1)
-            data.append((imputed @ series.flat[..., watched])[:, 0] / applies.size)
-            data.append((values[..., 1:] * values[..., :-1] * applies[:, 1:]).mean((1, 2)))
-            parameters += [state.memory, state.share, state.slopes[:, 0] * (1 if series.n_levels else state.unit)]
-        return np.column_stack([*data, *self.covariates.means(), *parameters])
+        """Return what `monitored` names, (chains, names)."""
+        of_data = []
+        of_parameters = []
+        for monitor, state in zip(self._monitors, self.states, strict=True):
+            of_data += monitor.of_data(state)
+            of_parameters += monitor.of_parameters(state)
+        return np.column_stack([*of_data, *self.covariates.means(), *of_parameters])
 
-    def _parameters(self, chain: int) -> dict[str, Floats]:
-        """Return one series' normal model, for a reference-based scenario."""
-        series, state = self.series[0], self.states[0]
-        courses, unit = self._courses(state)[chain], 1 if series.n_levels else state.unit[chain] * series.scale
-        courses[0] += state.visits[chain]
-        offset = series.mean(state)[chain] - self.subjects[chain % len(self.subjects)] @ courses
-        coefficients = self.standardizer.on_raw_scale(courses * unit, len(self.problem.predictors.names))
-        coefficients[0] += 0 if series.n_levels else series.centre
-        apart, share = np.abs(np.subtract.outer(*[np.arange(len(self.course))] * 2)), state.share[chain]
-        covariance = (share + (1 - share) * state.memory[chain] ** apart) * unit**2
-        return {"coefficients": coefficients, "covariance": covariance, "offset": offset * unit}
+    def _normal_models(self) -> list[dict[str, Floats]]:
+        """Return each chain's model of a lone series as N(B'x + offset, covariance), for a reference-based scenario.
+
+        B holds the courses, with the visits' effects in the intercept's. The offset is the time-varying terms and the
+        cluster's effect. Several series, or a Markov one, have no such form.
+        """
+        sampler = self.samplers[0]
+        state = self.states[0]
+        n_chains, _, n_visits = state.scores.shape
+        if len(self.series) > 1 or not sampler.has_autoregression:
+            return [{} for _ in range(n_chains)]
+        data = sampler.data
+        courses = self.design.courses(state.slopes)
+        courses[:, 0] += state.visits
+        offsets = sampler.mean(state) - self.predictors @ courses
+        visits_apart = np.abs(np.subtract.outer(np.arange(n_visits), np.arange(n_visits)))
+        n_predictors = len(self.problem.predictors.names)
+
+        models = []
+        for chain in range(n_chains):
+            unit = 1 if data.n_levels else state.unit[chain] * data.scale
+            coefficients = self.design.standardizer.on_raw_scale(courses[chain] * unit, n_predictors)
+            if not data.n_levels:
+                coefficients[0] += data.centre
+            share = state.share[chain]
+            correlation = share + (1 - share) * state.memory[chain] ** visits_apart
+            models.append(
+                {"coefficients": coefficients, "covariance": correlation * unit**2, "offset": offsets[chain] * unit}
+            )
+        return models
+
+    def _cuts_of_variables(self) -> Floats:
+        """Return each series' cuts at each of its visits, (chains, variables, most cuts), padded with infinity."""
+        n_chains, _, n_visits = self.states[0].scores.shape
+        most_cuts = max(1, *(state.cuts.shape[1] for state in self.states))
+        cuts = np.full((n_chains, len(self.series), most_cuts), np.inf)
+        for k, state in enumerate(self.states):
+            cuts[:, k, : state.cuts.shape[1]] = state.cuts
+        return np.repeat(cuts, n_visits, axis=1)
 
     def draws(self) -> list[Draw]:
-        pairs, draws = list(zip(self.series, self.states, strict=True)), []
-        first, state = pairs[0]
-        own = self._in_turn(1) if len(pairs) > 1 else [first.on_own_scale(state, first.completed_scores(state))]
-        scores = np.concatenate(own, 2)
-        is_normal = len(pairs) == 1 and self.series[0].has_autoregression
-        width = max(1, *(state.cuts.shape[1] for state in self.states))
-        cuts = [
-            np.pad(one.cuts, ((0, 0), (0, width - one.cuts.shape[1])), constant_values=np.inf) for one in self.states
-        ]
-        for chain, its_cuts in enumerate(np.repeat(np.stack(cuts, axis=1), len(self.course), axis=1)):
-            draw = Draw(
-                np.concatenate(self.places), scores[chain], its_cuts, self._parameters(chain) if is_normal else {}
-            )
-            draws.append(with_open_covariates(draw, self.problem, self.covariates.stacked[chain]))
+        """Return each chain's imputation. Several series make one more sweep each, to be completed in turn."""
+        is_lone = len(self.series) == 1
+        by_series = [self.samplers[0].imputed_scores(self.states[0])] if is_lone else self._in_turn(1)
+        scores = np.concatenate(by_series, axis=2)
+        variables = np.concatenate([series.places for series in self.series])
+        cuts = self._cuts_of_variables()
+        covariates = self.covariates.stacked
+        draws = []
+        for chain, model in enumerate(self._normal_models()):
+            draw = Draw(variables, scores[chain], cuts[chain], model)
+            draws.append(with_open_covariates(draw, self.problem, covariates[chain]))
         return draws

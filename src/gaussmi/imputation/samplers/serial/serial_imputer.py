@@ -19,6 +19,8 @@ def pilot(problem: Problem, gaussian: None, rng: np.random.Generator) -> Pilot:
 
 
 def impute(problem: Problem, gaussian: None, pilot: Pilot, numbers: range, rng: np.random.Generator) -> list[Draw]:
+    """Return imputations `numbers`, from the pilot's positions."""
+
     def chains_at(position: SerialPosition) -> SerialChains:
         return SerialChains(problem, position, rng)
 

@@ -1,276 +1,246 @@
-"""The Gibbs sampler of one long series: a regression, visit, cluster and subject effects, and an autoregression.
+"""The Gibbs sampler of one long series, for several chains at a time.
 
-Scores are held in units in which the subject effect and the autoregression have variance one together. Thresholds
-are the same at every visit. Cells after a subject's last observed one are drawn only when they are wanted.
+    score_it = design_it'slopes + visit_t + cluster_c(i) + subject_i + e_it
+    subject_i ~ N(0, share),  e_i ~ N(0, (1 - share) R),  with R_st = memory^|s - t|
+
+Visit effects are N(0, v) and cluster effects N(0, w), with v and w inverse gamma. Cells beyond a subject's span are
+integrated out, and drawn only when they are wanted. Most steps draw a *change* in a parameter, and take it from the
+residuals in place. Residuals are (chains, subjects, visits), and zero beyond the spans.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.special import ndtri
 
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.panel import Variable
-from gaussmi.imputation.absorbing import knowledge
-from gaussmi.imputation.samplers.probit.probit_parameters import on_grid
-from gaussmi.imputation.samplers.probit.probit_sweep import CUT_PRIOR_SD
-from gaussmi.imputation.samplers.serial.serial_moments import Lengths, Sums, neighbours, times_inverse
-from gaussmi.numerics.logistic import expit, logit
+from gaussmi.imputation.samplers.serial.serial_correlation import draw_correlation
+from gaussmi.imputation.samplers.serial.serial_cuts import CUT_PRIOR_SD, move_cuts
+from gaussmi.imputation.samplers.serial.serial_moments import SerialSums, neighbours, times_inverse
+from gaussmi.imputation.samplers.serial.serial_state import ObservedSeries, SeriesState
+from gaussmi.numerics.canonical_normal import draw_independently, draw_jointly
+from gaussmi.numerics.grid import on_grid
 from gaussmi.numerics.truncated import draw_between
 
-CORRELATION_STEPS = 4
-EFFECT_PRIOR = 0.01  # the variances of visit and cluster effects are inverse gamma, with shape 1 and this scale
-LARGEST = 0.995  # of the memory and the share
+# v and w are inverse gamma with shape 1 and this scale. The median SD is 0.12, and the long tail lets data overrule it.
+EFFECT_PRIOR_SCALE = 0.01
+# Given the visits between them, every other visit's residuals are independent, and so are drawn at once.
+ALTERNATE_VISITS = (slice(0, None, 2), slice(1, None, 2))
+EVERY = slice(None)
 
 
-@dataclass
-class State:
-    """The first axis of each array is the chain."""
-
-    scores: Floats  # (chains, subjects, visits)
-    slopes: Floats
-    visits: Floats  # each visit's departure from the smooth course
-    clusters: Floats
-    cuts: Floats
-    memory: Floats
-    share: Floats
-    unit: Floats  # what a score of one is worth, if the series is continuous
-
-    @property
-    def parts(self) -> list[Floats]:
-        return [getattr(self, part.name).copy() for part in fields(self)]
-
-
-class Series:
-    """One repeated column. Call `set_design` before the first sweep."""
+class SeriesSampler:
+    """Advances the state of one series. Call `set_design` before the first sweep."""
 
     has_autoregression = True
 
     def __init__(self, variables: Sequence[Variable], values: Floats, cluster: Ints | None, rng: np.random.Generator):
-        self.n_levels, self.cluster, self.rng, self.values = variables[0].n_levels, cluster, rng, values
-        if (
-            self.has_autoregression and np.ptp(values[:, 0]) == 0
-        ):  # a baseline that is the same for everyone is so by design
-            values = np.where(np.arange(values.shape[1]) == 0, np.nan, values)
-        known = knowledge(variables, values)
-        self.lengths, self.seen = Lengths(known.reach, values.shape[1]), known.informative
-        own = values[self.seen] if self.seen.any() else np.zeros(1)
-        self.centre, self.scale = own.mean(), own.std() or 1.0
-        self.standard = np.nan_to_num((values - self.centre) / self.scale)
-        levels = np.nan_to_num(values * bool(self.n_levels)).astype(int)
-        self.low, self.high = (np.where(self.seen, levels, end) for end in (known.lowest, known.highest))
-        self.counts = np.bincount(levels[self.seen], minlength=max(self.n_levels, 1)) + 0.5
-        self.anchor = (
-            int(np.abs(np.cumsum(self.counts)[:-1] / self.counts.sum() - 0.5).argmin()) if self.n_levels else 0
-        )
+        """`values` is (subjects, visits). `cluster` numbers each subject's from 0."""
+        self.data = ObservedSeries(variables, values, ignores_constant_baseline=self.has_autoregression)
+        self.spans = self.data.spans
+        self.cluster = cluster
+        self.rng = rng
 
-    def first_state(self, chains: int, width: int) -> State:
-        rng, shape = self.rng, (chains, *self.values.shape)
-        cuts, scores = ndtri(np.cumsum(self.counts)[:-1] / self.counts.sum()), np.broadcast_to(self.standard, shape)
-        if self.n_levels:
-            edges, origin = np.concatenate([[-np.inf], cuts, [np.inf]]), cuts[self.anchor]
-            low, high = (np.broadcast_to(edges[side], shape) for side in (self.low, self.high + 1))
-            scores, cuts = draw_between(low, high, rng) - origin, cuts - origin
+    def first_state(self, n_chains: int, n_terms: int) -> SeriesState:
         n_clusters = 0 if self.cluster is None else self.cluster.max() + 1
-        effects = (np.zeros((chains, size)) for size in (width, shape[2], n_clusters))
-        starts = (*rng.uniform(0.2, 0.6, (2, chains)), np.ones(chains))
-        return State(scores.copy(), *effects, np.tile(cuts, (chains, 1)), *starts)  # type: ignore[call-arg]
+        return self.data.first_state(n_chains, n_terms, n_clusters, self.rng)
 
-    def set_design(self, design: Floats, precision: Floats, course: Floats) -> None:
-        """`design` is (chains or 1, subjects, visits, terms), and starts with the orthogonal columns `course`."""
-        self.design, self.precision, self.course = design, precision, course
-        self.flat = design.reshape(len(design), -1, design.shape[3])
-        self.design_sums = Sums.of(self.lengths, design * self.lengths.within[..., None])
+    def set_design(self, design: Floats, precision: Floats, polynomials: Floats) -> None:
+        """`design` is (chains or 1, subjects, visits, terms), and starts with the orthogonal `polynomials` in time."""
+        self.design = design
+        self.precision = precision  # of each slope's prior
+        self.polynomials = polynomials
+        self.by_cell = design.reshape(len(design), -1, design.shape[3])
+        self.design_sums = SerialSums.of(self.spans, design * self.spans.inside[..., None])
 
-    def mean(self, state: State) -> Floats:
-        """Return everything but the subject effect and the autoregression."""
-        mean = (self.flat @ state.slopes[..., None]).reshape(state.scores.shape) + state.visits[:, None]
+    def mean(self, state: SeriesState) -> Floats:
+        """Return everything but the subject effect and the autoregression, (chains, subjects, visits)."""
+        regression = (self.by_cell @ state.slopes[..., None]).reshape(state.scores.shape)
+        mean = regression + state.visits[:, None]
         return np.asarray(mean if self.cluster is None else mean + state.clusters[:, self.cluster, None])
 
-    def sweep(self, state: State) -> None:
-        residuals = (state.scores - self.mean(state)) * self.lengths.within
+    def sweep(self, state: SeriesState) -> None:
+        # These steps integrate the subject effects out, so their residuals include them.
+        residuals = (state.scores - self.mean(state)) * self.spans.inside
         self._draw_slopes(state, residuals)
-        spreads = self._spreads(state)
-        self._draw_correlation(state, residuals, spreads)
-        effects = self._subject_effects(state, residuals, spreads[1])
-        residuals -= effects[..., None] * self.lengths.within
-        self._draw_visits(state, residuals, spreads[0])
+        visit_variance = self._drawn_variance(state.visits)
+        cluster_variance = self._drawn_variance(state.clusters)
+        self._draw_correlation_and_scale(state, residuals, visit_variance, cluster_variance)
+        with_ones = self._with_ones(state, residuals)
+        if self.cluster is not None:
+            self._draw_clusters(state, residuals, with_ones, cluster_variance)
+
+        # These are given the subject effects, so their residuals are the autoregression's e.
+        subject_effects = self._drawn_subject_effects(state, with_ones)
+        residuals -= subject_effects[..., None] * self.spans.inside
+        self._draw_visits(state, residuals, visit_variance)
+        self._trade_course_with_visits(state, visit_variance)
         self._draw_scores(state, residuals)
-        if self.n_levels > 2:
-            self._move_cuts(state, residuals)
-        if self.n_levels:
-            self._shift_subjects(state, effects)
+        if self.data.n_levels > 2:
+            move_cuts(self.data, state, residuals, self.rng)
+        if self.data.n_levels:
+            self._shift_subjects(state, subject_effects)
 
-    def _draw_slopes(self, state: State, residuals: Floats) -> None:
-        """Draw with the subject effects integrated out."""
-        weighted = times_inverse(self.lengths, residuals, state.memory, state.share, slice(None))
-        linear = (weighted.reshape(len(weighted), 1, -1) @ self.flat)[:, 0] - self.precision * state.slopes
-        root = np.linalg.cholesky(self.design_sums.products(state.memory, state.share) + np.diag(self.precision))
-        centre = np.linalg.solve(root, linear[..., None])
-        step = on_grid(np.linalg.solve(root.mT, centre + self.rng.standard_normal(centre.shape)))
-        state.slopes += step[..., 0]
-        residuals -= (self.flat @ step).reshape(residuals.shape) * self.lengths.within
+    def _draw_slopes(self, state: SeriesState, residuals: Floats) -> None:
+        """The change has the precision X'V^-1 X + D and the linear term X'V^-1 residuals - D slopes, for a prior D."""
+        weighted = times_inverse(self.spans, residuals, state.memory, state.share, EVERY)
+        from_data = (weighted.reshape(len(weighted), 1, -1) @ self.by_cell)[:, 0]
+        linear = from_data - self.precision * state.slopes
+        precision = self.design_sums.products(state.memory, state.share) + np.diag(self.precision)
+        change = on_grid(draw_jointly(precision, linear, self.rng))
+        state.slopes += change
+        residuals -= (self.by_cell @ change[..., None]).reshape(residuals.shape) * self.spans.inside
 
-    def _spreads(self, state: State) -> list[Floats]:
-        """Draw the variances of the visit effects and of the cluster effects, each (chains, 1)."""
-        return [
-            (EFFECT_PRIOR + (own**2).sum(1, keepdims=True) / 2)
-            / self.rng.gamma(1 + own.shape[1] / 2, size=(len(own), 1))
-            for own in (state.visits, state.clusters)
-        ]
+    def _drawn_variance(self, effects: Floats) -> Floats:
+        """Draw the variance of k effects, (chains, 1): inverse gamma(1 + k / 2, scale + sum of squares / 2)."""
+        n_chains, n_effects = effects.shape
+        scale = EFFECT_PRIOR_SCALE + (effects**2).sum(1, keepdims=True) / 2
+        return np.asarray(scale / self.rng.gamma(1 + n_effects / 2, size=(n_chains, 1)))
 
-    def _draw_correlation(self, state: State, residuals: Floats, spreads: list[Floats]) -> None:
-        """Draw the memory and the share with the scores' scale integrated out, and then that scale (Liu and Wu
-        1999)."""
-        rng, sums, reach = self.rng, Sums.of(self.lengths, residuals[..., None]), self.lengths.reach
-        scaled = (state.slopes, state.visits, state.clusters, state.cuts)
-        prior = sum(
-            (own**2 * weight).sum(1)
-            for own, weight in zip(
-                scaled, (self.precision, 1 / spreads[0], 1 / spreads[1], CUT_PRIOR_SD**-2), strict=True
-            )
+    def _draw_correlation_and_scale(
+        self, state: SeriesState, residuals: Floats, visit_variance: Floats, cluster_variance: Floats
+    ) -> None:
+        """Draw the memory and the share, and multiply all that is in the scores' units by a new scale."""
+        prior_squares = (
+            (state.slopes**2 * self.precision).sum(1)
+            + (state.visits**2 * (1 / visit_variance)).sum(1)
+            + (state.clusters**2 * (1 / cluster_variance)).sum(1)
+            + (state.cuts**2 * CUT_PRIOR_SD**-2).sum(1)
         )
-        size = reach.sum() + sum(own.shape[1] for own in scaled) - bool(self.n_levels)
+        parameters = (state.slopes, state.visits, state.clusters, state.cuts)
+        n_anchors = 1 if self.data.n_levels else 0  # a cut at zero stays there
+        n_scaled = self.spans.n_cells + sum(parameter.shape[1] for parameter in parameters) - n_anchors
+        sums = SerialSums.of(self.spans, residuals[..., None])
+        scale = draw_correlation(
+            state, sums, prior_squares, n_scaled, self.rng, has_autoregression=self.has_autoregression
+        )
+        for parameter in parameters:
+            parameter *= scale[:, None]
+        state.scores *= scale[:, None, None]
+        residuals *= scale[:, None, None]
+        state.unit /= scale
 
-        def density(point: Floats) -> tuple[Floats, Floats]:
-            memory, share = LARGEST * np.tanh(point[0]), LARGEST * expit(point[1])
-            squares = sums.products(memory, share)[:, 0, 0] + prior
-            uniform = np.log((LARGEST**2 - memory**2) * share * (LARGEST - share))
-            return uniform - (sums.log_determinant(memory, share) + size * np.log(squares)) / 2, squares
+    def _with_ones(self, state: SeriesState, residuals: Floats) -> Floats:
+        """Return each subject's 1'R^-1 residuals, (chains, subjects): all that they say of a shift in level."""
+        return SerialSums.of(self.spans, residuals[..., None]).with_ones(state.memory)[..., 0]
 
-        point = np.array([np.arctanh(state.memory / LARGEST), logit(state.share / LARGEST)])
-        here, squares = density(point)
-        sizes = 2.5 / np.sqrt([[reach.sum() + 1], [(reach > 0).sum() + 1]]) * [[self.has_autoregression], [1]]
-        for _ in range(CORRELATION_STEPS):
-            step = sizes * rng.standard_normal(point.shape) * np.exp(rng.normal(0, 0.7, len(here)))
-            trial = np.clip(on_grid(point + step), -8, 8)
-            there, its_squares = density(trial)
-            accepted = there - here > -rng.standard_exponential(len(here))
-            point[:, accepted], here[accepted], squares[accepted] = (
-                trial[:, accepted],
-                there[accepted],
-                its_squares[accepted],
-            )
-        state.memory, state.share = LARGEST * np.tanh(point[0]), LARGEST * expit(point[1])
-        ratio = on_grid(16 * np.sqrt(rng.chisquare(size, len(here)) / squares)) / 16
-        for own in (*scaled, state.scores, residuals):
-            own *= ratio.reshape(-1, *[1] * (own.ndim - 1))
-        state.unit /= ratio
+    def _draw_clusters(self, state: SeriesState, residuals: Floats, with_ones: Floats, variance: Floats) -> None:
+        """Draw the clusters' effects, and bring the residuals and `with_ones` up to date.
 
-    def _subject_effects(self, state: State, residuals: Floats, cluster_variance: Floats | None) -> Floats:
-        """Draw them; and first the clusters' effects, if their variance is given."""
-        sums, rest = Sums.of(self.lengths, residuals[..., None]), 1 - state.share[:, None]
-        ones, shrinkage = sums.on_ones(state.memory)[..., 0], sums.shrinkage(state.memory, state.share)
-        if self.cluster is not None and cluster_variance is not None:
-            reach, weight = self.lengths.ones(state.memory[:, None]), shrinkage / state.share[:, None]
-            precision, linear = (
-                np.array([np.bincount(self.cluster, own) for own in part * weight]) for part in (reach, ones)
-            )
-            precision = precision + 1 / cluster_variance
-            step = (
-                linear - state.clusters / cluster_variance + np.sqrt(precision) * self.rng.standard_normal(linear.shape)
-            )
-            step /= precision
-            state.clusters += step
-            ones = ones - reach * step[:, self.cluster]
-            residuals -= step[:, self.cluster, None] * self.lengths.within
-        return np.asarray(shrinkage * ones + np.sqrt(rest * shrinkage) * self.rng.standard_normal(ones.shape))
+        Over a cluster's subjects, the change has the precision sum 1'V^-1 1 + 1 / w and the linear term
+        sum 1'V^-1 residuals - effect / w. In both, 1'V^-1 = 1'R^-1 shrinkage / share.
+        """
+        assert self.cluster is not None
+        ones_with_ones = self.spans.ones_with_ones(state.memory)
+        weight = self.spans.shrinkage(state.memory, state.share) / state.share[:, None]
+        information = np.array([np.bincount(self.cluster, of_chain) for of_chain in ones_with_ones * weight])
+        from_data = np.array([np.bincount(self.cluster, of_chain) for of_chain in with_ones * weight])
+        change = draw_independently(information + 1 / variance, from_data - state.clusters / variance, self.rng)
+        state.clusters += change
+        with_ones -= ones_with_ones * change[:, self.cluster]
+        residuals -= change[:, self.cluster, None] * self.spans.inside
 
-    def _conditional(self, state: State, residuals: Floats, parity: slice) -> tuple[Floats, Floats]:
-        """Return the mean and variance of every other visit's residual, given its neighbours."""
+    def _drawn_subject_effects(self, state: SeriesState, with_ones: Floats) -> Floats:
+        """Draw from N(k 1'R^-1 residuals, k (1 - share)), for the shrinkage k, as (chains, subjects)."""
+        shrinkage = self.spans.shrinkage(state.memory, state.share)
+        sd = np.sqrt((1 - state.share[:, None]) * shrinkage)
+        return np.asarray(shrinkage * with_ones + sd * self.rng.standard_normal(with_ones.shape))
+
+    def _conditional(self, state: SeriesState, residuals: Floats, visits: slice) -> tuple[Floats, Floats]:
+        """Return the mean and variance of e at alternate visits, given its neighbours.
+
+        With d the diagonal of (1 - memory^2) R^-1, they are memory (e_t-1 + e_t+1) / d and
+        (1 - share) (1 - memory^2) / d.
+        """
         memory = state.memory[:, None, None]
-        diagonal = 1 + memory**2 * (1 - self.lengths.ends[:, parity])
+        diagonal = 1 + memory**2 * (1 - self.spans.n_ends[:, visits])
+        mean = memory * neighbours(residuals)[..., visits] / diagonal
         variance = (1 - state.share[:, None, None]) * (1 - memory**2) / diagonal
-        return memory * neighbours(residuals)[..., parity] / diagonal, variance
+        return mean, variance
 
-    def _draw_visits(self, state: State, residuals: Floats, spread: Floats) -> None:
-        for parity in (slice(0, None, 2), slice(1, None, 2)):
-            (mean, variance), within = self._conditional(state, residuals, parity), self.lengths.within[:, parity]
-            precision = (within / variance).sum(1) + 1 / spread
-            linear = (within * (residuals[..., parity] - mean) / variance).sum(1) - state.visits[:, parity] / spread
-            step = (linear + np.sqrt(precision) * self.rng.standard_normal(linear.shape)) / precision
-            state.visits[:, parity] += step
-            residuals[..., parity] -= step[:, None] * within
-        # The smooth course and the visits' departures from it can trade places.
-        smooth = slice(self.course.shape[1])
-        precision = len(self.course) / spread + self.precision[smooth]
-        linear = state.visits @ self.course / spread - self.precision[smooth] * state.slopes[:, smooth]
-        step = (linear + np.sqrt(precision) * self.rng.standard_normal(linear.shape)) / precision
-        state.slopes[:, smooth] += step
-        state.visits -= step @ self.course.T
+    def _draw_visits(self, state: SeriesState, residuals: Floats, visit_variance: Floats) -> None:
+        """Draw each visit's effect from its subjects' residuals, each weighted by its conditional precision."""
+        for visits in ALTERNATE_VISITS:
+            mean, variance = self._conditional(state, residuals, visits)
+            inside = self.spans.inside[:, visits]
+            precision = (inside / variance).sum(1) + 1 / visit_variance
+            from_data = (inside * (residuals[..., visits] - mean) / variance).sum(1)
+            linear = from_data - state.visits[:, visits] / visit_variance
+            change = draw_independently(precision, linear, self.rng)
+            state.visits[:, visits] += change
+            residuals[..., visits] -= change[:, None] * inside
 
-    def _edges(self, state: State) -> Floats:
-        return np.pad(state.cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    def _trade_course_with_visits(self, state: SeriesState, visit_variance: Floats) -> None:
+        """Add a polynomial to the intercept's course and take it from the visits' effects. Only their priors change."""
+        n_visits, n_degrees = self.polynomials.shape
+        course = state.slopes[:, :n_degrees]
+        course_precision = self.precision[:n_degrees]
+        precision = n_visits / visit_variance + course_precision
+        linear = state.visits @ self.polynomials / visit_variance - course_precision * course
+        change = draw_independently(precision, linear, self.rng)
+        course += change
+        state.visits -= change @ self.polynomials.T
 
-    def _intervals(self, state: State, residuals: Floats | None, parity: slice) -> tuple[Floats, Floats]:
+    def _intervals(self, state: SeriesState, visits: slice) -> tuple[Floats, Floats]:
         """Return the least and the greatest score that these visits' cells may have."""
-        edges = self._edges(state)
-        return edges[:, self.low[:, parity]], edges[:, self.high[:, parity] + 1]
+        edges = state.edges()
+        return edges[:, self.data.lowest[:, visits]], edges[:, self.data.highest[:, visits] + 1]
 
-    def _draw_scores(self, state: State, residuals: Floats) -> None:
-        for parity in (slice(0, None, 2), slice(1, None, 2)):
-            (mean, variance), free = self._conditional(state, residuals, parity), self.lengths.within[:, parity]
-            sd, noise = np.sqrt(variance), self.rng.standard_normal(mean.shape)
-            shift = mean - residuals[..., parity]
-            if self.n_levels:
-                centre = state.scores[..., parity] + shift
-                low, high = ((end - centre) / sd for end in self._intervals(state, residuals, parity))
-                missed = np.nonzero(((noise < low) | (noise > high)) & (free > 0))
-                noise[missed] = draw_between(low[missed], high[missed], self.rng)
+    def _intervals_to_draw_in(self, state: SeriesState, residuals: Floats, visits: slice) -> tuple[Floats, Floats]:
+        """Return the intervals of these visits' new scores. A Markov series draws its gaps' levels here."""
+        return self._intervals(state, visits)
+
+    def _draw_scores(self, state: SeriesState, residuals: Floats) -> None:
+        """Draw every score of a discrete series within its interval, and the gaps of a continuous one."""
+        for visits in ALTERNATE_VISITS:
+            mean, variance = self._conditional(state, residuals, visits)
+            sd = np.sqrt(variance)
+            to_mean = mean - residuals[..., visits]
+            noise = self.rng.standard_normal(mean.shape)
+            is_drawn = self.spans.is_inside[:, visits]
+            if self.data.n_levels:
+                centre = state.scores[..., visits] + to_mean
+                least, greatest = self._intervals_to_draw_in(state, residuals, visits)
+                lower = (least - centre) / sd
+                upper = (greatest - centre) / sd
+                # An untruncated draw that lands in its interval is exact, so only the misses are drawn again.
+                missed = np.nonzero(((noise < lower) | (noise > upper)) & is_drawn)
+                noise[missed] = draw_between(lower[missed], upper[missed], self.rng)
             else:
-                free = free * ~self.seen[:, parity]
-            step = (shift + sd * noise) * free
-            state.scores[..., parity] += step
-            residuals[..., parity] += step
+                is_drawn = is_drawn & ~self.data.is_informative[:, visits]
+            change = (to_mean + sd * noise) * is_drawn.astype(float)
+            state.scores[..., visits] += change
+            residuals[..., visits] += change
 
-    def _move_cuts(self, state: State, residuals: Floats) -> None:
-        """Propose other gaps between the cuts, with the scores in each gap stretched to match."""
-        rng, within, gaps = self.rng, self.lengths.within, np.diff(state.cuts)
-        stretch = on_grid(rng.standard_normal(gaps.shape) * 1.5 / np.sqrt(self.counts[1:-1] * gaps.shape[1]))
-        cuts = np.pad(np.cumsum(gaps * np.exp(stretch), axis=1), ((0, 0), (1, 0)))
-        cuts -= cuts[:, self.anchor, None]
-        for chain, (old, new, own) in enumerate(zip(state.cuts, cuts, residuals, strict=True)):
-            scores, memory = state.scores[chain], state.memory[chain]
-            step = np.interp(scores, old, new - old) * within
-            counts = np.bincount(np.searchsorted(old, scores).ravel(), within.ravel(), self.n_levels)
-            pull = self.lengths.diagonal(memory) * step - memory * neighbours(step)
-            gain = (counts[1:-1] + 1) @ stretch[chain] - (new @ new - old @ old) / (2 * CUT_PRIOR_SD**2)
-            gain -= (pull * (own + step / 2)).sum() / ((1 - state.share[chain]) * (1 - memory**2))
-            if gain > -rng.standard_exponential():
-                scores += step
-                old[:] = new
+    def _shift_subjects(self, state: SeriesState, effects: Floats) -> None:
+        """Move each subject's effect and scores as one: for someone who never changes level, little else does.
 
-    def _shift_subjects(self, state: State, effects: Floats) -> None:
-        """Move each subject's effect and scores as one: for someone who never changes level, little else does."""
-        (low, high), inside = self._intervals(state, None, slice(None)), self.lengths.within > 0
+        No e changes. So the new effect has its prior, truncated to the shifts that leave every score in its interval.
+        """
+        least, greatest = self._intervals(state, EVERY)
+        is_inside = self.spans.is_inside
+        least_shift = np.where(is_inside, least - state.scores, -np.inf).max(2)
+        greatest_shift = np.where(is_inside, greatest - state.scores, np.inf).min(2)
+        greatest_shift = np.maximum(greatest_shift, least_shift)  # which rounding can put in the wrong order
         sd = np.sqrt(state.share[:, None])
-        down = np.where(inside, low - state.scores, -np.inf).max(2)
-        up = np.where(inside, high - state.scores, np.inf).min(2)
-        step = sd * draw_between((effects + down) / sd, (effects + np.maximum(up, down)) / sd, self.rng) - effects
-        state.scores += step[..., None] * inside
+        new_effects = sd * draw_between((effects + least_shift) / sd, (effects + greatest_shift) / sd, self.rng)
+        state.scores += (new_effects - effects)[..., None] * is_inside
 
-    def completed_scores(self, state: State) -> Floats:
-        """Return the scores with the cells after each subject's last observed one drawn too."""
-        mean, within = self.mean(state), self.lengths.within
-        residuals = (state.scores - mean) * within
-        effects, memory = self._subject_effects(state, residuals, None)[..., None], state.memory[:, None]
-        noise = self.rng.standard_normal(mean.shape) * np.sqrt(1 - state.share[:, None, None])
-        noise[..., 1:] *= np.sqrt(1 - memory[..., None] ** 2)
-        serial = np.where(within > 0, residuals - effects, noise)
-        for visit in range(max(self.lengths.reach.min(), 1), mean.shape[2]):
-            serial[..., visit] += memory * serial[..., visit - 1] * (1 - within[:, visit])
-        return np.where(within > 0, state.scores, mean + effects + serial)
+    def completed_scores(self, state: SeriesState) -> Floats:
+        """Return the scores with the cells beyond each span drawn too: a subject effect, and the autoregression."""
+        spans = self.spans
+        mean = self.mean(state)
+        residuals = (state.scores - mean) * spans.inside
+        effects = self._drawn_subject_effects(state, self._with_ones(state, residuals))[..., None]
+        memory = state.memory[:, None]
+        innovations = self.rng.standard_normal(mean.shape) * np.sqrt(1 - state.share[:, None, None])
+        innovations[..., 1:] *= np.sqrt(1 - memory[..., None] ** 2)
+        autoregression = np.where(spans.is_inside, residuals - effects, innovations)
+        for visit in range(max(spans.lengths.min(), 1), mean.shape[2]):
+            is_beyond = 1 - spans.inside[:, visit]
+            autoregression[..., visit] += memory * autoregression[..., visit - 1] * is_beyond
+        return np.where(spans.is_inside, state.scores, mean + effects + autoregression)
 
-    def on_own_scale(self, state: State, scores: Floats) -> Floats:
-        return scores if self.n_levels else scores * state.unit[:, None, None] * self.scale + self.centre
-
-    def completed(self, state: State) -> Floats:
-        """Return the completed series, standardized."""
-        return self.standardized(state, self.on_own_scale(state, self.completed_scores(state)))
-
-    def standardized(self, state: State, values: Floats) -> Floats:
-        """Return the series that these scores, on their own scale, complete."""
-        if self.n_levels:
-            values = np.array([np.searchsorted(cuts, own) for cuts, own in zip(state.cuts, values, strict=True)])
-        return np.asarray((np.where(np.isnan(self.values), values, self.values) - self.centre) / self.scale)
+    def imputed_scores(self, state: SeriesState) -> Floats:
+        """Return completed scores as an imputation has them: those of a continuous series in its values' units."""
+        return self.data.unstandardized(state, self.completed_scores(state))

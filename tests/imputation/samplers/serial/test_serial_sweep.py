@@ -32,8 +32,8 @@ _ = np.nan
 def sampler_of(study, chains, rng, monkeypatch):
     """Return the series and its first state, whose fields are named as in `from_prior`."""
     if study.effect_scale != EFFECT_SCALE:
-        monkeypatch.setattr(serial, "EFFECT_PRIOR", study.effect_scale)
-    kind = serial_markov.MarkovSeries if study.is_markov else serial.Series
+        monkeypatch.setattr(serial, "EFFECT_PRIOR_SCALE", study.effect_scale)
+    kind = serial_markov.MarkovSampler if study.is_markov else serial.SeriesSampler
     variables = [visit(t, study.n_levels) for t in range(4)]
     series = kind(variables, study.values, study.cluster, rng)
     series.set_design(study.design[None], PRECISION, COURSE)
@@ -174,7 +174,7 @@ def test_a_sweep_rescales_the_scores_and_leaves_the_observed_values(monkeypatch)
     for _sweep in range(5):
         series.sweep(state)
     seen = ~np.isnan(study.values)
-    for completed in series.on_own_scale(state, series.completed_scores(state)):
+    for completed in series.imputed_scores(state):
         assert completed[seen] == pytest.approx(study.values[seen])
 
 

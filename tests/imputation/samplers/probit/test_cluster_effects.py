@@ -19,8 +19,9 @@ from scipy import stats
 from gaussmi.imputation.absorbing import knowledge
 from gaussmi.imputation.imputer import Gaussianized
 from gaussmi.imputation.samplers.probit.cluster_effects import ClusterEffects
-from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains, Scaling
-from gaussmi.imputation.samplers.probit.probit_sweep import Model, Position, Sampler
+from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains
+from gaussmi.imputation.samplers.probit.probit_model import ProbitModel, Scaling
+from gaussmi.imputation.samplers.probit.probit_state import Position, ProbitState
 
 LOADING_SD, INTERCEPT_SD = 0.5, 3.0
 
@@ -29,13 +30,13 @@ def updated(values, cluster, design, prior, rows, factors, scores, rng):
     """Return the rows and the factors after one update of the factors, with its two further moves."""
     chains, width, _ = scores.shape
     known = knowledge([visit(j) for j in range(width)], values)
-    model = Model(values, known, np.zeros(width, int), np.zeros(width, int), prior)
+    model = ProbitModel(values, known, np.zeros(width, int), np.zeros(width, int), prior)
     full = np.concatenate([np.broadcast_to(design, (chains, *design.shape)), factors[..., cluster].mT], axis=2)
-    sampler = Sampler(model, full, Position(scores, rows, np.full((chains, width, 1), np.inf), np.empty(0)), {}, rng)
-    sampler.scores[:] = scores  # each chain has its own data
-    factors = ClusterEffects(cluster, design).update(sampler, factors)
-    assert np.array_equal(sampler.stack[:, design.shape[1] : sampler.p], factors[..., cluster])
-    return sampler.rows, factors
+    state = ProbitState(model, full, Position(scores, rows, np.full((chains, width, 1), np.inf), np.empty(0)))
+    state.scores[:] = scores  # each chain has its own data
+    factors = ClusterEffects(cluster, design).update(state, factors, rng)
+    assert np.array_equal(state.stack[:, design.shape[1] : state.p], factors[..., cluster])
+    return state.regressions, factors
 
 
 def imputations(problem, size, sweeps, rng):

@@ -42,7 +42,7 @@ def draws_of(problem, size, sweeps, rng):
 def design_and_prior(problem):
     """Return the first series' design, (subjects, visits, terms), and its slopes' prior precision."""
     chains = SerialChains(problem, 1, np.random.default_rng(0))
-    return chains.series[0].design[0], chains.precision
+    return chains.samplers[0].design[0], chains.design.precision
 
 
 def whitened(columns):
@@ -67,7 +67,7 @@ def covariance_of_regression(covariates, varying):
 def test_the_regressions_prior_is_the_stated_one(n_covariates):
     rng = np.random.default_rng(1)
     covariates, varying = rng.normal(size=(9, n_covariates)), rng.normal(size=(9, 6, 2))
-    problem = problem_of([visit(t) for t in range(6)], rng.normal(size=(9, 6)), covariates, varying=varying)
+    problem = problem_of([visit(t) for t in range(6)], rng.normal(size=(9, 6)), covariates, time_varying=varying)
     design, precision = design_and_prior(problem)
     flat = design.reshape(54, -1)
     assert flat / precision @ flat.T == pytest.approx(covariance_of_regression(covariates, varying))
@@ -82,7 +82,7 @@ def test_imputations_and_their_normal_model_match_the_integrated_posterior():
     values = np.array([[5, 6, 8, 9], [2, _, 3, 5], [7, 9, _, _], [_, 4, 4, _], [6, 5, 7, 9], [_, _, _, _]])
     covariates, varying = np.array([[3.0], [1], [4], [1], [2], [5]]), rng.normal(size=(6, 4, 1))
     cluster = np.array([4, 2, 4, 2, 9, 9])
-    problem = problem_of([visit(t) for t in range(4)], values, covariates, cluster=cluster, varying=varying)
+    problem = problem_of([visit(t) for t in range(4)], values, covariates, cluster=cluster, time_varying=varying)
     lost, centre = np.isnan(values).ravel(), np.nanmean(values)
     found = []
     for draw in draws_of(problem, 1500, 50, rng):
@@ -120,7 +120,7 @@ def test_imputations_and_their_normal_model_match_the_integrated_posterior():
     )
 
 
-def test_an_open_covariate_is_drawn_given_its_subjects_series():
+def test_an_incomplete_covariate_is_drawn_given_its_subjects_series():
     """For x ~ N(0, 1) and y = x 1 + e with e ~ N(0, V), x given y is N(v 1'V^-1 y, v) with 1 / v = 1 + 1'V^-1 1.
 
     The parameters are estimated, so each is taken from the draw itself.
@@ -130,7 +130,7 @@ def test_an_open_covariate_is_drawn_given_its_subjects_series():
     y = x[:, None] + 0.6 * rng.normal(size=(150, 1)) + 0.8 * rng.normal(size=(150, 4))
     x[:10] = _
     variables = [Variable("x", "x", None, "continuous", 0, False), *(visit(t) for t in range(4))]
-    roles = {"open": (0,), "recipes": (("input", 0),), "varying": np.empty((150, 4, 0))}
+    roles = {"incomplete_covariates": (0,), "recipes": (("input", 0),), "time_varying": np.empty((150, 4, 0))}
     problem = problem_of(variables, np.column_stack([x, y]), np.nan_to_num(x)[:, None], **roles)
     standardized = []
     for draw in draws_of(problem, 100, 36, rng):
@@ -149,7 +149,7 @@ def test_another_series_enters_at_the_same_and_the_neighbouring_visits_and_by_it
     rng = np.random.default_rng(4)
     values = rng.normal(size=(5, 8))
     variables = [Variable(f"{name}{t}", name, t, "continuous", 0, True) for name in "yz" for t in range(4)]
-    design, precision = design_and_prior(problem_of(variables, values, varying=np.empty((5, 4, 0))))
+    design, precision = design_and_prior(problem_of(variables, values, time_varying=np.empty((5, 4, 0))))
 
     other = (values[:, 4:] - values[:, 4:].mean()) / values[:, 4:].std()
     level = other.mean(1, keepdims=True)  # which also stands in beyond the ends
@@ -166,7 +166,7 @@ def test_two_series_keep_their_link_where_both_are_missing():
     values = np.hstack([first, second])
     values[:10, [1, 7]] = values[:10, [5, 3]] = _  # a gap and a dropout in both
     variables = [Variable(f"{name}{t}", name, t, "continuous", 0, True) for name in "yz" for t in range(4)]
-    problem = problem_of(variables, values, varying=np.empty((300, 4, 0)))
+    problem = problem_of(variables, values, time_varying=np.empty((300, 4, 0)))
     completed = np.array([fill_missing(problem, draw) for draw in draws_of(problem, 20, 36, rng)])
     differences = completed[:, :10, [5, 7]] - 0.8 * completed[:, :10, [1, 3]]
     observed = (second - 0.8 * first)[10:].ravel()

@@ -6,8 +6,10 @@ from scipy import stats
 
 from gaussmi.core.panel import Variable
 from gaussmi.imputation.absorbing import knowledge
-from gaussmi.imputation.samplers.probit.probit_parameters import as_moments, as_rows
-from gaussmi.imputation.samplers.probit.probit_sweep import CUT_PRIOR_SD, Model, Position, Sampler
+from gaussmi.imputation.samplers.probit.probit_model import CUT_PRIOR_SD, ProbitModel
+from gaussmi.imputation.samplers.probit.probit_parameters import as_moments, as_regressions
+from gaussmi.imputation.samplers.probit.probit_state import Position, ProbitState
+from gaussmi.imputation.samplers.probit.probit_sweep import ProbitSampler
 from gaussmi.numerics.bivariate import bivariate_cdf
 
 
@@ -15,19 +17,22 @@ def sampler_of(values, n_levels, position, steps, rng, absorbing=()):
     """The subjects must be in order of their last observed column."""
     n, width = values.shape
     variables = [Variable("", "", j, "ordinal", k, True, absorbing) for j, k in enumerate(n_levels)]
-    model = Model(values, knowledge(variables, values), np.array(n_levels), np.zeros(width, int), np.eye(1 + width))
-    return Sampler(model, np.ones((1, n, 1)), position, steps, rng)
+    model = ProbitModel(
+        values, knowledge(variables, values), np.array(n_levels), np.zeros(width, int), np.eye(1 + width)
+    )
+    return ProbitSampler(ProbitState(model, np.ones((1, n, 1)), position), steps, rng)
 
 
 def run(values, n_levels, cuts, steps, chains, sweeps, start=0, absorbing=()):
     n, width = values.shape
-    rows = as_rows(np.full((chains, 1, width), float(start)), np.tile(np.eye(width), (chains, 1, 1)))
+    rows = as_regressions(np.full((chains, 1, width), float(start)), np.tile(np.eye(width), (chains, 1, 1)))
     position = Position(np.zeros((chains, width, n)), rows, np.tile(cuts, (chains, 1, 1)), np.empty(0))
     sampler = sampler_of(values, n_levels, position, steps, np.random.default_rng(1), absorbing)
     for _ in range(sweeps):
         sampler.sweep()
-    sampler.coefficients, sampler.covariance = as_moments(sampler.rows)
-    return sampler
+    state = sampler.state
+    state.coefficients, state.covariance = as_moments(state.regressions)
+    return state
 
 
 def test_sweeps_alternated_with_fresh_data_keep_the_prior():
@@ -44,13 +49,14 @@ def test_sweeps_alternated_with_fresh_data_keep_the_prior():
         scores = mean + rng.standard_normal((4, 4)) @ root.T
         cuts = np.array([[np.inf, np.inf], [0, np.inf], [0, gap], [np.inf, np.inf]])
         values = np.where(missing, np.nan, np.where(n_levels, (scores[..., None] > cuts).sum(2), scores))
-        position = Position(scores.T[None], as_rows(mean[None, None], covariance[None]), cuts[None], np.empty(0))
+        position = Position(scores.T[None], as_regressions(mean[None, None], covariance[None]), cuts[None], np.empty(0))
         sampler = sampler_of(values, n_levels, position, {2: 0.8 * np.eye(2)}, rng)
         for _ in range(4):
             sampler.sweep()
-        (mean,), (covariance,) = as_moments(sampler.rows)
-        last = (sampler.completed_scores()[0, 3, 3] - mean[0, 3]) / np.sqrt(covariance[3, 3])
-        kept.append((covariance[1, 2], mean[0, 2], sampler.cuts[0, 2, 1], covariance[0, 0], covariance[3, 3], last))
+        state = sampler.state
+        (mean,), (covariance,) = as_moments(state.regressions)
+        last = (state.completed_scores(rng)[0, 3, 3] - mean[0, 3]) / np.sqrt(covariance[3, 3])
+        kept.append((covariance[1, 2], mean[0, 2], state.cuts[0, 2, 1], covariance[0, 0], covariance[3, 3], last))
     variance = stats.invgamma(1, scale=0.5)
     laws = (stats.uniform(-1, 2), stats.norm, stats.halfnorm(scale=CUT_PRIOR_SD), variance, variance, stats.norm)
     for draws, law in zip(np.transpose(kept), laws, strict=True):
