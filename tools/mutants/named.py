@@ -22,7 +22,7 @@ CHANGES = {
         "pooled.estimate[0]",
     ),
     "fcs draws no coefficients for a score": (
-        "imputation/samplers/regressions.py",
+        "imputation/samplers/regressions/linear_regression.py",
         "estimate[..., 0] + sd * noise",
         "estimate[..., 0] + 0 * noise",
     ),

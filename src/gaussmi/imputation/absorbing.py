@@ -1,68 +1,108 @@
-"""Absorbing levels, such as death: what they imply for the cells around them."""
+"""Absorbing levels, such as death: what they imply for the cells around them.
+
+A model describes the levels that subjects would reach if nothing absorbed them. With A an absorbing level, o any
+other and . a missed visit, the record
+
+    o . o . . A A
+
+says that the first missed visit was not A; that A began at the fourth, fifth or sixth visit; and nothing at the
+seventh, which is only carried forward. See docs/specification/covariates.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
-from gaussmi.core.panel import Variable, inner_levels
+from gaussmi.core.panel import Series, Variable, series_of
 
 
 @dataclass(frozen=True)
 class Knowledge:
-    """What is known of each cell of some variables, as (subjects, variables).
-
-    A model describes the levels that subjects would reach if nothing absorbed them. So cells after an absorbing
-    level teach it nothing, and one that is first seen after missed visits may have begun at any of them.
-    """
+    """What is known of each cell of some variables. Each array is (subjects, variables)."""
 
     lowest: Ints  # the least level that a discrete cell may have
     highest: Ints
     informative: Bools  # observed, and not carried forward
-    run: Bools  # an absorbing level's first sighting, with the missed visits just before it
-    run_level: Ints  # (subjects,)
+    # The visits at which an absorbing level may have begun: its first sighting, and the missed visits just before it.
+    # There are none if the sighting follows no missed visit.
+    run: Bools
+    run_levels: Ints  # at each visit of a series, the absorbing level that the subject was seen at; else 0
+
+    @cached_property
+    def run_level(self) -> Ints:
+        """The absorbing level that each subject was seen at, (subjects,), where only one series can absorb."""
+        return np.asarray(self.run_levels.max(1, initial=0))
 
     @property
     def reach(self) -> Ints:
-        """The number of leading variables up to each subject's last informative one."""
-        return np.asarray((self.informative * np.arange(1, self.informative.shape[1] + 1)).max(1, initial=0))
+        """The length of each subject's record: the number of variables up to the last informative one."""
+        positions = np.arange(1, self.informative.shape[1] + 1)
+        return np.asarray((self.informative * positions).max(1, initial=0))
+
+
+def absorbing_series(variables: Sequence[Variable]) -> list[Series]:
+    """Return the series that have an absorbing level."""
+    return [series for series in series_of(variables) if series.absorbing]
+
+
+def _as_observed(variables: Sequence[Variable], values: Floats) -> Knowledge:
+    """Return what is known if nothing absorbs: an observed cell has its level, and a missing one may have any."""
+    is_seen = ~np.isnan(values)
+    top_levels = np.array([max(variable.n_levels - 1, 0) for variable in variables], dtype=int)
+    has_level = is_seen & (top_levels > 0)
+    return Knowledge(
+        lowest=np.where(has_level, values, 0).astype(np.int8),
+        highest=np.where(has_level, values, top_levels).astype(np.int8),
+        informative=is_seen,
+        run=np.zeros_like(is_seen),
+        run_levels=np.zeros(values.shape, dtype=np.int8),
+    )
+
+
+def _add_absorption(known: Knowledge, series: Series, values: Floats) -> None:
+    """Write into `known` what one series' absorbing levels imply. `values` is (subjects, its visits)."""
+    is_missing = np.isnan(values)
+    is_absorbed = np.isin(values, series.absorbing)
+    is_carried = np.cumsum(is_absorbed, axis=1) - is_absorbed > 0
+    is_seen_unabsorbed = ~is_missing & ~is_absorbed
+    is_not_yet_absorbed = np.logical_or.accumulate(is_seen_unabsorbed[:, ::-1], axis=1)[:, ::-1]  # seen so, or later
+    may_be_onset = ~is_not_yet_absorbed & ~is_carried & is_absorbed.any(1, keepdims=True)
+    uncertain_onset = may_be_onset & (may_be_onset.sum(1, keepdims=True) > 1)
+    level_reached = np.where(is_absorbed, values, 0).max(1, keepdims=True).astype(np.int8)
+
+    # A cell before the last unabsorbed one has an inner level. A possible onset has one, or the level reached.
+    visits = series.places
+    lowest_inner, highest_inner = series.inner_levels
+    is_inner = is_not_yet_absorbed & is_missing
+    lowest = np.where(is_inner, lowest_inner, known.lowest[:, visits])
+    highest = np.where(is_inner, highest_inner, known.highest[:, visits])
+    known.lowest[:, visits] = np.where(uncertain_onset, np.minimum(lowest_inner, level_reached), lowest)
+    known.highest[:, visits] = np.where(uncertain_onset, np.maximum(highest_inner, level_reached), highest)
+    known.informative[:, visits] &= ~is_carried
+    known.run[:, visits] = uncertain_onset
+    known.run_levels[:, visits] = level_reached
 
 
 def knowledge(variables: Sequence[Variable], values: Floats) -> Knowledge:
-    """Return what the observed `values` say. An outcome's visits must be in order."""
-    seen, tops = ~np.isnan(values), np.array([max(variable.n_levels - 1, 0) for variable in variables], dtype=int)
-    known = seen & (tops > 0)
-    lowest, highest = (np.where(known, values, end).astype(np.int8) for end in (0, tops))
-    run, run_level = np.zeros_like(seen), np.zeros(len(values), dtype=np.int8)
-    if not (visits := [j for j, variable in enumerate(variables) if variable.absorbing]):
-        return Knowledge(lowest, highest, seen, run, run_level)
-
-    own, variable = values[:, visits], variables[visits[0]]
-    absorbed, (low, high) = np.isin(own, variable.absorbing), inner_levels(variable.n_levels, variable.absorbing)
-    after = np.cumsum(absorbed, axis=1) - absorbed > 0
-    free_later = np.logical_or.accumulate((~np.isnan(own) & ~absorbed)[:, ::-1], axis=1)[:, ::-1]
-    stretch = ~free_later & ~after & absorbed.any(1, keepdims=True)
-    run[:, visits] = stretch & (stretch.sum(1, keepdims=True) > 1)
-    run_level = np.where(absorbed, own, 0).max(1).astype(np.int8)
-    for bounds, inner, further in ((lowest, low, np.minimum), (highest, high, np.maximum)):
-        bounds[:, visits] = np.where(free_later & np.isnan(own), inner, bounds[:, visits])
-        bounds[:, visits] = np.where(run[:, visits], further(inner, run_level)[:, None], bounds[:, visits])
-    seen[:, visits] &= ~after
-    return Knowledge(lowest, highest, seen, run, run_level)
+    """Return what the observed `values`, (subjects, variables), say. Each series' visits must be in order."""
+    known = _as_observed(variables, values)
+    for series in absorbing_series(variables):
+        _add_absorption(known, series, values[:, series.places])
+    return known
 
 
 def carried_forward(variables: Sequence[Variable], observed: Floats, completed: Floats) -> Floats:
     """Return a completed table in which each subject's first absorbing level holds from then on."""
-    visits = [j for j, variable in enumerate(variables) if variable.absorbing]
-    if not visits:
-        return completed
-    known = knowledge([variables[j] for j in visits], observed[:, visits])
-    own = np.clip(completed[:, visits], known.lowest, known.highest)  # a scenario may have moved a cell too far
-    for visit in range(1, len(visits)):
-        own[:, visit] = np.where(
-            np.isin(own[:, visit - 1], variables[visits[0]].absorbing), own[:, visit - 1], own[:, visit]
-        )
-    completed = completed.copy()
-    completed[:, visits] = own
+    for series in absorbing_series(variables):
+        visits = series.places
+        known = knowledge([variables[j] for j in visits], observed[:, visits])
+        levels = np.clip(completed[:, visits], known.lowest, known.highest)  # a scenario may have moved a cell too far
+        for visit in range(1, len(visits)):
+            previous = levels[:, visit - 1]
+            levels[:, visit] = np.where(np.isin(previous, series.absorbing), previous, levels[:, visit])
+        completed = completed.copy()
+        completed[:, visits] = levels
     return completed

@@ -1,4 +1,10 @@
-"""The four steps of an imputer, and what passes between them. Each step sees one group."""
+"""The four steps of an imputer, and what passes between them. Each step sees one group.
+
+gaussianize    the observed data -> Gaussianized, on a normal scale; chained equations have no such step
+pilot          -> Pilot: how long the chains must run, and where they start
+impute         -> a Draw for each imputation: scores, and the cuts between the levels
+back_convert   a Draw -> a completed table
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,8 +25,8 @@ class Gaussianized:
     variables: Ints  # the wide table's variables that `scores` stands for, in order
     scores: Floats  # (subjects, those variables), NaN where missing
     cuts: Floats  # (those variables, most levels - 1), padded with infinity
-    correlation: Floats | None = None
-    extras: Mapping[str, Floats] = field(default_factory=dict)
+    correlation: Floats | None = None  # that the scores were made with
+    extras: Mapping[str, Floats] = field(default_factory=dict)  # what a method's own later steps need
     events: tuple[Event, ...] = ()
 
 
@@ -54,22 +60,30 @@ class Draw:
     """One imputation on the continuous scale: a value lies at the level whose cuts enclose it."""
 
     variables: Ints
-    scores: Floats  # (subjects, those variables)
-    cuts: Floats
-    extras: Mapping[str, Floats] = field(default_factory=dict)
+    scores: Floats  # (subjects, those variables); a variable with no ordered levels has its value
+    cuts: Floats  # (those variables, most levels - 1), padded with infinity
+    extras: Mapping[str, Floats] = field(default_factory=dict)  # what `back_convert` or a scenario needs
     summaries: Mapping[str, Floats] = field(default_factory=dict)  # small figures for the report
     events: tuple[Event, ...] = ()
 
 
 def with_open_covariates(draw: Draw, problem: Problem, values: Floats) -> Draw:
-    """Append the open covariates' values, (covariates, subjects), with cuts that give each level back."""
-    if not (places := list(problem.predictors.incomplete_covariates)):
+    """Append the incomplete covariates' values, (covariates, subjects), to a draw of the responses.
+
+    A covariate's score is its level, so cuts halfway between the levels give it back.
+    """
+    places = list(problem.predictors.incomplete_covariates)
+    if not places:
         return draw
-    width = max(draw.cuts.shape[1], *(problem.variables[j].n_levels - 1 for j in places))
-    cuts = np.pad(draw.cuts, ((0, len(places)), (0, width - draw.cuts.shape[1])), constant_values=np.inf)
-    cuts[-len(places) :] = np.arange(width) + 0.5
-    scores = np.column_stack([draw.scores, values.T])
-    return replace(draw, variables=np.concatenate([draw.variables, places]), scores=scores, cuts=cuts)
+    n_cuts = max(draw.cuts.shape[1], *(problem.variables[j].n_levels - 1 for j in places))
+    of_responses = np.pad(draw.cuts, ((0, 0), (0, n_cuts - draw.cuts.shape[1])), constant_values=np.inf)
+    of_covariates = np.tile(np.arange(n_cuts) + 0.5, (len(places), 1))
+    return replace(
+        draw,
+        variables=np.concatenate([draw.variables, places]),
+        scores=np.column_stack([draw.scores, values.T]),
+        cuts=np.concatenate([of_responses, of_covariates]),
+    )
 
 
 def levels_of(scores: Floats, cuts: Floats) -> Floats:
@@ -81,8 +95,9 @@ def fill_missing(problem: Problem, draw: Draw, rng: np.random.Generator | None =
     """Return the wide table with its missing cells cut from the draw, and the rest as observed."""
     completed = problem.values.copy()
     for scores, cuts, j in zip(draw.scores.T, draw.cuts, draw.variables, strict=True):
-        rows = np.isnan(completed[:, j])
-        completed[rows, j] = levels_of(scores[rows], cuts) if problem.variables[j].is_ordered else scores[rows]
+        is_missing = np.isnan(completed[:, j])
+        imputed = scores[is_missing]
+        completed[is_missing, j] = levels_of(imputed, cuts) if problem.variables[j].is_ordered else imputed
     return completed
 
 

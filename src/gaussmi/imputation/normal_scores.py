@@ -1,15 +1,19 @@
-"""Moving single variables between their own scale and a standard normal one."""
+"""Moving a single variable with ordered levels to a standard normal scale.
+
+cut_c = Phi^-1(P(Y <= c)),   and Y = c where cut_(c-1) < Z <= cut_c
+"""
 
 import numpy as np
 from scipy.special import ndtri
 
-from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.arrays import Floats, Ints
 from gaussmi.imputation.moments import Moments
+from gaussmi.imputation.moments import location_and_scale as location_and_scale
 from gaussmi.numerics.truncated import draw_between
 
 
 def marginal_cuts(moments: Moments, variables: Ints) -> Floats:
-    """Return the normal quantiles of each variable's observed proportions, padded with infinity."""
+    """Return the cuts of each variable's observed shares, (variables, most levels - 1), padded with infinity."""
     cuts = np.full((len(variables), moments.counts.shape[1] - 1), np.inf)
     for k, j in enumerate(variables):
         if moments.variables[j].is_ordered:
@@ -26,13 +30,3 @@ def truncated_scores(levels: Floats, cuts: Floats, rng: np.random.Generator) -> 
     scores = np.full(len(levels), np.nan)
     scores[seen] = draw_between(edges[codes], edges[codes + 1], rng)
     return scores
-
-
-def location_and_scale(values: Floats, chosen: Bools) -> tuple[Floats, Floats]:
-    """Return the observed mean and SD of the chosen columns, and 0 and 1 for the others."""
-    centre, scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
-    for j in np.flatnonzero(chosen):
-        seen = values[~np.isnan(values[:, j]), j]
-        if len(seen):
-            centre[j], scale[j] = seen.mean(), seen.std() or 1.0
-    return centre, scale

@@ -14,7 +14,7 @@ from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.absorbing import carried_forward
-from gaussmi.imputation.samplers.regressions import ordered_mode
+from gaussmi.imputation.samplers.regressions.ordered_regression import ordered_mode
 from gaussmi.numerics.logistic import expit
 from gaussmi.numerics.standardize import Standardizer
 from gaussmi.simulation.synthetic import anonymous

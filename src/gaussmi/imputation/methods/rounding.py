@@ -1,13 +1,21 @@
-"""Normal imputation of the level codes, with the rounding rules that Yucel and Zaslavsky compare."""
+"""Normal imputation of the level codes, with the rounding rules that Yucel and Zaslavsky compare.
+
+    round_naive        cuts halfway between the codes
+    round_adaptive     cuts at p - Phi^-1(p) sqrt(p (1 - p)), with p the mean of the unrounded column
+    round_calibrated   cuts where the observed cells, imputed afresh, regain their observed counts
+    unrounded          does not cut
+
+See docs/specification/papers.md.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from gaussmi.core.arrays import Floats
+from gaussmi.core.arrays import Floats, Ints
 from gaussmi.imputation.imputer import Draw, Gaussianized, Imputer, Pilot
-from gaussmi.imputation.moments import Moments
+from gaussmi.imputation.moments import EMPTY_LEVEL_COUNT, Moments
 from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import normal
 
@@ -16,23 +24,42 @@ def gaussianize(problem: Problem, moments: Moments, matrix: Floats, rng: np.rand
     """Take the level codes as numbers, with cuts halfway between them."""
     variables = np.array(problem.modelled())
     halfway = np.arange(moments.counts.shape[1] - 1) + 0.5
-    n_levels = np.array([problem.variables[j].n_levels for j in variables])
-    cuts = np.where(halfway < n_levels[:, None] - 1, halfway, np.inf)
+    top_levels = np.array([problem.variables[j].n_levels - 1 for j in variables])
+    cuts = np.where(halfway < top_levels[:, None], halfway, np.inf)
     return Gaussianized(variables, problem.values[:, variables], cuts)
 
 
 def impute_adaptive(
     problem: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
 ) -> list[Draw]:
-    """Cut at p - z(p) sqrt(pq), with p the mean of the unrounded completed column (Bernaards and others)."""
+    """Cut where a normal with a binary variable's mean p and variance has the share p above (Bernaards and others)."""
     draws = []
     for draw in normal.impute(problem, gaussian, pilot, numbers, rng):
-        least = 0.5 / len(draw.scores)
-        p = np.clip(draw.scores.mean(0), least, 1 - least)
+        least_share = EMPTY_LEVEL_COUNT / len(draw.scores)
+        p = np.clip(draw.scores.mean(0), least_share, 1 - least_share)
         cuts = draw.cuts.copy()
         cuts[:, 0] = p - ndtri(p) * np.sqrt(p * (1 - p))
         draws.append(replace(draw, cuts=cuts))
     return draws
+
+
+def _imputed_afresh(
+    model: normal.NormalModel, parameters: normal.Parameters, k: int, rng: np.random.Generator
+) -> Floats:
+    """Return draws for the observed cells of column k, (chains, those subjects), as if they were missing."""
+    is_seen = ~model.missing[:, k]
+    hidden = model.missing & is_seen[:, None]  # the other subjects need no draw
+    hidden[:, k] = is_seen
+    standardized = model.draw_missing(parameters, model.grouped(hidden), rng)[:, is_seen, k]
+    return np.asarray(standardized * model.scale[k] + model.centre[k])
+
+
+def _calibrated_cuts(scores: Floats, counts: Ints) -> Floats:
+    """Return the cuts, (chains, levels - 1), that give each chain's `scores` these counts of the levels."""
+    ranked = np.sort(scores, axis=1)
+    midpoints = (ranked[:, 1:] + ranked[:, :-1]) / 2
+    with_ends = np.pad(midpoints, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))  # place r has r scores below it
+    return with_ends[:, np.cumsum(counts)[:-1]]
 
 
 def impute_calibrated(
@@ -43,18 +70,13 @@ def impute_calibrated(
     parameters, completed = model.augment(pilot.state, len(numbers), pilot.diagnostics.spacing, rng)
     cuts = np.repeat(gaussian.cuts[None], len(numbers), axis=0)
     for k, j in enumerate(gaussian.variables):
-        seen = ~model.missing[:, k]
-        if seen.all() or not seen.any() or not problem.variables[j].is_ordered:
+        variable = problem.variables[j]
+        is_seen = ~model.missing[:, k]
+        if is_seen.all() or not is_seen.any() or not variable.is_ordered:
             continue
-        hidden = model.missing & seen[:, None]
-        hidden[:, k] = seen
-        copy = model.draw_missing(parameters, model.grouped(hidden), rng)[:, seen, k]
-        ranked = np.sort(copy, axis=1) * model.scale[k] + model.centre[k]
-        between = np.pad((ranked[:, 1:] + ranked[:, :-1]) / 2, ((0, 0), (1, 1)), constant_values=(0, np.inf))
-        between[:, 0] = -np.inf
-        counts = np.bincount(gaussian.scores[seen, k].astype(int), minlength=problem.variables[j].n_levels)
-        cuts[:, k, : len(counts) - 1] = between[:, np.cumsum(counts)[:-1]]
-    return [Draw(gaussian.variables, *pair) for pair in zip(completed, cuts, strict=True)]
+        counts = np.bincount(gaussian.scores[is_seen, k].astype(int), minlength=variable.n_levels)
+        cuts[:, k, : variable.n_levels - 1] = _calibrated_cuts(_imputed_afresh(model, parameters, k, rng), counts)
+    return [Draw(gaussian.variables, completed[chain], cuts[chain]) for chain in range(len(numbers))]
 
 
 def leave_unrounded(problem: Problem, draw: Draw, rng: np.random.Generator) -> Floats:

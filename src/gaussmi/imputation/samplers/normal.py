@@ -1,6 +1,13 @@
 """Multivariate normal imputation: EM, then data augmentation (Schafer 1997, chapter 5).
 
-Complete predictors enter as regressors, which imputes as a joint normal model of all columns would.
+    z_i ~ N(B'x_i, Sigma)
+
+The scores z and the complete predictors x are standardized. That x enters as regressors imputes as a joint normal
+model of all columns would. The prior is |Sigma|^(-(q + 1) / 2) for q scores; or, where that fails, a ridge prior:
+
+    Sigma ~ inverse Wishart(q + ridge, ridge D),   B | Sigma ~ N(0, Sigma (x) I / ridge),   D diagonal
+
+See docs/specification/papers.md.
 """
 
 from dataclasses import dataclass
@@ -11,23 +18,32 @@ import numpy as np
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.events import Event, note, warning
 from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Imputer, Pilot
-from gaussmi.imputation.normal_scores import location_and_scale
+from gaussmi.imputation.moments import location_and_scale
 from gaussmi.imputation.problem import Problem
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.numerics.standardize import Standardizer
 
 FORGOTTEN = 0.02  # the share of its start that a chain may still remember
-LEAST_SPACING = 5
+LEAST_SPACING = 5  # sweeps, however fast EM converges
+EM_TOLERANCE = 1e-5  # of the length of a step in all the parameters; EM gives only a start and a rate
+LEAST_RATE = 1e-3  # so that the rate has a logarithm
+GREATEST_RATE = 0.9999  # and so that it is negative
+
+RIDGE = 1  # the weight of the ridge prior, in subjects
+CONSTANT_SD = 0.1  # its SD for a column that shows no spread; any other has 1, its observed SD
+# The flat prior is given up if a column has no more observed cells than this for each predictor and score; or if the
+# covariance gets an eigenvalue below this; or if EM's rate, the largest fraction of missing information, is above this.
+CELLS_PER_COLUMN = 2
 NEAR_SINGULAR = 1e-3
-CONSTANT_SD = 0.1  # the prior SD of a column that shows no spread
+BARELY_IDENTIFIED = 0.995
 
 
 @dataclass(frozen=True)
 class Parameters:
     """Regression coefficients and residual covariance; a leading axis, if any, is the chain."""
 
-    coefficients: Floats
-    covariance: Floats
+    coefficients: Floats  # B, (1 + predictors, scores)
+    covariance: Floats  # Sigma
     ridge: float  # the prior's weight, in subjects
 
 
@@ -36,13 +52,39 @@ class Pattern:
     """The rows that miss the same columns."""
 
     rows: Ints
-    unseen: Ints
+    unseen: Ints  # those columns
     seen: Ints
     known: Floats  # those rows' predictors and observed scores
 
 
+def _conditional(pattern: Pattern, coefficients: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and covariance of a pattern's missing scores m, given its observed ones o.
+
+    With K the inverse of Sigma, the covariance is C = K_mm^-1, and the mean is (x'B K_.m - z_o' K_om) C.
+    """
+    of_unseen = precision[..., pattern.unseen, :]
+    covariance = np.linalg.inv(of_unseen[..., pattern.unseen])
+    for_predictors = coefficients @ of_unseen.mT
+    for_seen = -of_unseen[..., pattern.seen].mT
+    weights = np.concatenate([for_predictors, for_seen], axis=-2) @ covariance
+    return pattern.known @ weights, covariance
+
+
+def _inverse_wishart_root(scale: Floats, df: float, rng: np.random.Generator) -> Floats:
+    """Return F such that F'F is inverse Wishart, for each `scale` in (chains, columns, columns).
+
+    By Bartlett's decomposition, A A' is standard Wishart if A is lower triangular, with normals below the diagonal
+    and the roots of chi-squares on df, df - 1, ... on it. Then F = A^-1 L', where L L' = scale.
+    """
+    chains, width, _ = scale.shape
+    bartlett = np.tril(rng.standard_normal((chains, width, width)), -1)
+    chi_squares = rng.chisquare(df - np.arange(width), (chains, 1, width))
+    bartlett += np.sqrt(chi_squares) * np.eye(width)
+    return np.linalg.solve(bartlett, np.linalg.cholesky(scale).mT)
+
+
 class NormalModel:
-    """Incomplete scores, standardized, with their rows grouped by missingness pattern."""
+    """Incomplete scores, (subjects, columns), standardized and with their rows grouped by missingness pattern."""
 
     def __init__(self, predictors: Floats, scores: Floats):
         self.design = Standardizer.of(predictors)(predictors)
@@ -50,77 +92,87 @@ class NormalModel:
         self.scores = (scores - self.centre) / self.scale
         self.missing = np.isnan(scores)
         self.patterns = self.grouped(self.missing)
-        self.prior_variance = np.where(np.fmax.reduce(scores) > np.fmin.reduce(scores), 1, CONSTANT_SD**2)
+        varies = np.fmax.reduce(scores) > np.fmin.reduce(scores)
+        self.prior_variance = np.where(varies, 1, CONSTANT_SD**2)
 
     def grouped(self, missing: Bools) -> list[Pattern]:
         """Group the incomplete rows by which columns they miss."""
-        example, index = distinct_rows(missing.astype(float))
-        blocks = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
+        examples, pattern_of_row = distinct_rows(missing.astype(float))
+        ends = np.cumsum(np.bincount(pattern_of_row))
+        rows_by_pattern = np.split(np.argsort(pattern_of_row, kind="stable"), ends[:-1])
         patterns = []
-        for absent, rows in zip(missing[example], blocks, strict=True):
-            if absent.any():
-                seen = np.flatnonzero(~absent)
+        for is_unseen, rows in zip(missing[examples], rows_by_pattern, strict=True):
+            if is_unseen.any():
+                seen = np.flatnonzero(~is_unseen)
                 known = np.column_stack([self.design[rows], self.scores[rows][:, seen]])
-                patterns.append(Pattern(rows, np.flatnonzero(absent), seen, known))
+                patterns.append(Pattern(rows, np.flatnonzero(is_unseen), seen, known))
         return patterns
 
-    def _conditional(self, pattern: Pattern, coefficients: Floats, precision: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and covariance of a pattern's missing cells given its observed ones."""
-        rows = precision[..., pattern.unseen, :]
-        covariance = np.linalg.inv(rows[..., pattern.unseen])
-        weights = np.concatenate([coefficients @ rows.mT, -rows[..., pattern.seen].mT], axis=-2)
-        return pattern.known @ (weights @ covariance), covariance
-
     def _regress(self, filled: Floats, ridge: float) -> tuple[Floats, Floats, Floats]:
-        """Return the coefficients, residual cross-products and inverse Gram matrix, the prior included."""
+        """Return B, the residual cross-products S and the inverse of A, for completed scores Z.
+
+        A = X'X + ridge I,   B = A^-1 X'Z,   S = Z'Z - Z'X B + ridge D
+        """
         inverse = np.linalg.inv(self.design.T @ self.design + ridge * np.eye(self.design.shape[1]))
         products = self.design.T @ filled
         coefficients = inverse @ products
         residual = filled.mT @ filled - products.mT @ coefficients + ridge * np.diag(self.prior_variance)
         return coefficients, residual, inverse
 
+    def _em_step(self, parameters: Parameters, filled: Floats) -> Parameters:
+        """Put the missing scores' conditional means in `filled`, and return the parameters that then fit best."""
+        n, width = filled.shape
+        precision = np.linalg.inv(parameters.covariance)
+        conditional_covariances = np.zeros((width, width))  # summed over the subjects
+        for pattern in self.patterns:
+            mean, covariance = _conditional(pattern, parameters.coefficients, precision)
+            filled[pattern.rows[:, None], pattern.unseen] = mean
+            conditional_covariances[pattern.unseen[:, None], pattern.unseen] += len(pattern.rows) * covariance
+        ridge = parameters.ridge
+        coefficients, residual, _ = self._regress(filled, ridge)
+        return Parameters(coefficients, (residual + conditional_covariances) / (n + ridge), ridge)
+
     def em(self, ridge: float, most: int) -> tuple[Parameters, float] | None:
-        """Return the posterior mode and EM's rate of convergence, or None if the covariance collapses."""
-        n, width = self.scores.shape
-        coefficients, covariance = np.zeros((self.design.shape[1], width)), np.eye(width)
-        filled, change, rate = self.scores.copy(), np.inf, 0.0
+        """Return EM's estimate and its rate of convergence, or None if with no ridge the covariance collapses.
+
+        The rate is the length of the last step over that of the one before. There are at most `most` steps.
+        """
+        width = self.scores.shape[1]
+        estimate = Parameters(np.zeros((self.design.shape[1], width)), np.eye(width), ridge)
+        filled = self.scores.copy()
+        last_step = np.inf
+        rate = 0.0
         for _ in range(most):
-            precision, unexplained = np.linalg.inv(covariance), np.zeros((width, width))
-            for pattern in self.patterns:
-                mean, spread = self._conditional(pattern, coefficients, precision)
-                filled[pattern.rows[:, None], pattern.unseen] = mean
-                unexplained[pattern.unseen[:, None], pattern.unseen] += len(pattern.rows) * spread
-            before = np.concatenate([coefficients, covariance])
-            coefficients, residual, _ = self._regress(filled, ridge)
-            covariance = (residual + unexplained) / (n + ridge)
-            if not ridge and np.linalg.eigvalsh(covariance)[0] < NEAR_SINGULAR:
+            before = np.concatenate([estimate.coefficients, estimate.covariance])
+            estimate = self._em_step(estimate, filled)
+            if not ridge and np.linalg.eigvalsh(estimate.covariance)[0] < NEAR_SINGULAR:
                 return None
-            step = float(np.linalg.norm(np.concatenate([coefficients, covariance]) - before))
-            change, rate = step, step / change
-            if step < 1e-5:
+            after = np.concatenate([estimate.coefficients, estimate.covariance])
+            step = float(np.linalg.norm(after - before))
+            rate = step / last_step
+            last_step = step
+            if step < EM_TOLERANCE:
                 break
-        return Parameters(coefficients, covariance, ridge), min(rate, 0.9999)
+        return estimate, min(rate, GREATEST_RATE)
 
     def draw_missing(self, parameters: Parameters, patterns: list[Pattern], rng: np.random.Generator) -> Floats:
         """Return (chains, subjects, columns), the patterns' missing cells drawn given the parameters."""
         precision = np.linalg.inv(parameters.covariance)
         filled = np.repeat(self.scores[None], len(precision), axis=0)
         for pattern in patterns:
-            mean, spread = self._conditional(pattern, parameters.coefficients, precision)
-            noise = rng.standard_normal(mean.shape) @ np.linalg.cholesky(spread).mT
+            mean, covariance = _conditional(pattern, parameters.coefficients, precision)
+            noise = rng.standard_normal(mean.shape) @ np.linalg.cholesky(covariance).mT
             filled[:, pattern.rows[:, None], pattern.unseen] = mean + noise
         return filled
 
     def draw_parameters(self, filled: Floats, ridge: float, rng: np.random.Generator) -> Parameters:
-        """Draw from the normal-inverse-Wishart posterior given completed scores."""
-        chains, n, width = filled.shape
+        """Draw Sigma ~ inverse Wishart(df, S), and the coefficients from N(B, Sigma (x) A^-1), as in `_regress`."""
+        _, n, width = filled.shape
         coefficients, residual, inverse = self._regress(filled, ridge)
         df = n + ridge + width if ridge else n - self.design.shape[1]
-        bartlett = np.tril(rng.standard_normal((chains, width, width)), -1)
-        bartlett += np.sqrt(rng.chisquare(df - np.arange(width), (chains, 1, width))) * np.eye(width)
-        factor = np.linalg.solve(bartlett, np.linalg.cholesky(residual).mT)
-        noise = np.linalg.cholesky(inverse) @ rng.standard_normal(coefficients.shape) @ factor
-        return Parameters(coefficients + noise, factor.mT @ factor, ridge)
+        root = _inverse_wishart_root(residual, df, rng)
+        noise = np.linalg.cholesky(inverse) @ rng.standard_normal(coefficients.shape) @ root
+        return Parameters(coefficients + noise, root.mT @ root, ridge)
 
     def augment(
         self, start: Parameters, chains: int, sweeps: int, rng: np.random.Generator
@@ -138,14 +190,24 @@ class NormalModel:
             filled = self.draw_missing(parameters, self.patterns, rng)
         return parameters, filled * self.scale + self.centre
 
-    def tune(self, most: int) -> Pilot:
-        """Find the start by EM, and the number of sweeps from its rate of convergence."""
-        events: list[Event] = []
+    def _em_with_flat_prior(self, most: int) -> tuple[Parameters, float] | None:
+        """Return what `em` does, or None if the data need the ridge prior."""
         # With too few observed cells the likelihood has no mode, and the flat prior no posterior.
-        enough = (~self.missing).sum(0).min() > 2 * (self.design.shape[1] + self.scores.shape[1])
-        found = self.em(0, most) if enough else None
-        if found is None or found[1] > 0.995:
-            found = self.em(1, most)
+        n_columns = self.design.shape[1] + self.scores.shape[1]
+        if (~self.missing).sum(0).min() <= CELLS_PER_COLUMN * n_columns:
+            return None
+        found = self.em(0, most)
+        if found is None:
+            return None
+        _, rate = found
+        return None if rate > BARELY_IDENTIFIED else found
+
+    def tune(self, most: int) -> Pilot:
+        """Find the start by EM, and the least number of sweeps t at which rate^t is at most FORGOTTEN."""
+        events: list[Event] = []
+        found = self._em_with_flat_prior(most)
+        if found is None:
+            found = self.em(RIDGE, most)
             what = (
                 "The covariance is nearly singular or barely identified, so a ridge prior worth one subject "
                 "was added. A constant visit, a sparse one, or two equal ones cause this."
@@ -153,7 +215,8 @@ class NormalModel:
             events.append(note("pilot", "ridge_prior", what))
         assert found is not None
         start, rate = found
-        spacing = max(LEAST_SPACING, ceil(log(FORGOTTEN) / log(max(rate, 1e-3))))
+        sweeps_to_forget = ceil(log(FORGOTTEN) / log(max(rate, LEAST_RATE)))
+        spacing = max(LEAST_SPACING, sweeps_to_forget)
         if spacing > most:
             what = (
                 f"EM converges at the rate {rate:.4f}, which asks for {spacing:,} sweeps; {most:,} were run, "

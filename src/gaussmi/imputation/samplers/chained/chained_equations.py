@@ -1,158 +1,217 @@
-"""The sampler of chained equations: each incomplete variable in turn, regressed on the others."""
+"""The `chained` sampler: each incomplete variable in turn, regressed on the others (van Buuren and others 2006).
 
+    theta_j ~ p(theta_j | the subjects who have y_j),   missing y_j ~ p(y_j | x, the other responses, theta_j)
+
+If the missingness is monotone, each variable is regressed on the better observed ones alone. No regression then sees
+an imputed value, so one sweep is an exact draw (Rubin 1987, section 5.4). See docs/specification/chained.md.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.imputation.imputer import Draw
-from gaussmi.imputation.normal_scores import location_and_scale
-from gaussmi.imputation.problem import Problem
-from gaussmi.imputation.samplers import regressions
+from gaussmi.imputation.moments import location_and_scale
+from gaussmi.imputation.problem import Predictors, Problem
+from gaussmi.imputation.samplers.chained.count_table import CountTable, tally
 from gaussmi.imputation.samplers.chained.propensity import Propensities
+from gaussmi.imputation.samplers.regressions.level_coding import level_coding
+from gaussmi.imputation.samplers.regressions.linear_regression import draw_linear
+from gaussmi.imputation.samplers.regressions.nominal_regression import draw_nominal, nominal_log_probabilities
+from gaussmi.imputation.samplers.regressions.ordered_regression import draw_ordered
+from gaussmi.numerics.categorical import draw_option
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.numerics.standardize import Standardizer
 
+LEAST_VARIANCE = 1e-8  # added to each continuous predictor's, so that one that the others determine can be whitened
+
+
+@dataclass(frozen=True)
+class RightSide:
+    """What a model regresses on: the imputation model, or that of being observed."""
+
+    predictors: Floats  # (subjects, columns), uncorrelated and standardized, with no intercept
+    responses: tuple[int, ...]
+
+    @classmethod
+    def of(cls, predictors: Predictors) -> "RightSide":
+        with_intercept = Standardizer.whitening(predictors.values)(predictors.values)
+        return cls(with_intercept[:, 1:], predictors.responses)
+
+
+@dataclass(frozen=True)
+class Regression:
+    """One variable's design, whose rows are subjects or cells of the table of counts."""
+
+    design: Floats  # (chains or 1, rows, predictors)
+    seen: Ints  # (chains, subjects who have the variable): the row of each
+    missing: Ints  # the same for those who lack it
+
+
+def _whitened(continuous: Floats, predictors: Floats) -> Floats:
+    """Return continuous responses, (chains, subjects, columns), uncorrelated with each other and the predictors."""
+    n = len(predictors)
+    residuals = continuous - continuous.mean(1, keepdims=True)
+    residuals -= predictors @ (predictors.T @ residuals) / n  # least squares, since predictors' predictors = n I
+    covariance = residuals.mT @ residuals / n + LEAST_VARIANCE * np.eye(residuals.shape[2])
+    return np.asarray(residuals @ np.linalg.inv(np.linalg.cholesky(covariance)).mT)
+
 
 class Chains:
-    """Several chains of chained equations.
-
-    Where every variable is discrete and the possible rows are fewer than the subjects, regressions run
-    on the table of possible rows with counts. Otherwise each subject is a row.
-
-    If the missingness is monotone, each variable is regressed on the better observed ones alone. No
-    regression then sees an imputed value, so one pass is an exact draw (Rubin 1987, section 5.4).
-    """
+    """Several chains. `values` is (variables, chains, subjects), with continuous variables standardized."""
 
     def __init__(self, problem: Problem, size: int, rng: np.random.Generator):
-        self.problem, self.size, self.rng = problem, size, rng
+        self.problem = problem
+        self.size = size
+        self.rng = rng
         n_levels = np.array([variable.n_levels for variable in problem.variables])
         self.centre, self.scale = location_and_scale(problem.values, n_levels == 0)
         self.observed = ((problem.values - self.centre) / self.scale).T
         self.seen = [np.flatnonzero(~np.isnan(column)) for column in self.observed]
-        self.unseen = [np.flatnonzero(np.isnan(column)) for column in self.observed]
-        self.targets = [j for j, rows in enumerate(self.unseen) if len(rows)]
-        by_loss = sorted(self.targets, key=lambda j: len(self.unseen[j]))
-        missing = np.isnan(self.observed[by_loss])
-        self.is_exact = bool((missing[:-1] <= missing[1:]).all())
-        self.targets = by_loss if self.is_exact else self.targets
-        self.sets = [problem.predictors, *filter(None, [problem.propensity])]
-        self.active = sorted({*self.targets, *(j for chosen in self.sets for j in chosen.responses)})
-        self.fixed = [Standardizer.whitening(chosen.values)(chosen.values)[:, 1:] for chosen in self.sets]
-        self.as_scores = problem.ordinal_as_scores
+        self.missing = [np.flatnonzero(np.isnan(column)) for column in self.observed]
+        self.targets, self.is_exact = self._sweep_order()
+
+        self.right_sides = [RightSide.of(problem.predictors)]
+        if problem.propensity:
+            self.right_sides.append(RightSide.of(problem.propensity))
+        in_use = sorted(set(self.targets).union(*(side.responses for side in self.right_sides)))
         self.codings = {
-            j: regressions.level_coding(problem.variables[j], self.observed[j], as_score=self.as_scores)
-            for j in self.active
+            j: level_coding(problem.variables[j], self.observed[j], as_score=problem.ordinal_as_scores)
+            for j in in_use
             if n_levels[j]
         }
 
-        self.values = np.repeat(self.observed[:, None], size, axis=1)  # (variables, chains, subjects)
-        for j in self.targets:
-            donors = self.observed[j, self.seen[j]] if len(self.seen[j]) else np.zeros(1)
-            self.values[j][:, self.unseen[j]] = rng.choice(donors, (size, len(self.unseen[j])))
-        self.modes: dict[int, Floats] = {}
-        self.scores: dict[int, Floats] = {}
+        self.values = self._random_fill()
+        self.modes: dict[int, Floats] = {}  # of each logistic regression, where its next search starts
+        self.scores: dict[int, Floats] = {}  # of each target's missing cells, (chains, those subjects)
         self.cuts = np.full((size, len(n_levels), max(n_levels.max() - 1, 1)), np.inf)
         self.propensities = Propensities(problem, rng)
+        self._set_up_table(in_use)
 
-        self.examples, profile = distinct_rows(np.column_stack(self.fixed))
-        self.shape = (len(self.examples), *(int(n_levels[j]) for j in self.active))
-        self.compressed = 0 < prod(self.shape) <= len(profile)
-        if self.compressed:
-            codes = [np.broadcast_to(profile, (size, len(profile))), *self.values[self.active].astype(int)]
-            self.cells: Ints = np.asarray(np.ravel_multi_index(tuple(codes), self.shape))
-            self.tables = {j: self._table(j) for j in self.targets}
+    def _sweep_order(self) -> tuple[list[int], bool]:
+        """Return the incomplete variables in the order of a sweep, and whether their missingness is monotone."""
+        incomplete = [j for j, subjects in enumerate(self.missing) if len(subjects)]
+        best_observed_first = sorted(incomplete, key=lambda j: len(self.missing[j]))
+        is_missing = np.isnan(self.observed[best_observed_first])
+        is_monotone = bool((is_missing[:-1] <= is_missing[1:]).all())
+        return (best_observed_first if is_monotone else incomplete), is_monotone
 
-    def _designs(self, j: int, rows: Ints | slice, values: dict[int, Floats], chains: int) -> list[Floats]:
-        """Return variable j's design under each set of predictors."""
-        designs, unused = [], self.targets[self.targets.index(j) :] if self.is_exact else [j]
-        for chosen, fixed in zip(self.sets, self.fixed, strict=True):
-            parts = [np.broadcast_to(fixed[rows], (chains, *fixed[rows].shape))]
-            used = [k for k in chosen.responses if k not in unused]
-            parts += [self.codings[k][values[k].astype(int)] for k in used if k in self.codings]
-            if continuous := [values[k] for k in used if k not in self.codings]:
-                parts.append(_innovations(fixed, np.stack(continuous, axis=2)))
+    def _random_fill(self) -> Floats:
+        """Return the start, in which each missing cell has a random one of its variable's observed values."""
+        values = np.repeat(self.observed[:, None], self.size, axis=1)
+        for j in self.targets:
+            donors = self.observed[j, self.seen[j]] if len(self.seen[j]) else np.zeros(1)
+            values[j][:, self.missing[j]] = self.rng.choice(donors, (self.size, len(self.missing[j])))
+        return values
+
+    def _set_up_table(self, in_use: list[int]) -> None:
+        """Use the table of counts if every variable has levels, and it has no more cells than there are subjects."""
+        examples, profiles = distinct_rows(np.column_stack([side.predictors for side in self.right_sides]))
+        n_levels = [self.problem.variables[j].n_levels for j in in_use]
+        shape = (len(examples), *n_levels)
+        self.table: CountTable | None = None
+        if all(n_levels) and prod(shape) <= len(profiles):
+            self.table = CountTable(shape, profiles, in_use, self.values[in_use])
+            self.margins = {j: self.table.margin(j) for j in self.targets}
+            self.table_designs = {
+                j: self._designs(j, examples[margin.profiles], margin.levels, 1) for j, margin in self.margins.items()
+            }
+
+    def _designs(self, j: int, subjects: Ints | slice, values: Mapping[int, Floats], chains: int) -> list[Floats]:
+        """Return variable j's design for each right side: the predictors, the coded levels, and the numbers."""
+        left_out = self.targets[self.targets.index(j) :] if self.is_exact else [j]
+        designs = []
+        for side in self.right_sides:
+            others = [k for k in side.responses if k not in left_out]
+            predictors = side.predictors[subjects]
+            parts = [np.broadcast_to(predictors, (chains, *predictors.shape))]
+            parts += [self.codings[k][values[k].astype(int)] for k in others if k in self.codings]
+            continuous = [values[k] for k in others if k not in self.codings]
+            if continuous:
+                parts.append(_whitened(np.stack(continuous, axis=2), side.predictors))
             designs.append(np.concatenate(parts, axis=2))
         return designs
 
-    def _table(self, j: int) -> tuple[list[Floats], Ints, int]:
-        """Return the designs over the possible rows without variable j, each cell's row, and j's stride."""
-        axis = 1 + self.active.index(j)
-        shape = (*self.shape[:axis], 1, *self.shape[axis + 1 :])
-        profile, *codes = np.indices(shape).reshape(len(shape), 1, -1)
-        designs = self._designs(j, self.examples[profile[0]], dict(zip(self.active, codes, strict=True)), 1)
-        row_of_cell = np.broadcast_to(np.arange(prod(shape)).reshape(shape), self.shape).ravel()
-        return designs, row_of_cell, prod(self.shape[axis + 1 :])
+    def _regression(self, j: int) -> Regression:
+        """Return variable j's regression at the present values. For `dual` this draws the model of being observed."""
+        if self.table:
+            designs = self.table_designs[j]
+            seen = self.table.rows_of(self.seen[j], self.margins[j])
+            missing = self.table.rows_of(self.missing[j], self.margins[j])
+        else:
+            designs = self._designs(j, slice(None), dict(enumerate(self.values)), self.size)
+            seen = np.tile(self.seen[j], (self.size, 1))
+            missing = np.tile(self.missing[j], (self.size, 1))
+        design = designs[0]
+        if self.problem.propensity:
+            n_rows = design.shape[1]
+            missing_and_seen = tally(missing, 0, n_rows, 2) + tally(seen, 1, n_rows, 2)
+            design = self.propensities.with_inverse(j, design, designs[1], missing_and_seen)
+        return Regression(design, seen, missing)
 
-    def _counts(self, rows: Ints, levels: Ints | int, n_rows: int, n_levels: int) -> Floats:
-        key = (rows + n_rows * np.arange(self.size)[:, None]) * n_levels + levels
-        counts = np.bincount(key.ravel(), minlength=self.size * n_rows * n_levels)
-        return counts.reshape(self.size, n_rows, n_levels).astype(float)
+    def _level_counts(self, j: int, regression: Regression) -> Floats:
+        levels = self.observed[j, self.seen[j]].astype(int)
+        return tally(regression.seen, levels, regression.design.shape[1], self.problem.variables[j].n_levels)
+
+    def _draw_continuous(self, j: int, regression: Regression) -> Floats:
+        model = draw_linear(regression.design, self.values[j], ~np.isnan(self.observed[j]), self.rng)
+        mean = np.take_along_axis(model.mean(regression.design), regression.missing, 1)
+        drawn = mean + model.sd * self.rng.standard_normal(mean.shape)
+        self.scores[j] = drawn * self.scale[j] + self.centre[j]
+        return np.asarray(drawn)
+
+    def _draw_nominal(self, j: int, regression: Regression) -> Ints:
+        model = draw_nominal(regression.design, self._level_counts(j, regression), self.modes.get(j), self.rng)
+        self.modes[j] = model.mode
+        of_rows = nominal_log_probabilities(regression.design, model.coefficients)
+        of_subjects = np.take_along_axis(of_rows, regression.missing[..., None], 1)
+        self.scores[j] = draw_option(of_subjects, 2, self.rng)
+        return self.scores[j]
+
+    def _draw_ordered(self, j: int, regression: Regression) -> Ints:
+        """Cut x'beta plus a logistic error. That score is kept, so that a scenario can shift it and cut again."""
+        model = draw_ordered(regression.design, self._level_counts(j, regression), self.modes.get(j), self.rng)
+        self.modes[j] = model.mode
+        of_rows = (regression.design @ model.slopes[..., None])[..., 0]
+        predictor = np.take_along_axis(of_rows, regression.missing, 1)
+        self.scores[j] = predictor + self.rng.logistic(size=predictor.shape)
+        self.cuts[:, j, : model.thresholds.shape[1]] = model.thresholds
+        return np.asarray((self.scores[j] > model.thresholds.T[..., None]).sum(0))
+
+    def _impute(self, j: int) -> None:
+        regression = self._regression(j)
+        kind = self.problem.variables[j].kind
+        if kind == "continuous":
+            drawn = self._draw_continuous(j, regression)
+        elif kind == "nominal":
+            drawn = self._draw_nominal(j, regression)
+        else:
+            drawn = self._draw_ordered(j, regression)
+        subjects = self.missing[j]
+        if self.table:
+            self.table.move(subjects, self.margins[j], drawn - self.values[j].take(subjects, axis=1))
+        self.values[j][:, subjects] = drawn
 
     def sweep(self) -> None:
         """Impute each incomplete variable once."""
         for j in self.targets:
-            self._update(j)
-
-    def _update(self, j: int) -> None:
-        variable, rng = self.problem.variables[j], self.rng
-        if self.compressed:
-            designs, row_of_cell, stride = self.tables[j]
-            seen, unseen = (row_of_cell[self.cells.take(rows[j], axis=1)] for rows in (self.seen, self.unseen))
-        else:
-            designs = self._designs(j, slice(None), dict(enumerate(self.values)), self.size)
-            seen, unseen = (np.tile(rows[j], (self.size, 1)) for rows in (self.seen, self.unseen))
-        design = designs[0]
-        if len(designs) > 1:
-            fates = self._counts(unseen, 0, design.shape[1], 2) + self._counts(seen, 1, design.shape[1], 2)
-            design = self.propensities.with_inverse(j, design, designs[1], fates)
-
-        if variable.kind == "continuous":
-            coefficients, sd = regressions.draw_linear(design, self.values[j], ~np.isnan(self.observed[j]), rng)
-            mean = coefficients[:, :1] + (design @ coefficients[:, 1:, None])[..., 0]
-            drawn = np.take_along_axis(mean, unseen, 1) + sd * rng.standard_normal(unseen.shape)
-            self.scores[j] = drawn * self.scale[j] + self.centre[j]
-        else:
-            levels = self.observed[j, self.seen[j]].astype(int)
-            counts = self._counts(seen, levels, design.shape[1], variable.n_levels)
-            start = self.modes.get(j)
-            if variable.kind == "nominal":
-                coefficients, mode = regressions.draw_nominal(design, counts, start, rng)
-                log_odds = regressions.nominal_log_probabilities(design, coefficients)
-                utilities = np.take_along_axis(log_odds, unseen[..., None], 1)
-                drawn = self.scores[j] = (utilities + rng.gumbel(size=utilities.shape)).argmax(2)
-            else:
-                cuts, slopes, mode = regressions.draw_ordered(design, counts, start, rng)
-                # The logistic score is kept, so that a sensitivity analysis can shift it and cut again.
-                predictor = np.take_along_axis((design @ slopes[..., None])[..., 0], unseen, 1)
-                self.scores[j] = predictor + rng.logistic(size=unseen.shape)
-                self.cuts[:, j, : cuts.shape[1]] = cuts
-                drawn = (self.scores[j] > cuts.T[..., None]).sum(0)
-            self.modes[j] = mode
-        if self.compressed:
-            self.cells[:, self.unseen[j]] += stride * (drawn - self.values[j].take(self.unseen[j], axis=1)).astype(int)
-        self.values[j][:, self.unseen[j]] = drawn
+            self._impute(j)
 
     def labels(self) -> list[str]:
         return [f"mean imputed {self.problem.variables[j].label}" for j in self.targets]
 
     def means(self) -> list[Floats]:
         """Return each chain's mean imputed value of each variable, for monitoring."""
-        return [self.values[j][:, self.unseen[j]].mean(1) for j in self.targets]
+        return [self.values[j][:, self.missing[j]].mean(1) for j in self.targets]
 
     def draw(self, chain: int) -> Draw:
         """Return one chain's present imputation."""
         scores = np.full(self.problem.values.shape, np.nan)
         for j in self.targets:
-            scores[self.unseen[j], j] = self.scores[j][chain]
+            scores[self.missing[j], j] = self.scores[j][chain]
         summaries, events = self.propensities.summaries(chain)
         targets = np.array(self.targets, dtype=int)
         return Draw(targets, scores[:, targets], self.cuts[chain, targets], summaries=summaries, events=events)
-
-
-def _innovations(fixed: Floats, continuous: Floats) -> Floats:
-    """Return continuous predictors, (chains, rows, columns), as uncorrelated with each other and the fixed ones."""
-    rest = continuous - continuous.mean(1, keepdims=True)
-    rest -= fixed @ (fixed.T @ rest) / len(fixed)
-    root = np.linalg.cholesky(rest.mT @ rest / len(fixed) + 1e-8 * np.eye(rest.shape[2]))
-    return np.asarray(rest @ np.linalg.inv(root).mT)

@@ -63,7 +63,7 @@ def _impute(
 
 
 def _start_in_time_order(problem: Problem, size: int, rng: np.random.Generator) -> RestartingChains:
-    from gaussmi.imputation.samplers.chained.sequential import SequentialChains  # the plain case is spared SciPy
+    from gaussmi.imputation.samplers.chained.sequential import SequentialChains  # which the plain case need not load
 
     return SequentialChains(problem, size, rng)
 

@@ -1,194 +1,263 @@
-"""Chained equations in time order: each variable regressed on those before it, which makes one joint model.
+"""The `sequential` sampler: each variable regressed on those before it in time, which makes one joint model.
 
-Cells after a subject's last observed one are drawn forwards. A gap, or an open covariate, is drawn among
-candidates that are weighted by the later regressions. With neither, one pass is an exact draw.
+    p(y_1, ..., y_J | x) = p(y_1 | x) p(y_2 | x, y_1) ... p(y_J | x, y_1, ..., y_(J-1))
+
+Cells after dropout are drawn forwards. A gap, or an incomplete covariate, is drawn among candidates that are weighted
+by the later regressions. With neither, one sweep is an exact draw. See docs/specification/chained.md.
 """
 
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.panel import inner_levels
-from gaussmi.imputation.absorbing import knowledge
 from gaussmi.imputation.imputer import Draw, with_open_covariates
-from gaussmi.imputation.normal_scores import location_and_scale
+from gaussmi.imputation.moments import location_and_scale
 from gaussmi.imputation.problem import Problem
-from gaussmi.imputation.samplers import regressions
 from gaussmi.imputation.samplers.chained.propensity import Propensities
-from gaussmi.imputation.samplers.incomplete_covariates import CANDIDATES, REFIT_EVERY, OpenCovariates
-from gaussmi.imputation.samplers.innovations import innovation_map, predicted
+from gaussmi.imputation.samplers.chained.sequential_cells import Cells
+from gaussmi.imputation.samplers.chained.sequential_design import FeatureLayout
+from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
+from gaussmi.imputation.samplers.regressions.linear_regression import draw_linear
+from gaussmi.imputation.samplers.regressions.ordered_regression import draw_ordered
+from gaussmi.numerics.categorical import draw_option
 from gaussmi.numerics.logistic import expit, logit
 from gaussmi.numerics.standardize import Standardizer
 
+GAP_CANDIDATES = 16  # for a number; any count leaves the posterior as it is, and more of them mix faster
+PROPENSITY_EVERY = 4  # sweeps; the model of being observed moves little, and costs as much as the regression
+LEAST_PROBABILITY = 1e-300  # so that an impossible level has a finite logarithm
+LEAST_TAIL = 1e-15  # so that a probability has a finite logit
+ABOVE_THRESHOLD = 1e-9  # a score on a threshold would be cut to the level below
+
 
 class SequentialChains:
-    """Several chains. `values` and `predictor` are (chains, subjects, variables in time order)."""
+    """Several chains. `values`, `predictor` and `scores` are (chains, subjects, variables in time order).
+
+    `values` has levels and standardized numbers, and `predictor` each cell's linear predictor. An imputed cell's score
+    is its number, or the logistic variable that its level is cut from.
+    """
 
     def __init__(self, problem: Problem, size: int, rng: np.random.Generator):
-        self.problem, self.size, self.rng = problem, size, rng
+        self.problem = problem
+        self.size = size
+        self.rng = rng
+        self.sweeps = 0
         self.order = np.array(problem.in_time_order())
         self.variables = [problem.variables[j] for j in self.order]
-        n_levels = np.array([variable.n_levels for variable in self.variables])
-        self.continuous, self.skip = n_levels == 0, problem.skip[:, self.order]
-        self.centre, self.scale = location_and_scale(problem.values[:, self.order], self.continuous)
+        self.is_continuous = np.array([not variable.n_levels for variable in self.variables])
+        self.centre, self.scale = location_and_scale(problem.values[:, self.order], self.is_continuous)
         observed = (problem.values[:, self.order] - self.centre) / self.scale
-        self.known = knowledge(self.variables, observed)
-        self.within = (np.arange(len(n_levels)) < self.known.reach[:, None]) & ~self.skip
-        self.lost = np.isnan(observed) & ~self.skip
-        self.gaps = self.lost & self.within
-        self.is_exact = not self.gaps.any() and not problem.predictors.incomplete_covariates
-        self.as_scores = problem.ordinal_as_scores
 
-        standardizer = Standardizer.whitening(problem.predictors.values)
-        self.covariates = OpenCovariates(problem, standardizer, size, rng, None)
-        design = standardizer(problem.predictors.values)
-        self.p, self.codings = design.shape[1], {}
-        self.raw_slopes = standardizer.on_raw_scale(np.eye(self.p), len(problem.predictors.names))[1:, 1:]
-        for j in np.flatnonzero(~self.continuous).tolist():
-            coding = regressions.level_coding(self.variables[j], observed[:, j], as_score=self.as_scores)
-            self.codings[j] = coding[
-                np.clip(np.arange(len(coding)), *inner_levels(n_levels[j], self.variables[j].absorbing))
-            ]
-        self.starts = self.p + np.cumsum([0, *(self.codings[j].shape[1] if k else 1 for j, k in enumerate(n_levels))])
-        matrix = innovation_map(design, problem.predictors.values, observed, self.continuous)
-        self.innovations = np.eye(self.starts[-1])
-        places = np.concatenate([np.arange(self.p), self.starts[:-1]])
-        self.innovations[np.ix_(places, places)] = matrix
-
-        self.values = np.tile(predicted(matrix, design, observed, self.continuous), (size, 1, 1))
-        self.features = np.zeros((size, len(design), self.starts[-1]))
-        self.features[..., : self.p] = self.covariates.design()
-        for j, column in enumerate(observed.T):
-            rows = np.flatnonzero(np.isnan(column))
-            if j in self.codings:
-                donors = rng.choice(np.append(column[~np.isnan(column)], 0), (size, len(rows)))
-                self.values[:, rows, j] = np.clip(donors, *inner_levels(n_levels[j], self.variables[j].absorbing))
-            self._set(j, np.flatnonzero(~self.skip[:, j]), self.values[:, ~self.skip[:, j], j])
-        self.predictor, self.scores = np.zeros((2, *self.values.shape))
-        self.slopes = np.zeros((size, self.starts[-1], len(n_levels)))
-        self.edges = np.full((size, len(n_levels), max(n_levels.max(), 2) + 1), np.inf)
-        self.edges[..., 0], self.sd = -np.inf, np.ones((size, 1, len(n_levels)))
-        self.modes: dict[int, Floats] = {}
+        self.cells = Cells(self.variables, observed, problem.skip[:, self.order])
+        self.is_exact = not self.cells.gaps.any() and not problem.predictors.incomplete_covariates
+        self.layout = FeatureLayout(problem, self.variables, observed, self.is_continuous)
+        self.covariates = OpenCovariates(problem, self.layout.standardizer, size, rng, None)
         self.propensities = Propensities(problem, rng)
         self.propensity_standardizer = Standardizer.whitening((problem.propensity or problem.predictors).values)
-        self.sweeps = 0
+        self._start_values(observed)
+        self._start_parameters()
 
-    def _coded(self, j: int, values: Floats) -> Floats:
-        return np.asarray(self.codings[j][values.astype(int)]) if j in self.codings else values[..., None]
+    def _start_values(self, observed: Floats) -> None:
+        """Give each missing number its prediction, and each missing level a random observed one that can be left."""
+        layout = self.layout
+        self.values = np.tile(layout.with_numbers_predicted, (self.size, 1, 1))
+        self.features = np.zeros((self.size, len(observed), layout.width))
+        self.features[..., : layout.n_leading] = self.covariates.design()
+        for j, variable in enumerate(self.variables):
+            if variable.n_levels:
+                is_empty = np.isnan(observed[:, j])
+                donors = np.append(observed[~is_empty, j], 0)  # the 0 serves a visit at which nobody was seen
+                levels = self.rng.choice(donors, (self.size, is_empty.sum()))
+                lowest, highest = inner_levels(variable.n_levels, variable.absorbing)
+                self.values[:, is_empty, j] = np.clip(levels, lowest, highest)
+            subjects = np.flatnonzero(~self.cells.skip[:, j])  # a skipped cell's features stay at 0, their mean
+            self._set(j, subjects, self.values[:, subjects, j])
 
-    def _set(self, j: int, rows: Ints, values: Floats) -> None:
-        self.values[:, rows, j] = values
-        self.features[:, rows, self.starts[j] : self.starts[j + 1]] = self._coded(j, values)
+    def _start_parameters(self) -> None:
+        n_variables = len(self.variables)
+        most_levels = max(2, *(variable.n_levels for variable in self.variables))
+        self.predictor = np.zeros(self.values.shape)
+        self.scores = np.zeros(self.values.shape)
+        self.slopes = np.zeros((self.size, self.layout.width, n_variables))  # of the features, in each regression
+        self.sd = np.ones((self.size, 1, n_variables))
+        # Level c lies between the edges c and c + 1: the thresholds, with an infinity at each end.
+        self.edges = np.full((self.size, n_variables, most_levels + 1), np.inf)
+        self.edges[..., 0] = -np.inf
+        self.modes: dict[int, Floats] = {}  # of each logistic regression, where its next search starts
 
-    def _counted(self, rows: Ints | slice, values: Floats) -> Bools:
-        """Return the cells in the likelihood. A sighting of an absorbing level is not, if a gap had reached it."""
-        run = self.known.run[rows]
-        if not run.any():
-            return np.broadcast_to(self.within[rows], values.shape)
-        reached = (self.gaps[rows] & run & (values == self.known.run_level[rows, None])).any(-1, keepdims=True)
-        return np.asarray(self.within[rows] & ~(reached & run & ~self.gaps[rows]))
+    def _set(self, j: int, subjects: Ints, values: Floats) -> None:
+        self.values[:, subjects, j] = values
+        self.features[:, subjects, self.layout.block(j)] = self.layout.coded(j, values)
 
-    def _log_likelihood(self, rows: Ints, values: Floats, predictor: Floats) -> Floats:
-        """Return each subject's, for arrays of (candidates or 1, chains, those subjects, variables)."""
-        levels = np.where(self.continuous, 0, values).astype(int)
-        where = np.arange(self.size)[:, None, None], np.arange(len(self.variables))
-        low, high = (expit(self.edges[(*where, levels + side)] - predictor) for side in (0, 1))
-        cells = np.where(self.continuous, -(((values - predictor) / self.sd) ** 2) / 2, np.log(high - low + 1e-300))
-        return np.asarray((cells * self._counted(rows, values)).sum(-1))
+    def _log_likelihood(self, subjects: Ints, values: Floats, predictor: Floats) -> Floats:
+        """Return the log likelihood of each record, for arrays of (candidates or 1, chains, subjects, variables).
+
+        A number adds -((y - predictor) / sd)^2 / 2. A level adds log(F(upper - predictor) - F(lower - predictor)),
+        where F is the logistic function, and `lower` and `upper` are the level's edges.
+        """
+        levels = np.where(self.is_continuous, 0, values).astype(int)
+        chain = np.arange(self.size)[:, None, None]
+        variable = np.arange(len(self.variables))
+        below_lower = expit(self.edges[chain, variable, levels] - predictor)
+        below_upper = expit(self.edges[chain, variable, levels + 1] - predictor)
+        of_levels = np.log(below_upper - below_lower + LEAST_PROBABILITY)
+        of_numbers = -(((values - predictor) / self.sd) ** 2) / 2
+        of_cells = np.where(self.is_continuous, of_numbers, of_levels)
+        return np.asarray((of_cells * self.cells.in_likelihood(subjects, values)).sum(-1))
 
     def _with_propensity(self, j: int, design: Floats) -> Floats:
-        chosen = self.problem.propensity
-        if chosen is None or not self.lost[:, j].any():
+        """For `dual`, add the inverse of variable j's chance of being observed, given the variables before it."""
+        model = self.problem.propensity
+        if model is None or not self.cells.missing[:, j].any():
             return design
-        given = self.propensity_standardizer(chosen.given(self.covariates.values))[..., 1:]
-        earlier = [k for k in range(j) if self.order[k] in chosen.responses]
-        history = [design[..., self.starts[k] - 1 : self.starts[k + 1] - 1] for k in earlier]
-        own = np.concatenate([np.broadcast_to(given, (self.size, *given.shape[-2:])), *history], axis=2)
-        fates = np.column_stack([self.lost[:, j], self.known.informative[:, j]]).astype(float)
-        return self.propensities.with_inverse(
-            int(self.order[j]), design, own, np.tile(fates, (self.size, 1, 1)), redraw=self.sweeps % REFIT_EVERY == 0
-        )
+        predictors = self.propensity_standardizer(model.given(self.covariates.values))[..., 1:]
+        of_each_chain = np.broadcast_to(predictors, (self.size, *predictors.shape[-2:]))
+        history = [self.layout.part_of_design(design, k) for k in range(j) if self.order[k] in model.responses]
+        propensity_design = np.concatenate([of_each_chain, *history], axis=2)
+        missing_and_seen = np.column_stack([self.cells.missing[:, j], self.cells.known.informative[:, j]])
+        counts = np.tile(missing_and_seen.astype(float), (self.size, 1, 1))
+        is_due = self.sweeps % PROPENSITY_EVERY == 0
+        return self.propensities.with_inverse(int(self.order[j]), design, propensity_design, counts, redraw=is_due)
+
+    def _regress_levels(self, j: int, design: Floats, counted: Bools) -> Floats:
+        """Draw variable j's thresholds and linear predictor, and return its slopes."""
+        used = np.asarray(counted.any(0))
+        is_at_level = self.values[:, used, j, None] == np.arange(self.variables[j].n_levels)
+        counts = (is_at_level & counted[:, used, None]).astype(float)
+        model = draw_ordered(design[:, used], counts, self.modes.get(j), self.rng)
+        self.modes[j] = model.mode
+        self.edges[:, j, 1 : self.variables[j].n_levels] = model.thresholds
+        self.predictor[..., j] = (design @ model.slopes[..., None])[..., 0]
+        return model.slopes
+
+    def _regress_number(self, j: int, design: Floats, counted: Bools) -> Floats:
+        """Draw variable j's residual SD and linear predictor, and return its slopes."""
+        model = draw_linear(design, self.values[..., j], np.asarray(counted.any(0)), self.rng)
+        self.sd[..., j] = model.sd
+        self.predictor[..., j] = model.mean(design)
+        return model.slopes
 
     def _regress(self, j: int, counted: Bools) -> None:
-        """Draw variable j's regression, and then its cells that follow their subjects' last observed ones."""
-        width, rng, own = self.starts[j], self.rng, self.values[..., j]
-        mapping = self.innovations[1:width, :width].copy()
-        if foreign := self.problem.predictors.not_acting_at(self.variables[j].visit):
-            barred = self.raw_slopes[foreign]
-            mapping[: self.p - 1] -= np.linalg.pinv(barred) @ barred @ mapping[: self.p - 1]
-        design = self._with_propensity(j, self.features[..., :width] @ mapping.T)
-        used, rows = np.asarray(counted.any(0)), np.flatnonzero(self.lost[:, j] & ~self.within[:, j])
-        if j in self.codings:
-            counts = (own[:, used, None] == np.arange(len(self.codings[j]))) * counted[:, used, None] * 1.0
-            cuts, slopes, self.modes[j] = regressions.draw_ordered(design[:, used], counts, self.modes.get(j), rng)
-            self.edges[:, j, 1 : cuts.shape[1] + 1] = cuts
-            self.predictor[..., j] = (design @ slopes[..., None])[..., 0]
-            scores = self.predictor[:, rows, j] + rng.logistic(size=(self.size, len(rows)))
-            drawn = (scores[..., None] > cuts[:, None]).sum(2)
+        """Draw variable j's regression from its cells that are `counted`, (chains, subjects)."""
+        mapping = self.layout.mapping(j)
+        n_columns, n_features = mapping.shape
+        design = self._with_propensity(j, self.features[..., :n_features] @ mapping.T)
+        if self.is_continuous[j]:
+            slopes = self._regress_number(j, design, counted)
         else:
-            coefficients, self.sd[..., j] = regressions.draw_linear(design, own, used, rng)
-            slopes = coefficients[:, 1:]
-            self.predictor[..., j] = coefficients[:, :1] + (design @ slopes[..., None])[..., 0]
-            drawn = scores = self.predictor[:, rows, j] + self.sd[..., j] * rng.standard_normal((self.size, len(rows)))
-        self.slopes[:, :width, j], self.scores[:, rows, j] = slopes[:, : width - 1] @ mapping, scores
-        self._set(j, rows, drawn)
+            slopes = self._regress_levels(j, design, counted)
+        # The inverse propensity's slope is left out, so that term stays as it is while candidates are weighed.
+        self.slopes[:, :n_features, j] = slopes[:, :n_columns] @ mapping
+
+    def _draw_after_dropout(self, j: int) -> None:
+        subjects = np.flatnonzero(self.cells.after_dropout[:, j])
+        predictor = self.predictor[:, subjects, j]
+        if self.is_continuous[j]:
+            scores = predictor + self.sd[..., j] * self.rng.standard_normal(predictor.shape)
+            drawn = scores
+        else:
+            scores = predictor + self.rng.logistic(size=predictor.shape)
+            thresholds = self.edges[:, j, 1 : self.variables[j].n_levels]
+            drawn = (scores[..., None] > thresholds[:, None]).sum(2)
+        self.scores[:, subjects, j] = scores
+        self._set(j, subjects, drawn)
+
+    def _candidate_levels(self, j: int, subjects: Ints) -> tuple[Floats, Floats]:
+        """Return every level, (levels, chains, subjects), and log weights that bar those which absorption rules out."""
+        levels = np.arange(self.variables[j].n_levels, dtype=float)
+        candidates = np.tile(levels[:, None, None], (1, self.size, len(subjects)))
+        known = self.cells.known
+        is_possible = (known.lowest[subjects, j] <= candidates) & (candidates <= known.highest[subjects, j])
+        return candidates, np.where(is_possible, 0, -np.inf)
+
+    def _candidate_numbers(self, j: int, subjects: Ints) -> tuple[Floats, Floats]:
+        """Return the present value and draws from variable j's regression, with minus their log density in it.
+
+        That cancels the regression's term in the likelihood, which the drawing has already accounted for.
+        """
+        mean = self.predictor[:, subjects, j]
+        sd = self.sd[..., j]
+        noise = self.rng.standard_normal((GAP_CANDIDATES, *mean.shape))
+        noise[0] = (self.values[:, subjects, j] - mean) / sd
+        return mean + sd * noise, noise**2 / 2
+
+    def _score_within_level(self, j: int, subjects: Ints, levels: Floats) -> Floats:
+        """Draw the logistic score of each cell given its level, for a scenario to shift."""
+        predictor = self.predictor[:, subjects, j]
+        codes = levels.astype(int)
+        lower = np.take_along_axis(self.edges[:, j], codes, 1)
+        upper = np.take_along_axis(self.edges[:, j], codes + 1, 1)
+        quantile = self.rng.uniform(expit(lower - predictor), expit(upper - predictor))
+        score = predictor + logit(np.clip(quantile, LEAST_TAIL, 1 - LEAST_TAIL))
+        return np.asarray(np.clip(score, lower + ABOVE_THRESHOLD, upper))
 
     def _fill_gaps(self, j: int) -> None:
-        rows, rng = np.flatnonzero(self.gaps[:, j]), self.rng
-        block, predictor = slice(*self.starts[j : j + 2]), self.predictor[:, rows]
-        if j in self.codings:
-            levels = np.arange(len(self.codings[j]), dtype=float)
-            candidates = np.tile(levels[:, None, None], (1, self.size, len(rows)))
-            prior = np.where(
-                (self.known.lowest[rows, j] <= candidates) & (candidates <= self.known.highest[rows, j]), 0, -np.inf
-            )
+        """Redraw variable j's gaps among candidates, each weighted by the likelihood of the record that it makes."""
+        subjects = np.flatnonzero(self.cells.gaps[:, j])
+        if self.is_continuous[j]:
+            candidates, log_offsets = self._candidate_numbers(j, subjects)
         else:
-            noise = rng.standard_normal((2 * CANDIDATES, self.size, len(rows)))
-            noise[0] = (self.values[:, rows, j] - predictor[..., j]) / self.sd[..., j]
-            candidates, prior = predictor[..., j] + self.sd[..., j] * noise, noise**2 / 2  # proposed by its own term
-        values = np.repeat(self.values[None, :, rows], len(candidates), axis=0)
-        values[..., j] = candidates
-        moved = predictor + (self._coded(j, candidates) - self.features[:, rows, block]) @ self.slopes[:, block]
-        weights = prior + self._log_likelihood(rows, values, moved)
-        chosen = (weights + rng.gumbel(size=weights.shape)).argmax(0)[None]
-        drawn = np.take_along_axis(candidates, chosen, 0)[0]
-        self.predictor[:, rows] = np.take_along_axis(moved, chosen[..., None], 0)[0]
-        self._set(j, rows, drawn)
-        if j in self.codings:  # a logistic score within the level, for a scenario to shift
-            low, high = (np.take_along_axis(self.edges[:, j], drawn.astype(int) + side, 1) for side in (0, 1))
-            share = rng.uniform(expit(low - predictor[..., j]), expit(high - predictor[..., j]))
-            drawn = np.clip(predictor[..., j] + logit(np.clip(share, 1e-15, 1 - 1e-15)), low + 1e-9, high)
-        self.scores[:, rows, j] = drawn
+            candidates, log_offsets = self._candidate_levels(j, subjects)
 
-    def _covariate_likelihood(self, rows: Ints, designs: Floats) -> Floats:
-        moved = (designs - self.features[:, rows, : self.p]) @ self.slopes[:, : self.p]
-        return self._log_likelihood(rows, self.values[None, :, rows], self.predictor[:, rows] + moved)
+        # Each candidate's values and linear predictors, (candidates, chains, subjects, variables).
+        values = np.repeat(self.values[None, :, subjects], len(candidates), axis=0)
+        values[..., j] = candidates
+        block = self.layout.block(j)
+        change = self.layout.coded(j, candidates) - self.features[:, subjects, block]
+        predictors = self.predictor[:, subjects] + change @ self.slopes[:, block]
+
+        log_weights = log_offsets + self._log_likelihood(subjects, values, predictors)
+        chosen = draw_option(log_weights, 0, self.rng)[None]
+        drawn = np.take_along_axis(candidates, chosen, 0)[0]
+        self.predictor[:, subjects] = np.take_along_axis(predictors, chosen[..., None], 0)[0]
+        self._set(j, subjects, drawn)
+        self.scores[:, subjects, j] = drawn if self.is_continuous[j] else self._score_within_level(j, subjects, drawn)
+
+    def _predictor_given(self, subjects: Ints, designs: Floats) -> Floats:
+        """Return the linear predictors if the leading features were `designs`, (..., chains, subjects, columns)."""
+        leading = slice(self.layout.n_leading)
+        change = designs - self.features[:, subjects, leading]
+        return np.asarray(self.predictor[:, subjects] + change @ self.slopes[:, leading])
+
+    def _redraw_covariates(self) -> None:
+        def log_likelihood(subjects: Ints, designs: Floats) -> Floats:
+            values = self.values[None, :, subjects]
+            return self._log_likelihood(subjects, values, self._predictor_given(subjects, designs))
+
+        for subjects, design in self.covariates.update(log_likelihood):
+            self.predictor[:, subjects] = self._predictor_given(subjects, design)
+            self.features[:, subjects, : self.layout.n_leading] = design
 
     def sweep(self) -> None:
-        """Redraw the open covariates and the gaps, and then every regression and what follows dropout."""
-        if self.sweeps:
-            for rows, design in self.covariates.update(self._covariate_likelihood):
-                self.predictor[:, rows] += (design - self.features[:, rows, : self.p]) @ self.slopes[:, : self.p]
-                self.features[:, rows, : self.p] = design
-            for j in np.flatnonzero(self.gaps.any(0)).tolist():
+        """Redraw the incomplete covariates and the gaps, and then every regression and what follows dropout."""
+        if self.sweeps:  # the first sweep has no regressions yet to weigh candidates with
+            self._redraw_covariates()
+            for j in np.flatnonzero(self.cells.gaps.any(0)).tolist():
                 self._fill_gaps(j)
-        counted = self._counted(slice(None), self.values)
+        counted = self.cells.in_likelihood(slice(None), self.values)
         for j in range(len(self.variables)):
-            if self.lost[:, : j + 1].any() or self.problem.predictors.incomplete_covariates:
+            # A regression in which nothing is missing, on either side, bears on no imputation.
+            if self.cells.missing[:, : j + 1].any() or self.problem.predictors.incomplete_covariates:
                 self._regress(j, counted[..., j])
+                self._draw_after_dropout(j)
         self.sweeps += 1
 
+    def _incomplete(self) -> list[int]:
+        return [int(j) for j in np.flatnonzero(self.cells.missing.any(0))]
+
     def labels(self) -> list[str]:
-        own = [f"mean imputed {v.label}" for v, lost in zip(self.variables, self.lost.T, strict=True) if lost.any()]
-        return own + self.covariates.labels()
+        of_responses = [f"mean imputed {self.variables[j].label}" for j in self._incomplete()]
+        return of_responses + self.covariates.labels()
 
     def means(self) -> list[Floats]:
         """Return each chain's mean imputed value of each variable, for monitoring."""
-        own = [self.values[:, lost, j].mean(1) for j, lost in enumerate(self.lost.T) if lost.any()]
-        return own + self.covariates.means()
+        of_responses = [self.values[:, self.cells.missing[:, j], j].mean(1) for j in self._incomplete()]
+        return of_responses + self.covariates.means()
 
     def draw(self, chain: int) -> Draw:
         """Return one chain's present imputation."""
         summaries, events = self.propensities.summaries(chain)
-        scores, cuts = self.scores[chain] * self.scale + self.centre, self.edges[chain, :, 1:-1].copy()
+        scores = self.scores[chain] * self.scale + self.centre
+        cuts = self.edges[chain, :, 1:-1].copy()
         draw = Draw(self.order, scores, cuts, summaries=summaries, events=events)
         return with_open_covariates(draw, self.problem, self.covariates.stacked[chain])

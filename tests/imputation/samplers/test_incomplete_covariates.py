@@ -1,22 +1,35 @@
 """An incomplete covariate's draws against its regression on the other covariates, times the subject's likelihood."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from imputation.samplers.monte_carlo import Estimate, assert_agree, assert_standard_normal, mean_of, problem_of
 from scipy import special, stats
 
 from gaussmi.core.panel import Variable
+from gaussmi.core.scale import Scale
 from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
 from gaussmi.numerics.standardize import Standardizer
+from gaussmi.stages.prepare.plan.scales import covariate_scale, nearest_to_normal
 
 UPDATES = 14  # the regression is drawn afresh five times in these
+
+
+def planned_scale(column, other):
+    """Return the scale that the plan chooses for a continuous covariate, given one that is complete."""
+    is_seen = ~np.isnan(column)
+    design = Standardizer.whitening(other[:, None])(other[:, None])
+    transform, _ = nearest_to_normal(column[is_seen], design[is_seen])
+    return covariate_scale(transform, column[is_seen])
 
 
 def imputations(column, n_levels, other, log_likelihood, size, rng):
     """Return the covariate in each chain. `log_likelihood` is a function of its candidate values."""
     variable = Variable("x", "x", None, "nominal" if n_levels else "continuous", n_levels, False)
     typical = np.column_stack([other, np.where(np.isnan(column), np.nanmean(column), column)])
-    problem = problem_of([variable], column[:, None], typical, open=(0,), recipes=(("input", 0),))
+    problem = problem_of([variable], column[:, None], typical, incomplete_covariates=(0,), recipes=(("input", 0),))
+    problem = replace(problem, scales=(Scale() if n_levels else planned_scale(column, other),))
     standardizer = Standardizer.of(typical)
     covariates = OpenCovariates(problem, standardizer, size, rng, None)
 

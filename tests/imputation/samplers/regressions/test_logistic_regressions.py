@@ -1,4 +1,4 @@
-"""The regressions' draws against posteriors that are written here from their definitions.
+"""The logistic regressions' draws against posteriors that are written here from their definitions.
 
 Slopes are N(0, 2.5^2), and thresholds and nominal intercepts N(0, 5^2). Each gap g between thresholds has the further
 factor (1 - exp(-g))^(1/2). The logistic draws are approximate by design: normal at the mode, or if a posterior SD
@@ -12,13 +12,12 @@ from imputation.samplers.monte_carlo import (
     assert_agree,
     assert_standard_normal,
     moments_of,
-    visit,
     weights_of,
 )
 from scipy import optimize, special, stats
 
-from gaussmi.core.panel import Variable
-from gaussmi.imputation.samplers import regressions
+from gaussmi.imputation.samplers.regressions.nominal_regression import draw_nominal
+from gaussmi.imputation.samplers.regressions.ordered_regression import draw_ordered
 
 SLOPE_SD, INTERCEPT_SD, CANDIDATES = 2.5, 5.0, 32
 X = np.array([[-1.0], [0.5], [2.0]])  # not centred, so that the slope and the thresholds are correlated
@@ -27,18 +26,10 @@ X = np.array([[-1.0], [0.5], [2.0]])  # not centred, so that the slope and the t
 def logistic_draws(kind, counts, size, rng):
     """Return draws, (size, parameters), and the mode that is found from a cold start."""
     tiled = np.tile(counts, (size, 1, 1)).astype(float)
-    draw = regressions.draw_nominal if kind == "nominal" else regressions.draw_ordered
+    draw = draw_nominal if kind == "nominal" else draw_ordered
     cold = draw(X[None], tiled[:1], None, rng)[-1]
     *parts, _ = draw(X[None], tiled, np.repeat(cold, size, axis=0), rng)
     return np.column_stack([part.reshape(size, -1) for part in parts]), cold[0]
-
-
-def linear_draws(x, y, used, size, rng):
-    return regressions.draw_linear(x[None], np.tile(y, (size, 1)), used, rng)
-
-
-def coding_of(variable, observed, as_score):
-    return regressions.level_coding(variable, observed, as_score=as_score)
 
 
 def log_posterior(kind, counts, points):
@@ -145,41 +136,3 @@ def test_separated_data_give_the_posterior_itself():
     rng, posterior = np.random.default_rng(5), Posterior(kind, counts)
     draws = np.concatenate([logistic_draws(kind, counts, 200, rng)[0] for _ in range(50)])
     assert_agree(moments_of(posterior.standardized(draws)), posterior.exact_moments(rng))
-
-
-@pytest.mark.parametrize("n", [14, 8, 7, 4])
-def test_linear_draws_are_normal_and_inverse_chi_square(n):
-    """With A = X'X + I / 2.5^2 and b = A^-1 X'y: RSS / s^2 ~ chi-square(n - p), and coefficients ~ N(b, s^2 A^-1).
-
-    With under five rows to spare, the prior adds b'b / 2.5^2 + 0.01 to the RSS, and the df are at least 3.
-    """
-    rng = np.random.default_rng(6)
-    x = rng.normal(0.5, 0.6, (n + 2, 2))
-    y = 0.1 + x @ [0.4, -0.3] + rng.normal(0, 0.1, n + 2)
-    y[n:] = 50  # in rows that are not used
-    coefficients, sd = linear_draws(x, y, np.arange(n + 2) < n, 20_000, rng)
-
-    design = np.column_stack([np.ones(n), x[:n]])
-    precision = design.T @ design + np.eye(3) / SLOPE_SD**2
-    estimate = np.linalg.solve(precision, design.T @ y[:n])
-    squares = ((y[:n] - design @ estimate) ** 2).sum()
-    if n - 3 < 5:
-        squares += estimate @ estimate / SLOPE_SD**2 + 0.01
-    on_variance = special.ndtri(stats.chi2.cdf(squares / sd**2, max(n - 3, 3)))
-    on_coefficients = (coefficients - estimate) / sd @ np.linalg.cholesky(precision)
-    assert_standard_normal(np.column_stack([on_variance, on_coefficients]))
-
-
-@pytest.mark.parametrize(
-    ("variable", "as_score", "uncentred"),
-    [
-        (visit(0, 3), False, [[0, 0], [2, 0], [2, 2]]),
-        (visit(0, 3), True, [[0], [np.sqrt(2)], [2 * np.sqrt(2)]]),
-        (Variable("x", "x", None, "nominal", 3, False), True, [[0, 0], [2, 0], [0, 2]]),
-    ],
-    ids=["steps", "score", "dummies"],
-)
-def test_levels_are_coded_on_the_scale_of_the_slopes_prior(variable, as_score, uncentred):
-    """A step of 2 gives an even split the SD 1. The centre is the mean, with half a subject more at each level."""
-    expected = uncentred - np.average(uncentred, axis=0, weights=[2.5, 0.5, 1.5])
-    assert coding_of(variable, np.array([0, 0, np.nan, 2]), as_score) == pytest.approx(expected)

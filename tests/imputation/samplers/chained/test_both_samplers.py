@@ -4,6 +4,10 @@
 the prior 1 / s^2, and a ridge of 1 / 2.5^2 on standardized coefficients.
 """
 
+import subprocess
+import sys
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from imputation.samplers.monte_carlo import (
@@ -19,6 +23,7 @@ from imputation.samplers.monte_carlo import (
 from scipy import special, stats
 
 from gaussmi.core.panel import Variable
+from gaussmi.core.scale import Scale
 from gaussmi.imputation.imputer import fill_missing
 from gaussmi.imputation.samplers.chained.chained_equations import Chains
 from gaussmi.imputation.samplers.chained.sequential import SequentialChains
@@ -252,14 +257,14 @@ def test_a_death_first_seen_after_a_gap_may_have_come_at_either_visit():
 
 def test_a_predictor_of_another_visit_is_left_out_of_the_regression():
     rng = np.random.default_rng(10)
-    foreign = np.append(rng.normal(size=12), [3, -3])
-    y = 2 * foreign[:12] + rng.normal(size=12)
-    problem = problem_of([visit(0)], np.append(y, [_, _])[:, None], foreign[:, None], local=((1,),))
+    of_another_visit = np.append(rng.normal(size=12), [3, -3])
+    y = 2 * of_another_visit[:12] + rng.normal(size=12)
+    problem = problem_of([visit(0)], np.append(y, [_, _])[:, None], of_another_visit[:, None], acts_at=((1,),))
     imputed = imputations("sequential", problem, 2000, 1, rng)[:, 12:, 0]
     assert_agree(mean_of(imputed), Estimate(y.mean()))
 
 
-def test_an_open_covariate_is_weighted_by_the_outcomes_regression():
+def test_an_incomplete_covariate_is_weighted_by_the_outcomes_regression():
     """The covariate is normal, and the outcome linear in it. The reference weights draws from the complete subjects."""
     rng, size = np.random.default_rng(11), 50_000
     x = rng.normal(size=80)
@@ -267,7 +272,10 @@ def test_an_open_covariate_is_weighted_by_the_outcomes_regression():
     x[:2], y[:2] = _, [1.5, _]
     variables = [Variable("x", "x", None, "continuous", 0, False), visit(0)]
     typical = np.nan_to_num(x)[:, None]
-    problem = problem_of(variables, np.column_stack([x, y]), typical, open=(0,), recipes=(("input", 0),))
+    problem = problem_of(
+        variables, np.column_stack([x, y]), typical, incomplete_covariates=(0,), recipes=(("input", 0),)
+    )
+    problem = replace(problem, scales=(Scale(), Scale()))
     completed = imputations("sequential", problem, 1500, 10, rng)
     found = np.column_stack([completed[:, :2, 0], completed[:, 1, 1]])
 
@@ -277,3 +285,9 @@ def test_an_open_covariate_is_weighted_by_the_outcomes_regression():
     fitted = coefficients[:, :1] + coefficients[:, 1:] * drawn
     weights = weights_of(stats.norm.logpdf(y[0], fitted[:, 0], sd))
     assert_agree(moments_of(found), moments_of(np.column_stack([drawn, rng.normal(fitted[:, 1], sd)]), weights))
+
+
+def test_chained_equations_do_not_import_scipy():
+    """Each job of a run starts an interpreter, and SciPy would take longer to load than a small one takes to run."""
+    script = "import sys, gaussmi.imputation.samplers.chained.chained_imputer; sys.exit('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
