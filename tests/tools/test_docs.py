@@ -28,8 +28,19 @@ def blocks(page, language):
 
 @every_page
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+\.(?:md|png|ipynb))\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\(([\w./-]+\.(?:md|png|ipynb))?(?:#([\w-]+))?\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", sorted((ROOT / "docs" / "specification").glob("*.md")), ids=lambda page: page.name)
+def test_the_specification_names_modules_that_exist(page):
+    modules = [path.as_posix() for path in (ROOT / "src").rglob("*.py")]
+    named = re.findall(r"`(?:\.\./)?([\w/]+\.py)`", page.read_text())
+    assert [name for name in named if not any(module.endswith(f"/{name}") for module in modules)] == []
 
 
 def test_the_library_pages_code_runs(monkeypatch, capsys):

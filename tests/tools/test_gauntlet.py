@@ -168,15 +168,6 @@ SERIAL = {"long": True, "visits": 10, "together": True, "response": "score", "an
 STOPPING = {"event": "treatment_policy", "visits": 5, "response": "score", "analysis": "coefficient"}
 KNOWN_FAULTS = {
     "a score analysed in logarithms": {"shape": "skewed", "response": "logarithm", "analysis": "adjusted"},
-    "a fixed value of a logged variable": {
-        "no time axis": True,
-        "scenario": "fixed",
-        "covariates": ("crp",),
-        "crp lost": 0.3,
-        "crp term": ("log(crp)", "log(crp)"),
-        "response": "score",
-        "analysis": "coefficient",
-    },
     "a score near its floor": {"shape": "floor"},
     "a score in half points": {"shape": "half points"},
     "a score skewed to the left": {"shape": "left skew"},
@@ -225,6 +216,12 @@ KNOWN_FAULTS = {
     "a covariate whose name is like an arm's": STOPPING
     | {"covariates": ("sex",), "sex lost": 0, "misleading names": True, "order": "arm last"},
 }
+
+
+def test_a_fixed_value_of_a_logged_variable_is_in_its_own_units():
+    logged = {"covariates": ("crp",), "crp lost": 0.3, "crp term": ("log(crp)", "log(crp)")}
+    fixed = {"no time axis": True, "scenario": "fixed", "response": "score", "analysis": "coefficient"}
+    assert verdict_on(STRONG | logged | fixed).faults == []
 
 
 @pytest.mark.xfail(strict=True, raises=AssertionError, reason="gaussmi gives a wrong number here, with no warning")

@@ -8,13 +8,13 @@ from mutants.mutant import Mutant
 CHANGES = {
     "jump to reference uses the subject's own arm's covariance": (
         "imputation/sensitivity/reference_based.py",
-        "for covariance in covariances)",
-        'for covariance in (covariances[:1] * 2 if assumption == "jump_to_reference" else covariances))',
+        "cholesky(reference.covariance)",
+        'cholesky((own if assumption == "jump_to_reference" else reference).covariance)',
     ),
     "the survey weight is left out of the imputation": (
-        "stages/prepare/context_terms.py",
-        'yield Term("log weight"',
-        'Term("log weight"',
+        "stages/prepare/plan/context_terms.py",
+        'yield PredictorTerm("log weight"',
+        'PredictorTerm("log weight"',
     ),
     "the pooled CMH test ignores the variance between imputations": (
         "analysis/pooling/joint.py",
@@ -28,8 +28,8 @@ CHANGES = {
     ),
     "copy_reference is computed as jump to reference": (
         "imputation/sensitivity/reference_based.py",
-        'reference if assumption == "copy_reference" else own',
-        "own",
+        'reference.means if assumption == "copy_reference" else own.means',
+        "own.means",
     ),
     "the win odds' variance has the power 2 for 4": (
         "analysis/models/win_odds.py",

@@ -4,7 +4,7 @@ import pytest
 from support import GAP_LIMIT, fit_available, gap_in_sds, imputed_cells, long, normal_scores, rows, study, trial
 
 import gaussmi
-from gaussmi.imputation.methods import latent
+from gaussmi.imputation.samplers.probit import probit_imputer
 from gaussmi.numerics.logistic import expit
 
 
@@ -89,7 +89,7 @@ def test_a_chain_that_has_not_settled_is_a_warning():
 def test_a_sampled_pilot_gives_the_same_answer(monkeypatch):
     frame = trial(n=2400, cuts=(-0.5, 0.5))
     whole = rows(gaussmi.analyze(study(m=10), data=frame), "latent")
-    monkeypatch.setattr(latent, "PILOT_SUBJECTS", 300)
+    monkeypatch.setattr(probit_imputer, "PILOT_SUBJECTS", 300)
     result = gaussmi.analyze(study(m=10), data=frame)
     assert "pilot_sampled" in set(result.events.code)
     assert ((rows(result, "latent").estimate - whole.estimate).abs() < 0.7 * whole.std_error).all()

@@ -60,7 +60,7 @@ def _cell_quantiles(scores: Floats, status: Ints, cell: Ints, marginal: float) -
     is_unseen = np.isinf(highest_one) & np.isinf(lowest_zero)
     highest_one[is_unseen] = marginal
     lowest_zero[is_unseen] = marginal
-    return (highest_one + lowest_zero) / 2
+    return np.asarray((highest_one + lowest_zero) / 2)
 
 
 def matched_sample(
