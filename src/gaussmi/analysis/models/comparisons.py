@@ -87,7 +87,8 @@ def visits_of(dataset: Dataset, analysis: Analysis) -> Iterator[Visit]:
 def as_fit(estimates: Sequence[Estimate], tests: Mapping[str, tuple[float, int]] | None = None) -> Fit:
     """Return large-sample estimates, and chi-square tests by name. Covariances between the estimates are left at zero.
 
-    A ratio of zero or infinity is one that the data put no bound on.
+    A ratio of zero or infinity arises when one arm wins every pair, or has no events. It has no logarithm, and so no
+    interval. It is left blank and listed as separated, for which pooling gives a warning.
     """
     terms = tuple(estimate.term for estimate in estimates)
     values = np.array([estimate.value for estimate in estimates])

@@ -73,7 +73,7 @@ def p_value_error(estimates: Floats, variances: Floats, df: Floats) -> Floats:
     """Return the Monte Carlo error of each pooled p-value, by the jackknife (Royston, Carlin and White 2009).
 
     Rubin's rules give a p-value p_l without imputation l, at the same df. The error is
-    sqrt((m - 1) / m sum_l (p_l - mean p)^2).
+    sqrt((m - 1) / m sum_l (p_l - mean p)^2). The estimates are on their pooling scale, on which no effect is zero.
     """
     from scipy.special import stdtr  # the report reads this module, and is spared SciPy
 

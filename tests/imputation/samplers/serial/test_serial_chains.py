@@ -9,6 +9,8 @@ first two predictors and linear for the rest. A term of degree k has the prior S
 otherwise 1 / (1 + k), shrunk by sqrt(4 / predictors) past four of them. A time-varying term has the SD 1.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from imputation.samplers.monte_carlo import (
@@ -22,6 +24,7 @@ from imputation.samplers.monte_carlo import (
 )
 
 from gaussmi.core.panel import Variable
+from gaussmi.core.scale import Scale
 from gaussmi.imputation.imputer import fill_missing
 from gaussmi.imputation.samplers.serial.serial_chains import SerialChains
 
@@ -132,6 +135,7 @@ def test_an_incomplete_covariate_is_drawn_given_its_subjects_series():
     variables = [Variable("x", "x", None, "continuous", 0, False), *(visit(t) for t in range(4))]
     roles = {"incomplete_covariates": (0,), "recipes": (("input", 0),), "time_varying": np.empty((150, 4, 0))}
     problem = problem_of(variables, np.column_stack([x, y]), np.nan_to_num(x)[:, None], **roles)
+    problem = replace(problem, scales=(Scale(),) * len(variables))
     standardized = []
     for draw in draws_of(problem, 100, 36, rng):
         drawn = fill_missing(problem, draw)[:, 0]

@@ -82,7 +82,10 @@ class ConjugateRegressions:
         return np.asarray(moved)
 
     def draw(self, stack: Floats, regressions: Floats, units: Floats, rng: np.random.Generator) -> Floats:
-        """Return new regressions for the stack with its rows multiplied by `units`, (chains, stack rows)."""
+        """Return new regressions for the stack with its rows multiplied by `units`, (chains, stack rows).
+
+        The units are the working SDs of parameter expansion: 1 for a predictor or a continuous column.
+        """
         roots = self._roots(stack, units)
         in_units = regressions / units[:, None]
         pivots = (in_units[:, :, None] @ roots)[:, :, 0]
