@@ -74,7 +74,7 @@ def study(methods=("latent",), m=5, formula="y ~ arm * time", analysis=None, **c
     """Return a study of `trial`; `changes` are merged into its sections."""
     base = {
         "data": {"id": "id", "time": "time", "outcome": "y", "covariates": ["arm"]},
-        "imputation": {"methods": list(methods), "n_imputations": m},
+        "imputation": {"methods": list(methods), "n_imputations": m, "bias_check": False},
         "analyses": [{"formula": formula, **(analysis or {})} if formula else {"model": "proportions"}],
     }
     return overlay(base, changes)

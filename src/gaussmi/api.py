@@ -193,6 +193,11 @@ class Result:
         """tipping_points.csv."""
         return _frame(self._results.tipping_points())
 
+    @cached_property
+    def bias_check(self) -> pd.DataFrame:
+        """bias_check.csv."""
+        return _frame(self._results.bias_check())
+
     def imputations(self, method: str | None = None) -> Imputations:
         """Return the data sets of a method or scenario; by default those of the first method."""
         return Imputations(self._run, method or self._run.study.imputation.methods[0])
@@ -279,7 +284,7 @@ def impute(
     document = as_document(study)
     changes = {"sensitivity": [], **({"imputation": {"methods": [method]}} if method else {})}
     checked = study_from(replace(document, content=overlay(document.content, changes)))
-    first = checked.imputation.model_copy(update={"methods": checked.imputation.methods[:1]})
+    first = checked.imputation.model_copy(update={"methods": checked.imputation.methods[:1], "bias_check": False})
     with _running(checked.model_copy(update={"imputation": first}), data, cores, will_fit=False) as run:
         events = events_before_fits(run)
     _announce(events[len(run.prepared.events) :])

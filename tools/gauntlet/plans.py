@@ -202,6 +202,7 @@ def write_study(blueprint, plan, style, n_imputations):
     if blueprint.event == "absorbing":
         data["absorbing"] = [top_level(blueprint)]
     imputation = {"methods": [blueprint.method], "n_imputations": n_imputations, "seed": blueprint.seed}
+    imputation["bias_check"] = False  # a biased model must be mended, and not just warned of; `warned` judges the check
     if blueprint.is_together:
         imputation["by"] = False
     if (
@@ -227,5 +228,9 @@ def write_complete_study(blueprint, plan, style):
     if plan.settings.get("model") == "linear" or (blueprint.is_score and plan.kind == "win odds"):
         data["types"] = {plan.response: "continuous"}
     analysis = {key: value for key, value in _analysis(plan, plan.terms).items() if key != "weighted"}
-    imputation = {"n_imputations": 2, **({"latent": {"correlation": "serial"}} if blueprint.is_long else {})}
+    imputation = {
+        "n_imputations": 2,
+        "bias_check": False,
+        **({"latent": {"correlation": "serial"}} if blueprint.is_long else {}),
+    }
     return style.filled({"data": data, "imputation": imputation, "analyses": [analysis]})

@@ -12,6 +12,7 @@ rule pool:
         ),
         departures=expand("prepared/scenarios/{source}.npz", source=PLAN.scenarios),
         grids=expand("{source}/grid/{block}.npz", source=PLAN.grids, block=PLAN.blocks),
+        bias_checks=expand("{source}/bias_check.json", source=PLAN.checked),
     output:
         **PLAN.tables,
         results="results.json",
@@ -27,7 +28,7 @@ rule pool:
         mem_mb=PLAN.memory(0.5),
         runtime=PLAN.minutes(0.2),
     params:
-        settings=PLAN.settings("names", "blocks"),
+        settings=PLAN.settings("names", "blocks", "checked"),
     message:
         "pool: Rubin's rules"
     script:

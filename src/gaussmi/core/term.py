@@ -30,6 +30,9 @@ TermKind = Literal[
     "ratio",
 ]
 
+# Of a model's comparisons one measure leads: the first of these that it has, or else its own first.
+LEADING_MEASURES = ("risk_difference", "mean_difference", "win_odds", "odds_ratio", "risk_ratio")
+
 FactorForm = Literal[
     "slope",  # a numeric column, perhaps shifted by a constant
     "versus_first",  # one level of a categorical column, against its first

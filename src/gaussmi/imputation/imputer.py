@@ -103,9 +103,13 @@ def fill_missing(problem: Problem, draw: Draw, rng: np.random.Generator | None =
 
 @dataclass(frozen=True)
 class Imputer:
-    """A method's steps. `impute` returns a draw for each number in a range, which counts from 0."""
+    """A method's steps. `impute` returns a draw for each number in a range, which counts from 0.
+
+    `impute_again` does so for a second problem, which is the first with fewer values seen, and needs no new pilot.
+    """
 
     gaussianize: Callable[[Problem, Moments, Floats, np.random.Generator], Gaussianized] | None
     pilot: Callable[[Problem, Any, np.random.Generator], Pilot]
     impute: Callable[[Problem, Any, Pilot, range, np.random.Generator], list[Draw]]
     back_convert: Callable[[Problem, Draw, np.random.Generator], Floats] = fill_missing
+    impute_again: Callable[[Problem, Problem, Any, Pilot, range, np.random.Generator], list[Draw]] | None = None

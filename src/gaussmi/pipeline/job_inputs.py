@@ -1,12 +1,16 @@
 """The stages' arguments, loaded from a job's input files and settings."""
 
 from collections.abc import Iterator
-from typing import Any
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
 
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.dataset import Dataset
 from gaussmi.pipeline.store import load, load_imputations
 from gaussmi.stages.impute import Imputing
+
+if TYPE_CHECKING:
+    from gaussmi.stages.bias_check.repeats import Analysed
 
 
 def imputing(job: Any) -> Imputing:
@@ -16,6 +20,18 @@ def imputing(job: Any) -> Imputing:
 
 def analysis(job: Any) -> Analysis:
     return Analysis(**job.settings["analysis"])
+
+
+def analysed(job: Any) -> "list[Analysed]":
+    """Return every analysis with its design, and its fits from all the blocks."""
+    from gaussmi.stages.bias_check.repeats import Analysed  # which the other jobs are spared
+
+    found = []
+    for (folder, settings), design in zip(job.settings["analyses"].items(), job.input.designs, strict=True):
+        blocks = [path for path in job.input.fits if PurePath(path).parent.name == folder]
+        fits = [fit for block in blocks for fit in load(block).values()]
+        found.append(Analysed(Analysis(**settings), load(design), fits))
+    return found
 
 
 def completed_datasets(job: Any, dataset: Dataset, *blocks: str) -> Iterator[tuple[int, Dataset]]:

@@ -55,6 +55,8 @@ LOCATIONS = {
     "Comparison": "stages.missingness:Comparison",
     "Missingness": "stages.missingness:Missingness",
     "GridFits": "stages.tipping:GridFits",
+    "Bias": "stages.bias_check.drift:Bias",
+    "BiasCheck": "stages.bias_check.verdict:BiasCheck",
     "Entry": "stages.results:Entry",
     "Grid": "stages.results:Grid",
     "Results": "stages.results:Results",

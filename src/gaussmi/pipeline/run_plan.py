@@ -86,6 +86,11 @@ class RunPlan:
         return [name for name, scenario in self.scenarios.items() if scenario.get("analysis")]
 
     @property
+    def checked(self) -> list[str]:
+        """The methods that have a bias check."""
+        return list(self.shared.get("checked", ()))
+
+    @property
     def sources(self) -> list[str]:
         """The methods and scenarios that have completed data."""
         return [*self.methods, *(name for name in self.scenarios if name not in self.grids)]
@@ -125,6 +130,7 @@ class RunPlan:
                 "source": lambda: self.source,
                 "staged": lambda: f"{STAGED}/{self.staged[wildcards.get('file')]}",
                 "kind": lambda: self.kind,
+                "analyses": lambda: self.analyses,
                 "blocks": lambda: self.blocks,
             }
             return {
@@ -147,6 +153,7 @@ class RunPlan:
     def tables(self) -> dict[str, str]:
         """The pool rule's optional outputs."""
         optional = {"tipping_points": "tipping_points.csv"} if self.grids else {}
+        optional |= {"bias_check": "bias_check.csv"} if self.checked else {}
         return optional | ({"workbook": "results.xlsx"} if "xlsx" in self.output["export"] else {})
 
     @property
@@ -171,6 +178,7 @@ class RunPlan:
                     *(f"{name}/fits/{one}/{block}.json" for one in self.analyses),
                 )
         yield from (f"{name}/grid/{block}.npz" for name in self.grids for block in self.blocks)
+        yield from (f"{name}/bias_check.json" for name in self.checked)
         yield from (*TABLES, *self.tables.values(), *self.data_files)
 
     def outputs(self) -> list[str]:

@@ -47,3 +47,6 @@ class StoredProducts:
     def grid_fits(self, scenario: str) -> list[Any]:
         blocks = [path for path in self.files.grids if PurePath(path).parts[0] == self.folders["scenarios"][scenario]]
         return [fits for _, fits in load_imputations(*blocks)]
+
+    def bias_checks(self) -> list[Any]:
+        return list(map(load, self.files.bias_checks))

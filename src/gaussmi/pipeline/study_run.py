@@ -100,6 +100,8 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
         shared={
             "input": source["input"]["sha256"],
             "names": names,
+            "arm": prepared.arm,
+            "checked": study.imputation.checked_methods,
             "wants_moments": wants_moments(prepared.plans.values()),
         },
         methods={

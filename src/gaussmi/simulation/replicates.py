@@ -80,9 +80,11 @@ def _pooled(run: Run, method: str, observed: dict[str, Fit]) -> tuple[dict[str, 
         design = run.prepared.designs[analysis.name]
         if analysis.name not in observed:
             observed[analysis.name] = fit_observed(analysis, design, run.prepared.dataset)
-        fits = [observed[analysis.name]] if method == AVAILABLE else list(run.fits(method, analysis, design))
+        fits = [observed[analysis.name]] if method == AVAILABLE else run.completed_fits(method, analysis.name)
         results[analysis.name] = pool_fits(fits, unbounded=observed[analysis.name].separated)
     events = (*run.prepared.events, *run.logged.get(method, ()))
+    if method in run.study.imputation.checked_methods:
+        events += run.bias_check(method).events
     return results, {e.code for e in events if e.level == "warning" and e.method in ("", method)} - {"method_caution"}
 
 
@@ -90,7 +92,8 @@ def replicate(setting: Setting, study: Study, seed: int, number: int) -> Iterato
     """Yield a row of COLUMNS for each method and scored term. A failure is a row too, with its cause."""
     rng = stream(seed, "replicate", setting.name, number)
     complete, dataset = setting.world.draw(rng)
-    imputation = study.imputation.model_copy(update={"seed": int(rng.integers(2**62))})
+    changes = {"seed": int(rng.integers(2**62)), "bias_check": study.imputation.bias_check is True}
+    imputation = study.imputation.model_copy(update=changes)
     study = study.model_copy(update={"imputation": imputation, "sensitivity": []})
     run, before, available = None, dict[tuple[str, str], float](), dict[str, Pooled]()
     observed: dict[str, Fit] = {}  # the available-case fits, which every method's pooling consults

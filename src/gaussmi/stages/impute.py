@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Override
 from gaussmi.core.events import Event, placed
 from gaussmi.core.panel import Panel, level_counts
@@ -153,6 +153,22 @@ class Imputing:
             for index, draws in zip(wanted, zip(*by_group, strict=True), strict=True):
                 if index + 1 in numbers:
                     yield draws
+
+    def again_without(
+        self, hidden: Bools, gaussians: Gaussians | None, pilots: Sequence[Pilot], numbers: range
+    ) -> list[Floats]:
+        """Return a completed table for each number, had the `hidden` cells been missing too. The plan stays."""
+        thinned = replace(self, panel=replace(self.panel, values=np.where(hidden, np.nan, self.panel.values)))
+        by_group = []
+        for g, group in enumerate(self.plan.groups):
+            step = self._imputer(group).impute_again
+            assert step is not None
+            problem = self.problems[g]
+            with_fewer = replace(thinned.problems[g], level_counts=problem.level_counts)  # which anchor the cuts
+            rng = self._rng("bias_check", g, numbers[0])
+            by_group.append(step(problem, with_fewer, gaussians[g] if gaussians else None, pilots[g], numbers, rng))
+        draws = zip(*by_group, strict=True)
+        return [thinned.back_convert(k, one).values for k, one in zip(numbers, draws, strict=True)]
 
     def cut(self, number: int, draws: Draws) -> Floats:
         """Return imputation `number` as a wide table of levels, with continuous responses on the model's scale."""

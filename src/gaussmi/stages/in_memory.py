@@ -16,10 +16,12 @@ from gaussmi.imputation.imputer import Pilot
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
 from gaussmi.imputation.sensitivity.departure import Departure, TippingGrid
+from gaussmi.stages.bias_check.repeats import Analysed, check_bias
+from gaussmi.stages.bias_check.verdict import BiasCheck
 from gaussmi.stages.correlations import moments, tetrachoric, wants_moments
 from gaussmi.stages.describe import DrawLog
 from gaussmi.stages.fit import fit_completed, fit_unimputed
-from gaussmi.stages.impute import Completed, Draws, Imputing
+from gaussmi.stages.impute import Completed, Draws, Gaussians, Imputing
 from gaussmi.stages.parallel import in_parallel
 from gaussmi.stages.prepare.prepared import Prepared
 from gaussmi.stages.scenarios import complete_scenario
@@ -49,13 +51,16 @@ class Run:
     grids: dict[str, list[GridFits]] = field(default_factory=dict)
     logged: dict[str, tuple[Event, ...]] = field(default_factory=dict)  # by method
     pilots: dict[str, Sequence[Pilot]] = field(default_factory=dict)
+    gaussians: dict[str, Gaussians | None] = field(default_factory=dict)
+    fitted: dict[tuple[str, str], list[Fit]] = field(default_factory=dict)  # by source and analysis
 
     def n_steps(self, *, will_fit: bool) -> int:
-        """Count each method's pilot, and for each block its imputing and its fits."""
+        """Count each method's pilot and bias check, and for each block its imputing and its fits."""
         n_methods = len(self.study.imputation.methods)
         n_scenarios = sum(not isinstance(one, TippingGrid) for one in self.departures)
         n_fits = (n_methods + n_scenarios) * len(self.designs) if will_fit else 0
-        return n_methods + len(self.prepared.blocks) * (n_methods + n_fits)
+        n_checks = len(self.study.imputation.checked_methods) if will_fit else 0
+        return n_methods + n_checks + len(self.prepared.blocks) * (n_methods + n_fits)
 
     @cached_property
     def _moments(self) -> "tuple[tuple[Moments, ...], tuple[NormalCorrelation, ...]]":
@@ -73,6 +78,7 @@ class Run:
         """Impute by one method, and derive the scenarios that reuse its draws."""
         imputing = self.prepared.imputing(method, self.study.imputation.seed)
         gaussians = imputing.gaussianize(*self._moments) if METHODS[method].gaussian else None
+        self.gaussians[method] = gaussians
         pilots = self.pilots[method] = imputing.pilot(gaussians, self.cores)
         departures = [one for one in self.departures if one.method == method]
         log = DrawLog(method, pilots)
@@ -146,7 +152,31 @@ class Run:
         return fit_unimputed(self.study.analysis(analysis).plain(), self.designs[analysis], self.prepared.dataset)
 
     def completed_fits(self, source: str, analysis: str) -> list[Fit]:
-        return list(self.fits(source, self.study.analysis(analysis).plain(), self.designs[analysis]))
+        if (source, analysis) not in self.fitted:
+            fits = self.fits(source, self.study.analysis(analysis).plain(), self.designs[analysis])
+            self.fitted[source, analysis] = list(fits)
+        return self.fitted[source, analysis]
 
     def grid_fits(self, scenario: str) -> list[GridFits]:
         return self.grids[scenario]
+
+    def bias_check(self, method: str) -> BiasCheck:
+        analysed = [
+            Analysed(self.study.analysis(name).plain(), parts, self.completed_fits(method, name))
+            for name, parts in self.designs.items()
+        ]
+        check = check_bias(
+            self.prepared.imputing(method, self.study.imputation.seed),
+            self.gaussians[method],
+            self.pilots[method],
+            self.prepared.dataset,
+            self.prepared.arm,
+            analysed,
+            lambda: (self.dataset(method, index) for index in range(len(self.completed[method]))),
+            self.cores,
+        )
+        self.advance()
+        return check
+
+    def bias_checks(self) -> list[BiasCheck]:
+        return [self.bias_check(method) for method in self.study.imputation.checked_methods]

@@ -12,6 +12,7 @@ from gaussmi.core.model_fit import Fit
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.sensitivity.departure import Departure, TippingGrid
+from gaussmi.stages.bias_check.verdict import BiasCheck
 from gaussmi.stages.fit import AVAILABLE, COMPLETE
 from gaussmi.stages.results import SIGNIFICANCE, Entry, Results
 from gaussmi.stages.tipping import GridFits, pool_grid
@@ -38,6 +39,8 @@ class Products(Protocol):
     def unimputed_fits(self, analysis: str) -> Mapping[str, Sequence[Fit]]: ...
     def completed_fits(self, source: str, analysis: str) -> Sequence[Fit]: ...
     def grid_fits(self, scenario: str) -> Sequence[GridFits]: ...
+
+    def bias_checks(self) -> Sequence[BiasCheck]: ...
 
 
 def events_before_fits(products: Products) -> list[Event]:
@@ -97,10 +100,13 @@ def pool(products: Products) -> Results:
         fits |= {source: products.completed_fits(source, analysis) for source in sources}
         entries += pool_analysis(analysis, fits, parts)
         available[analysis] = fits[AVAILABLE][0]
-    events = events_before_fits(products) + [event for entry in entries for event in entry.pooled.events]
+    checks = tuple(products.bias_checks())
+    events = events_before_fits(products)
+    events += [event for check in checks for event in check.events]
+    events += [event for entry in entries for event in entry.pooled.events]
     grids = []
     for departure in (one for one in products.departures if isinstance(one, TippingGrid)):
         grid, found = pool_grid(departure, products.grid_fits(departure.name), available[departure.analysis].separated)
         grids.append(grid)
         events += found
-    return Results(tuple(entries), tuple(grids), tuple(events))
+    return Results(tuple(entries), tuple(grids), tuple(events), checks)

@@ -12,14 +12,11 @@ from gaussmi.analysis.specification import FitChoices
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event
 from gaussmi.core.term import Term
+from gaussmi.stages.bias_check.verdict import BiasCheck
 from gaussmi.stages.fit import COMPLETE
+from gaussmi.stages.term_scales import scale_of
 
 SIGNIFICANCE = 0.05  # two-sided, to agree with the 95% intervals
-# The `scale` column of pooled.csv, by kind of term. Any other kind is its own scale.
-SCALE_NAMES = {
-    **dict.fromkeys(("coefficient", "threshold", "association"), "log odds"),
-    **dict.fromkeys(("proportion", "difference"), "probability"),
-}
 
 
 @dataclass(frozen=True)
@@ -42,9 +39,7 @@ class Entry:
 
     def scale_of(self, term: Term) -> str:
         """Return the scale that a term's estimate is on."""
-        if self.is_linear or term.is_in_outcome_units:
-            return "outcome units"
-        return SCALE_NAMES.get(term.kind, term.kind)
+        return scale_of(term, is_linear=self.is_linear)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """Yield its rows of pooled.csv, in which `scale` stands before the last statistic."""
@@ -94,6 +89,7 @@ class Results:
     entries: tuple[Entry, ...]
     grids: tuple[Grid, ...]
     events: tuple[Event, ...]
+    bias_checks: tuple[BiasCheck, ...] = ()
 
     def methods_of(self, analysis: str) -> list[str]:
         return [entry.method for entry in self.entries if entry.analysis == analysis]
@@ -120,6 +116,14 @@ class Results:
         axes = (f"{column}_{k}" for k in (1, 2) for column in ("group", "delta", "rate"))
         return ResultTable(("method", "analysis", "term", *axes, *STATISTICS), rows)
 
+    def bias_check(self) -> ResultTable:
+        rows = [
+            (check.method, one.analysis, one.term.name, one.bias, one.bias_in_se, one.mc_error)
+            for check in self.bias_checks
+            for one in check.biases
+        ]
+        return ResultTable(("method", "analysis", "term", "bias", "bias_in_se", "mc_error"), rows)
+
     def tables(self) -> dict[str, ResultTable]:
         """Return every result table under the name of its file."""
         return {
@@ -127,6 +131,7 @@ class Results:
             "joint_tests": self.joint_tests(),
             "tipping_points": self.tipping_points(),
             "complete_cases": self.estimates(complete_cases=True),
+            "bias_check": self.bias_check(),
             "events": self.event_table(),
         }
 

@@ -106,6 +106,10 @@ class Imputation(Section):
     """For continuous columns: imputed values are rounded to multiples of this, or with 0 not at all. By default 1 for a
     repeated score whose observed values are all whole numbers.
     """
+    bias_check: bool | None = None
+    """Whether to measure the bias of `latent`, `fcs` and `dual`, by hiding more values and imputing again. By default
+    it is on, except in simulations.
+    """
     seed: int = Field(default=1, ge=0)
     """Decides every random draw."""
     block_size: int | None = Field(default=None, ge=1)
@@ -151,6 +155,12 @@ class Imputation(Section):
         options = self.options(method)
         named: str | None = options["sampler"] or options.get("correlation")
         return named
+
+    @property
+    def checked_methods(self) -> list[str]:
+        """The methods whose bias is measured. A paper's method has its known faults for a warning instead."""
+        is_wanted = self.bias_check is not False
+        return [method for method in self.methods if is_wanted and not METHODS[method].follows_its_paper]
 
     @property
     def by_column(self) -> str | None:

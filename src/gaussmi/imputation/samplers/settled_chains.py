@@ -20,6 +20,7 @@ from gaussmi.imputation.samplers.chain_length import Budget, measure
 WARM_UP = 20  # sweeps before anything is monitored
 FIRST_LOOK = 120  # sweeps before the pilot is first judged; fewer cannot give an effective sample size of 100
 STRIDE = 3  # sweeps between two looks at the pilot's completed data, each of which costs about a sweep
+SPACINGS_TO_RESETTLE = 2  # after values are hidden; they leave e^-6 of the start, or e^-3 if mixing is half as fast
 LEAST_SPACING = 6  # sweeps between imputations, however fast the chains seem to mix
 # The pilot's positions that are kept while it runs: at least, at most, and in cells, which bounds the memory.
 FEWEST_KEPT = 4
@@ -105,3 +106,14 @@ def draws_from(
             chains.sweep()
         draws += chains.draws()
     return draws
+
+
+def draws_after_resettling(
+    settled: Positions, spacing: int, numbers: range, chains_at: Callable[[Any], SettlingChains]
+) -> list[Draw]:
+    """Return a draw for each number from chains on other data, which set out from the settled positions."""
+    places = np.array(numbers) % len(settled.parts[0])
+    chains = chains_at(settled.of(part[places] for part in settled.parts))
+    for _ in range(SPACINGS_TO_RESETTLE * spacing):
+        chains.sweep()
+    return chains.draws()

@@ -5,11 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaussmi.analysis.pooling.terms import Pooled
-from gaussmi.core.term import Term
+from gaussmi.core.term import LEADING_MEASURES, Term
 from gaussmi.outputs.report.page import with_interval
-
-# Of a model's comparisons the report leads with one measure: the first of these that it has, or else its own first.
-LEADING_MEASURES = ("risk_difference", "mean_difference", "win_odds", "odds_ratio", "risk_ratio")
 
 
 @dataclass(frozen=True)

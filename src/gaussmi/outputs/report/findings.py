@@ -7,6 +7,7 @@ import numpy as np
 
 from gaussmi.core.errors import counted
 from gaussmi.imputation.methods import METHODS
+from gaussmi.outputs.report.bias_section import bias_sentence
 from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.page import Bullets, Part, Text, p_value, percent
 from gaussmi.outputs.report.report_inputs import Findings
@@ -17,6 +18,7 @@ from gaussmi.study.analyses import AnalysisEntry
 
 MOST_EFFECTS = 4
 MOST_WARNINGS = 5
+UNCHECKABLE = "No check can show that the data are missing at random, or that each column means what the study says."
 LEAST_TO_JUDGE = 20  # imputations; fewer do not show how much information is missing
 
 
@@ -169,7 +171,7 @@ def answer(findings: Findings) -> list[Part]:
         Text(_who(findings, effects)),
         Text(subject + how),
         Bullets([effect_sentence(findings, effect) for effect in effects], style="answer"),
-        *map(Text, closing),
+        *map(Text, filter(None, [*closing, bias_sentence(findings)])),
     ]
 
 
@@ -213,5 +215,6 @@ def attention(findings: Findings) -> Bullets:
         sentences[MOST_WARNINGS:] = [f"{counted(len(sentences) - MOST_WARNINGS, 'more warning')} under Events."]
     is_enough, advice = imputation_advice(findings)
     if is_enough and not sentences:
-        return Bullets([advice], "Nothing needs attention", "fine")
+        caveat = [UNCHECKABLE] if findings.everyone.of(MISSING).any() else []
+        return Bullets([advice, *caveat], "Nothing needs attention", "fine")
     return Bullets(sentences if is_enough else [*sentences, advice], "Needs attention", "attention")

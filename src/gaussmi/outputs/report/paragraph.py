@@ -119,6 +119,11 @@ def methods_paragraph(inputs: ReportInputs) -> tuple[str, list[str]]:
         "Results were pooled by Rubin's rules (Rubin 1987) with small-sample degrees of "
         "freedom (Barnard and Rubin 1999)."
     )
+    if any(check.biases and check.method == inputs.primary for check in inputs.results.bias_checks):
+        sentences.append(
+            "The imputation model was checked for bias by deleting further values under a fitted model of the "
+            "missingness, and repeating the analysis."
+        )
     if methods := [f"{METHODS[m].summary} ({METHODS[m].citation})" for m in inputs.methods if m != inputs.primary]:
         sentences.append(f"For comparison we also imputed with {joined(methods)}.")
     if scenarios := list(dict.fromkeys(scenario_description(inputs, scenario) for scenario in study.sensitivity)):

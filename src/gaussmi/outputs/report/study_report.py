@@ -6,6 +6,7 @@ from typing import Any
 
 from gaussmi.core.errors import InputError, suggestion
 from gaussmi.outputs.report import diagnostics, estimates, plots
+from gaussmi.outputs.report.bias_section import bias_section
 from gaussmi.outputs.report.estimand import estimand_section
 from gaussmi.outputs.report.findings import answer, attention, headline_effects
 from gaussmi.outputs.report.forest import forest
@@ -67,6 +68,7 @@ def write_report(path: Path, inputs: ReportInputs) -> dict[str, bytes]:
         page.add("Estimand", estimand_section(inputs))
         page.add("Results", estimates.results_section(gallery, inputs))
         page.add("Sensitivity", sensitivity_section(gallery, inputs))
+        page.add("Bias check", bias_section(inputs))
         page.add("Beside the published values", estimates.published_section(inputs))
         page.add("Observed and imputed", diagnostics.imputation_section(gallery, inputs))
         paragraph, references = methods_paragraph(inputs)

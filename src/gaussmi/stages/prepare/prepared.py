@@ -117,7 +117,8 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
         events += placed(predictor_events(study, dataset, panel, planned[method]), method=method)
         choices += planned[method].plan.choices
     plans = {method: own.plan for method, own in planned.items()}
-    events += dropout_events(dataset, arm, is_apart=all(plan.by for plan in plans.values()))
+    is_checked = study.imputation.checked_methods == study.imputation.methods
+    events += dropout_events(dataset, arm, is_apart=all(plan.by for plan in plans.values()), is_checked=is_checked)
 
     departures, found_in_scenarios = _departures(study, dataset, planned, designs)
     events += found_in_scenarios

@@ -57,7 +57,7 @@ def _impute(
     start: Start, problem: Problem, gaussian: None, pilot: Pilot, numbers: range, rng: np.random.Generator
 ) -> list[Draw]:
     chains = start(problem, len(numbers), rng)
-    for _ in range(pilot.diagnostics.spacing):
+    for _ in range(1 if chains.is_exact else max(pilot.diagnostics.spacing, LEAST_ITERATIONS)):
         chains.sweep()
     return [chains.draw(chain) for chain in range(len(numbers))]
 
@@ -68,5 +68,14 @@ def _start_in_time_order(problem: Problem, size: int, rng: np.random.Generator) 
     return SequentialChains(problem, size, rng)
 
 
-CHAINED = Imputer(None, partial(_pilot, Chains), partial(_impute, Chains))
-SEQUENTIAL = Imputer(None, partial(_pilot, _start_in_time_order), partial(_impute, _start_in_time_order))
+def _imputer(start: Start) -> Imputer:
+    def impute_again(
+        problem: Problem, thinned: Problem, gaussian: None, pilot: Pilot, numbers: range, rng: np.random.Generator
+    ) -> list[Draw]:
+        return _impute(start, thinned, gaussian, pilot, numbers, rng)
+
+    return Imputer(None, partial(_pilot, start), partial(_impute, start), impute_again=impute_again)
+
+
+CHAINED = _imputer(Chains)
+SEQUENTIAL = _imputer(_start_in_time_order)

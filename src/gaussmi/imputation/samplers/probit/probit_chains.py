@@ -30,6 +30,12 @@ FIRST_SCORE_DRAWS = 5  # the Gaussianized scores are drawn column by column, and
 TUNINGS = 2  # of the Metropolis steps: at the start, and halfway through the warm-up
 
 
+def longest_seen_first(problem: Problem, variables: Ints) -> Ints:
+    """Return the order in which chains hold the subjects."""
+    spans = knowledge([problem.variables[j] for j in variables], problem.values[:, variables]).reach
+    return np.argsort(-spans, kind="stable")
+
+
 class ProbitChains:
     """Call `start` before anything but `first_position`. Subjects are held with the longest seen first."""
 
@@ -38,8 +44,7 @@ class ProbitChains:
         self.scaling = scaling
         self.rng = rng
         columns = [problem.variables[j] for j in variables]
-        spans = knowledge(columns, problem.values[:, variables]).reach
-        self.order = np.argsort(-spans, kind="stable")
+        self.order = longest_seen_first(problem, variables)
         self.problem = problem.take(self.order)
         self.clusters = self._cluster_effects()
         self.n_factors = min(MOST_FACTORS, len(columns)) if self.clusters else 0

@@ -12,10 +12,10 @@ from gaussmi.imputation.moments import Moments
 from gaussmi.imputation.normal_scores import marginal_cuts, truncated_scores
 from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.chain_length import CHAINS
-from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains
+from gaussmi.imputation.samplers.probit.probit_chains import ProbitChains, longest_seen_first
 from gaussmi.imputation.samplers.probit.probit_model import Scaling
 from gaussmi.imputation.samplers.probit.probit_state import Position
-from gaussmi.imputation.samplers.settled_chains import WARM_UP, draws_from, settle
+from gaussmi.imputation.samplers.settled_chains import WARM_UP, draws_after_resettling, draws_from, settle
 from gaussmi.numerics.rows import distinct_rows
 
 # Mixing depends on the share of missing information, not on the number of subjects, so a sample measures it as well.
@@ -112,4 +112,22 @@ def impute(
     return draws_from(starts.positions, pilot.diagnostics.spacing, numbers, chains_at)
 
 
-PROBIT = Imputer(gaussianize, pilot, impute)
+def impute_again(
+    problem: Problem, thinned: Problem, gaussian: Gaussianized, pilot: Pilot, numbers: range, rng: np.random.Generator
+) -> list[Draw]:
+    """Return draws for the thinned problem, whose chains hold the subjects in another order than the pilot's did."""
+    starts: Starts = pilot.state
+    place_in_pilot = np.argsort(longest_seen_first(problem, gaussian.variables))
+
+    def chains_at(position: Position) -> ProbitChains:
+        chains = ProbitChains(thinned, gaussian.variables, starts.scaling, rng)
+        places = place_in_pilot[chains.order]
+        covariates = position.covariates[..., places] if position.covariates.size else position.covariates
+        position = replace(position, scores=position.scores[..., places], covariates=covariates)
+        chains.start(position, dict(zip(starts.step_columns, starts.steps, strict=True)))
+        return chains
+
+    return draws_after_resettling(starts.positions, pilot.diagnostics.spacing, numbers, chains_at)
+
+
+PROBIT = Imputer(gaussianize, pilot, impute, impute_again=impute_again)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaussmi.core.arrays import Bools
 from gaussmi.core.dataset import Column, Dataset
-from gaussmi.core.events import Event, warning
+from gaussmi.core.events import Event, note, warning
 
 STRONG = 1.0  # a log odds ratio; the estimate must exceed it by two standard errors
 HALF_SUBJECT = 0.5  # added to each cell of the table, so that an empty one leaves the ratio finite (Haldane 1956)
@@ -35,8 +35,11 @@ def _odds_ratio(outcome: Column, subjects: Bools) -> float | None:
     return float(np.exp(log_ratio)) if abs(log_ratio) - 2 * standard_error > STRONG else None
 
 
-def dropout_events(dataset: Dataset, arm: str | None, *, is_apart: bool) -> Iterator[Event]:
-    """Yield one warning if, overall or in some arm, the last outcome strongly predicts a missed visit."""
+def dropout_events(dataset: Dataset, arm: str | None, *, is_apart: bool, is_checked: bool) -> Iterator[Event]:
+    """Yield one event if, overall or in some arm, the last outcome strongly predicts a missed visit.
+
+    It is a warning only if some method has no bias check, which would measure what this can only suspect.
+    """
     if dataset.n_visits < 2:
         return
     possible_arms = [
@@ -51,13 +54,15 @@ def dropout_events(dataset: Dataset, arm: str | None, *, is_apart: bool) -> Iter
     if ratio is None:
         return
     remedy = "Expect intervals a little too narrow, and add a sensitivity analysis."
-    if possible_arms and not is_apart:
+    if is_checked:
+        remedy = "The bias check tests that model. A sensitivity analysis would test missing at random."
+    elif arm and not is_apart:
         remedy = (
             "One imputation model for all arms was clearly biased in simulations like this: set imputation.by "
-            "to the arm, and add a sensitivity analysis."
+            f"to {arm}, and add a sensitivity analysis."
         )
     what = (
         f"Missing a visit depends strongly on the last outcome (odds ratio {ratio:.2g}), so the results lean on "
         f"the imputation model. {remedy}"
     )
-    yield warning("prepare", "selective_dropout", what)
+    yield (note if is_checked else warning)("prepare", "selective_dropout", what)
