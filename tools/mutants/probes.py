@@ -73,7 +73,7 @@ def absorbed(frame: pd.DataFrame) -> pd.DataFrame:
 def probe(frame, methods, analyses, m=MANY, *, data=None, imputation=None, refit=None, **sections) -> Probe:
     study = {
         "data": {"id": "id", "time": "time", "outcome": "y", "covariates": ["arm", "x"], **(data or {})},
-        "imputation": {"methods": methods.split(), "n_imputations": m, **(imputation or {})},
+        "imputation": {"methods": methods.split(), "n_imputations": m, "bias_check": False, **(imputation or {})},
         "analyses": [{"name": f"a{k}", **analysis} for k, analysis in enumerate(analyses)],
     }
     for method in {"latent", "fcs", "dual"} & set(methods.split()):

@@ -178,11 +178,11 @@ class SecondDropout:
     @cached_property
     def _can_be_lost(self) -> Bools:
         """The visits, (subjects, visits), that follow no death or composite event."""
-        can_be_lost = ~decided_cells(self.dataset, self.panel)[:, self._outcome_places].all(1)
+        can_be_lost = np.asarray(~decided_cells(self.dataset, self.panel)[:, self._outcome_places].all(1))
         for series in self.panel.series:
             is_absorbed = np.isin(self.panel.values[:, series.places], series.absorbing)
             can_be_lost[:, 1:] &= ~np.logical_or.accumulate(is_absorbed, axis=1)[:, :-1]
-        return np.asarray(can_be_lost)
+        return can_be_lost
 
     def _visit_design(self, visit: int, last_ranks: Floats, missed_last: Bools, rows: slice) -> Floats:
         """`last_ranks` is (subjects, outcomes), and 0 for an outcome that has not been seen yet."""
@@ -194,7 +194,8 @@ class SecondDropout:
     def _after_visit(self, visit: int, last_ranks: Floats, is_visible: Bools) -> tuple[Floats, Bools]:
         """Return the last visible ranks, and who missed this visit."""
         places = self._outcome_places[:, visit]
-        return np.where(is_visible[:, places], self._ranks[:, places], last_ranks), ~is_visible[:, places].any(1)
+        has_missed = np.asarray(~is_visible[:, places].any(1))
+        return np.where(is_visible[:, places], self._ranks[:, places], last_ranks), has_missed
 
     def _before_first_visit(self) -> tuple[Floats, Bools]:
         n_subjects = self.dataset.n_subjects
@@ -212,7 +213,7 @@ class SecondDropout:
             last_ranks, missed_last = self._after_visit(visit, last_ranks, is_seen)
         by_visit = np.stack(designs, axis=1)  # (subjects, visits, predictors)
 
-        attended = is_seen[rows][:, self._outcome_places].any(1)
+        attended = np.asarray(is_seen[rows][:, self._outcome_places].any(1))
         attended_last = np.pad(attended[:, :-1], ((0, 0), (1, 0)), constant_values=True)
         is_still_in = np.logical_or.accumulate(attended[:, ::-1], axis=1)[:, ::-1]
         returns_later = np.pad(is_still_in[:, 1:], ((0, 0), (0, 1)))

@@ -69,6 +69,8 @@ def size_in_words(one: Bias) -> str:
 
 def term_in_words(term: Term) -> str:
     """Return a description's term in words. Any other keeps its name, for which the report has words."""
+    if term.is_coefficient:
+        return f"the coefficient of {term.name}"
     if len(term.variables) != 1:
         return term.name
     described = term.variables[0]
