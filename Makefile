@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test lint format reference benchmark gauntlet mutants validation simulations lowest-test slurm-test
+.PHONY: run test slow-test lint format reference benchmark gauntlet mutants validation simulations lowest-test slurm-test
 
 run: $(READY)
 	$(BIN)/gaussmi run --example muscatine
 
 test: lint
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --quiet
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --quiet -m "not slow"
+
+slow-test: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --quiet -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
