@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test slow-test lint format reference benchmark gauntlet mutants validation simulations lowest-test slurm-test
+.PHONY: run test slow-test lint format reference benchmark gauntlet bias-check mutants validation simulations lowest-test slurm-test
 
 run: $(READY)
 	$(BIN)/gaussmi run --example muscatine
@@ -35,6 +35,9 @@ benchmark: $(READY)
 
 gauntlet: $(READY)
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m gauntlet 1000
+
+bias-check: $(READY)
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m gauntlet.warned --plot docs/bias-check.png
 
 # How many small changes to the statistics the tests catch. Options go in MUTANTS, as in MUTANTS=--help.
 mutants: .venv/mutants/ready

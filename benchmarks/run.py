@@ -1,6 +1,6 @@
 """Time gaussmi beside its peers, and print a Markdown table: python benchmarks/run.py [PART ...]
 
-The parts are analysis, ordinal, responders, gee, mixed, tipping, series and scale; the default is all. The first five
+The parts are analysis, ordinal, responders, gee, mixed, tipping, series, scale and check; the default is all. The first five
 need R with mice, geepack and ordinal. `responders`, `mixed`, `tipping` and `series` read the data in ../shared/data.
 """
 
@@ -36,7 +36,7 @@ def muscatine(method="latent", formula=MODEL):
             "outcome": "obese",
             "covariates": ["female", "age"],
         },
-        "imputation": {"methods": [method], "n_imputations": 100},
+        "imputation": {"methods": [method], "n_imputations": 100, "bias_check": False},
         "analyses": [{"formula": formula, "association": "unstructured"}],
     }
 
@@ -94,7 +94,7 @@ def ordinal(folder):
     study["analyses"][0]["association"] = "independence"
     peer = in_r("ordinal", folder / "ordinal.csv")
     for method in ("latent", "fcs"):
-        own = study | {"imputation": {"methods": [method], "n_imputations": 50}}
+        own = study | {"imputation": {"methods": [method], "n_imputations": 50, "bias_check": False}}
         yield versus(
             f"400 x 8, five levels, `{method}`", seconds(partial(gaussmi.analyze, own), 3), "mice and clm", peer
         )
@@ -105,7 +105,7 @@ def responders(folder):
     study = {
         "data": {"path": str(path), "id": "PATIENT", "time": "VISIT", "outcome": "HAMDTL17"},
         "derive": {"responder": "HAMDTL17 <= 0.5 * BASVAL"},
-        "imputation": {"n_imputations": 500},
+        "imputation": {"n_imputations": 500, "bias_check": False},
         "analyses": [{"formula": "responder ~ THERAPY", "visits": [7]}],
     }
     ours = seconds(partial(gaussmi.analyze, study), 3)
@@ -174,7 +174,7 @@ def series(folder):
         },
     }
     for name, study in studies.items():
-        work = partial(gaussmi.analyze, study | {"imputation": {"n_imputations": 20}})
+        work = partial(gaussmi.analyze, study | {"imputation": {"n_imputations": 20, "bias_check": False}})
         has_settled = "chain_not_settled" not in set(work().events.code)
         yield name, f"{seconds(work):.1f} s", "", "settled" if has_settled else "not settled"
 
@@ -182,7 +182,9 @@ def series(folder):
 def scale(folder):
     studies, base = {n: simulated_trial(folder / f"{n}.csv", n, 6) for n in (100_000, 1_000_000)}, None
     for n, m in ((100_000, 20), (1_000_000, 20)):
-        duration, peak = pipeline(studies[n] | {"imputation": {"n_imputations": m}}, folder / "scale")
+        duration, peak = pipeline(
+            studies[n] | {"imputation": {"n_imputations": m, "bias_check": False}}, folder / "scale"
+        )
         shutil.rmtree(folder / "scale")
         base = base or duration
         yield (
@@ -193,7 +195,32 @@ def scale(folder):
         )
 
 
-PARTS = {part.__name__: part for part in (analysis, ordinal, responders, gee, mixed, tipping, series, scale)}
+def check(folder):
+    """Time whole runs with and without the bias check. The peers above have none, so there it is off."""
+
+    def example(name):
+        return load_study(ROOT / "config" / f"{name}.yaml").model_dump(mode="json", exclude_unset=True)
+
+    studies = {name: example(name) for name in ("nychanes", "responder-trial")}
+    studies["Muscatine"] = muscatine()
+    for n in (10_000, 1_000_000):
+        studies[f"{n:,} x 6"] = simulated_trial(folder / f"{n}.csv", n, 6) | {"output": {"completed": "none"}}
+    for name, study in studies.items():
+        times = []
+        for is_checked in (True, False):
+            own = study | {"imputation": study["imputation"] | {"bias_check": is_checked}}
+            times.append(pipeline(own, folder / "check")[0])
+            shutil.rmtree(folder / "check")
+        ours, base = times
+        yield (
+            f"{name}, with the bias check",
+            f"{ours:.1f} s",
+            f"without it: {base:.1f} s",
+            f"{ours / base:.2f} times as long",
+        )
+
+
+PARTS = {part.__name__: part for part in (analysis, ordinal, responders, gee, mixed, tipping, series, scale, check)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

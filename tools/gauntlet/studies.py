@@ -83,10 +83,13 @@ class Case:
         return Written(write_study(self.blueprint, self.plan, style, n_imputations), frame, style)
 
     def before_deletion(self, truth):
-        """Return the complete-data analysis, in the plain style, of a response that gaussmi did not derive."""
+        return self.complete(truth).run()
+
+    def complete(self, truth):
+        """Return the complete-data study, in the plain style, of a response that gaussmi did not derive."""
         response = np.nan_to_num(self.plan.response_of(truth), nan=DEAD)
         frame = as_frame(self.blueprint, truth.columns | {self.plan.response: response}, self.plan.response)
-        return Written(write_complete_study(self.blueprint, self.plan, PLAIN), PLAIN.written(frame), PLAIN).run()
+        return Written(write_complete_study(self.blueprint, self.plan, PLAIN), PLAIN.written(frame), PLAIN)
 
 
 def make_case(seed, **fixed):
