@@ -1,7 +1,7 @@
 """Time gaussmi beside its peers, and print a Markdown table: python benchmarks/run.py [PART ...]
 
-The parts are analysis, ordinal, responders, gee, mixed, tipping, series, scale and check; the default is all. The first five
-need R with mice, geepack and ordinal. `responders`, `mixed`, `tipping` and `series` read the data in ../shared/data.
+The parts are analysis, ordinal, responders, gee, mixed, tipping, series, scale and check; the default is all. The
+first five need R with mice, geepack and ordinal. `responders`, `mixed`, `tipping` and `series` read ../shared/data.
 """
 
 import logging

@@ -16,13 +16,13 @@ N = 3000
 RATE = "probability[arm=1,time=2]"
 
 
-def score_trial(shape):
+def score_trial(shape, selection=0.7):
     """Return the scores before deletion, and the trial, in which those who score highly leave."""
     rng = np.random.default_rng(1)
     arm, z = normal_scores(rng, N)
     y = shape(z)
     seen = y.copy()
-    seen[:, 1:][np.logical_or.accumulate(rng.random((N, 2)) < expit(-1.6 + 0.7 * z[:, :2]), axis=1)] = np.nan
+    seen[:, 1:][np.logical_or.accumulate(rng.random((N, 2)) < expit(-1.6 + selection * z[:, :2]), axis=1)] = np.nan
     return y[arm == 1], long(seen, arm=arm)
 
 
@@ -39,7 +39,7 @@ def responders(method="latent", analysis=None, **imputation):
 
 @pytest.mark.parametrize("method", ["latent", "fcs", "dual"])
 def test_a_skewed_score_imputed_as_normal_is_warned_of_with_its_true_bias(method):
-    full, frame = score_trial(np.exp)
+    full, frame = score_trial(np.exp, selection=0)
     result = gaussmi.analyze(responders(method), data=frame)
     pooled, check = rows(result, method).loc[RATE], rows(result.bias_check, method).loc[RATE]
     error = pooled.estimate - (full[:, 2] <= 0.5).mean()
@@ -50,6 +50,15 @@ def test_a_skewed_score_imputed_as_normal_is_warned_of_with_its_true_bias(method
     assert "percentage points" in said(result, "imputation_biased")
     assert "imputation.scale: {y: ranks}" in said(result, "imputation_biased")
     assert "The bias check failed" in repr(result)
+
+
+def test_it_is_warned_of_too_where_the_leavers_are_unlike_those_who_stay():
+    """Those who stay then have a shorter tail, which the model fits better. So the size is understated."""
+    full, frame = score_trial(np.exp)
+    result = gaussmi.analyze(responders(), data=frame)
+    error = rows(result, "latent").estimate[RATE] - (full[:, 2] <= 0.5).mean()
+    assert 0 < rows(result.bias_check, "latent").bias[RATE] < error
+    assert said(result, "imputation_biased")
 
 
 @pytest.mark.parametrize("method", ["latent", "fcs"])
