@@ -33,6 +33,7 @@ PLAIN = {
     "response": "responder",
     "analysis": "cmh",
     "arm name": "arm",
+    "arm declared": False,
     "coding": "letters",
     "order": "arm first",
     "misleading names": False,
@@ -73,8 +74,9 @@ def test_a_sound_study_passes_where_its_available_cases_do_not(changes):
     assert abs(verdict.available_bias) > GREATEST_BIAS
 
 
-def test_a_treatment_policy_passes_when_the_arm_is_plainly_named():
-    assert verdict_on({"event": "treatment_policy", "response": "score", "analysis": "coefficient"}).faults == []
+def test_a_treatment_policy_passes_beside_a_covariate_whose_name_is_like_an_arms():
+    misleading = {"covariates": ("sex",), "sex lost": 0, "misleading names": True, "order": "arm last"}
+    assert verdict_on(STRONG | STOPPING | misleading).faults == []
 
 
 @pytest.mark.parametrize("seed", range(5, 9))
@@ -213,8 +215,6 @@ KNOWN_FAULTS = {
         "response": "score",
         "analysis": "coefficient",
     },
-    "a covariate whose name is like an arm's": STOPPING
-    | {"covariates": ("sex",), "sex lost": 0, "misleading names": True, "order": "arm last"},
 }
 
 

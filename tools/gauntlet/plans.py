@@ -13,6 +13,7 @@ from gauntlet.courses import last_treated_visit
 from gauntlet.covariates import DISCRETE_COVARIATES, FORMULA_TERMS
 from gauntlet.samples import DEAD, DETECTION_LIMIT, sets_the_marker, top_level
 from gauntlet.shapes import SHAPES
+from gauntlet.styles import USUAL_ARM_NAMES
 
 SCENARIO = "scenario"
 
@@ -186,6 +187,14 @@ def _scenario(blueprint):
     return entry | {"group": "{arm}", "reference": "{A}"}
 
 
+def _declares_arm(blueprint, plan, style):
+    """Return whether the user sets data.arm: some always do, and the rest where a warning tells them to."""
+    is_slope = style.coding == "digits" and len(blueprint.shares) > 2
+    is_compared = "marginal" in plan.settings or plan.kind in ("cmh", "win odds", "proportions")
+    is_unclear = not is_compared and style.arm not in USUAL_ARM_NAMES and bool(blueprint.covariates)
+    return is_slope or is_unclear or blueprint.choose.chance("arm declared", 0.3)
+
+
 def write_study(blueprint, plan, style, n_imputations):
     """Return the study that a user would write for the recorded data."""
     data = _data(blueprint, "y")
@@ -196,6 +205,8 @@ def write_study(blueprint, plan, style, n_imputations):
         covariates.remove("crp")
         data["variables"].append("crp")
     data["covariates"] = style.ordered(covariates)
+    if _declares_arm(blueprint, plan, style):
+        data["arm"] = "{arm}"
     if blueprint.is_score:
         bounds = SHAPES[blueprint.shape].bounds
         data |= {"types": {"y": "continuous"}} | ({"bounds": {"y": list(bounds)}} if bounds else {})

@@ -7,7 +7,8 @@ import pandas as pd
 
 # The covariates' names look more like an arm's than the arm's own does.
 MISLEADING_NAMES = {"sex": ("prior_therapy", "treated_before"), "stage": ("age_group", "dose_band")}
-ARM_NAMES = ("arm", "arm", "trt", "regimen", "condition")
+USUAL_ARM_NAMES = ("arm", "trt")
+ARM_NAMES = ("arm", *USUAL_ARM_NAMES, "regimen", "condition")
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.absorbing_levels import with_absorbing
 from gaussmi.intake.cells import Cells, Parsed, numbered
 from gaussmi.intake.covariate_rules import by_visit, constant_within, fill_by_rule
+from gaussmi.intake.declared_factors import as_factor, check_arm
 from gaussmi.intake.layout import Layout
 from gaussmi.study.data import Data
 
@@ -23,10 +24,20 @@ class Builder:
     """Builds a layout's columns, and keeps the events that building them gives."""
 
     def __init__(
-        self, layout: Layout, data: Data, responses: Collection[str], factors: Collection[str], scores: Collection[str]
+        self,
+        layout: Layout,
+        data: Data,
+        responses: Collection[str],
+        factors: Collection[str],
+        scores: Collection[str],
+        numbers: Collection[str],
     ):
-        """`responses` are ordered, and `scores` are those that may be continuous. `factors` must be discrete."""
+        """`responses` are ordered, and `scores` are those that may be continuous. `factors` must be discrete.
+
+        `numbers` are those that a formula does arithmetic with.
+        """
         self.scores = scores
+        self.numbers = numbers
         self.layout, self.data, self.responses, self.factors = layout, data, responses, factors
         self.cells = Cells(layout.table, data)
         self.events: list[Event] = []
@@ -135,10 +146,27 @@ class Builder:
             )
         return tuple(bounds) if name in self.data.bounds else ()
 
+    def _parsed_covariate(self, name: str) -> Parsed:
+        """The arm is a factor. So is a file's factor of numbers, unless the study treats it as a number."""
+        raw = self.layout.table.columns[name]
+        parsed = self._parsed(name)
+        declared_type = self.data.types.get(name)
+        is_number = name in self.numbers or name in self.data.bounds or declared_type in ("continuous", "ordinal")
+        if name == self.data.arm:
+            check_arm(self.layout, name, parsed, takes_first=name in self.data.at_baseline)
+        elif not raw.order or is_number:
+            return parsed
+        factor = as_factor(raw, parsed, has_order=raw.is_ordered or declared_type == "ordinal")
+        if factor.labels and not parsed.labels:
+            cause = "it is data.arm" if name == self.data.arm else "its file declares it one"
+            what = f"'{name}' holds numbers, and is a factor because {cause}. Its reference is {factor.labels[0]}."
+            self.events.append(note("prepare", "numbers_as_factor", what, name))
+        return factor
+
     def covariates(self, names: Sequence[str]) -> list[Column]:
         """Build subject-level columns first, since time-varying ones may be functions of them."""
         layout, built = self.layout, dict[str, Column]()
-        parsed = {name: self._parsed(name) for name in names}
+        parsed = {name: self._parsed_covariate(name) for name in names}
         grids = {name: layout.grid(parsed[name].values) for name in names}
         fixed = {name: constant_within(parsed[name].values, layout.subject, len(layout.ids)) for name in names}
         fixed |= {name: layout.first_observed(parsed[name].values) for name in self.data.at_baseline}
@@ -177,7 +205,9 @@ class Builder:
         if kind is None:
             is_few = len(distinct) <= FEW_VALUES and (distinct == distinct.round()).all()
             if parsed.labels:
-                is_ordered = parsed.has_order and (role == "outcome" or self.data.levels_of(name) is not None)
+                is_ordered_number = parsed.are_codes and POINT_NUMBER.fullmatch(parsed.labels[0]) is not None
+                is_meant = role == "outcome" or self.data.levels_of(name) is not None or is_ordered_number
+                is_ordered = parsed.has_order and is_meant
                 kind = "ordinal" if is_response or is_ordered else "nominal"
             elif name in self.data.bounds:
                 kind = "continuous"

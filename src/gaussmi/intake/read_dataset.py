@@ -59,7 +59,7 @@ def _covariates(study: Study) -> dict[str, str]:
         for key in ("predictors", "propensity_predictors"):
             for entry in study.imputation.options(method).get(key) or ():
                 further |= dict.fromkeys(study.predictor_formula(entry).columns, f"imputation.{method}.{key}")
-    listed = dict.fromkeys(data.covariates, "data.covariates")
+    listed = {name: "data.arm" if name == data.arm else "data.covariates" for name in data.predictors}
     further |= {name: "data.at_baseline" for name in data.at_baseline if name not in data.sampling_columns}
     taken = (data.ids[0] if len(data.ids) == 1 else None, data.time, *data.outcomes, *data.carry, *listed, *derived)
     return listed | {name: further[name] for name in sorted(further) if name not in taken}
@@ -162,7 +162,8 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         raise InputError(f"{table.origin}: there is only one subject. Check data.id.")
     responses = {data.outcome, *(formula.response for formula in study.formulas())}
     factors = {*_groupings(study), *(name for formula in study.formulas() for name in formula.factors)}
-    builder = Builder(layout, data, {name for name in responses if name}, factors, _scores(study))
+    numbers = {name for formula in study.formulas() for name in formula.numeric}
+    builder = Builder(layout, data, {name for name in responses if name}, factors, _scores(study), numbers)
     outcomes = [builder.outcome(name) for name in data.outcomes]
     names = list(_covariates(study))
     recorded = [name for name in _recorded(study) if [name] != data.ids]
@@ -187,7 +188,7 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         (*events, *builder.events),
         excluded=dict(layout.excluded),
     )
-    return with_study_rules(in_canonical_order(dataset, [*data.covariates, *data.outcomes]), study)
+    return with_study_rules(in_canonical_order(dataset, [*data.predictors, *data.outcomes]), study)
 
 
 def read_dataset(study: Study, frame: "pd.DataFrame | None" = None) -> Dataset:

@@ -4,7 +4,7 @@ import itertools
 import os
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gaussmi.core.dataset import POINT_NUMBER, Kind
 from gaussmi.study.fields import Label, Labels, Name, Names, Section, refuse_repeats
@@ -36,6 +36,10 @@ class Data(Section):
     """The column of visits. In a wide file, the name to give it."""
     outcome: Name | None = None
     """The binary or ordinal column, or a score. In a wide file, the name to give it."""
+    arm: Literal[False] | Name | None = Field(default=None, union_mode="left_to_right")
+    """The column that the study compares, or `false` if there is none. It predicts the outcome in the imputation, and
+    with over two values it is a factor, however it is coded. By default it follows from the analyses.
+    """
     covariates: Names = []
     """Columns that predict the outcome in the imputation. A formula may use further columns."""
     levels: dict[Name, Labels] | Labels | None = None
@@ -112,6 +116,15 @@ class Data(Section):
         return self.variables or [self.outcome or ""]
 
     @property
+    def arm_column(self) -> str | None:
+        return self.arm or None
+
+    @property
+    def predictors(self) -> list[str]:
+        """The listed covariates, led by the arm if it is not among them."""
+        return [self.arm, *self.covariates] if self.arm and self.arm not in self.covariates else self.covariates
+
+    @property
     def ids(self) -> list[str]:
         return [self.id] if isinstance(self.id, str) else self.id or []
 
@@ -138,8 +151,15 @@ class Data(Section):
             return self.levels.get(name)
         return self.levels if name in self.outcomes else None
 
+    @field_validator("arm", mode="before")
+    @classmethod
+    def _false_in_any_case(cls, arm: Any) -> Any:
+        return False if isinstance(arm, str) and arm.casefold() == "false" else arm
+
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
+        if self.arm and (self.types.get(self.arm) == "continuous" or self.arm in self.bounds):
+            raise ValueError(f"the arm '{self.arm}' is a factor, so it cannot be continuous or have bounds.")
         if self.path and self.download:
             raise ValueError("give `path` or `download`, not both.")
         if self.variables is not None:
@@ -163,7 +183,7 @@ class Data(Section):
             for key in ("time", "outcome") if self.columns else ("id", "time", "outcome"):
                 if getattr(self, key) is None:
                     raise ValueError(f"`{key}` is required (or `variables`, for data with no time axis).")
-        roles = [self.ids[0] if len(self.ids) == 1 else None, self.time, *self.outcomes, *self.covariates, *self.carry]
+        roles = [self.ids[0] if len(self.ids) == 1 else None, self.time, *self.outcomes, *self.predictors, *self.carry]
         refuse_repeats([name for name in roles if name], "a column can have one role, but the study lists")
         if reserved := {".imp", ".id"} & set(roles):
             raise ValueError(f"the column name '{reserved.pop()}' is reserved for the completed data; rename it.")

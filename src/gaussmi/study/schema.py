@@ -104,7 +104,7 @@ class Study(Section):
 
     def predictor_formula(self, entry: str) -> Formula:
         """Read one entry of a `predictors` list, which is a listed column or else formula terms."""
-        if entry in (*self.data.covariates, *self.data.outcomes):
+        if entry in (*self.data.predictors, *self.data.outcomes):
             return bare_column(entry)
         return parse(entry, two_sided=False)
 
@@ -139,7 +139,7 @@ class Study(Section):
             *data.ids,
             data.time,
             *data.outcomes,
-            *data.covariates,
+            *data.predictors,
             *data.carry,
             *data.sampling_columns,
             ".imp",

@@ -17,7 +17,7 @@ from gaussmi.analysis.formulas.coefficients import restore_coefficient
 from gaussmi.analysis.formulas.syntax import Formula, placeholder, tree_of
 from gaussmi.core import limits
 from gaussmi.core.arrays import Floats, Ints
-from gaussmi.core.dataset import Column, Dataset, number_text
+from gaussmi.core.dataset import POINT_NUMBER, Column, Dataset, number_text
 from gaussmi.core.errors import InputError, listing
 from gaussmi.core.term import Term, names_of
 from gaussmi.numerics.rows import distinct_rows
@@ -155,6 +155,11 @@ def _remembered(formula: Formula, codings: tuple[Coding, ...], rows: bytes, n: i
 def _check_kinds(formula: Formula, columns: list[Column]) -> None:
     for column in columns:
         if column.name in formula.numeric and not column.is_numeric:
+            if all(map(POINT_NUMBER.fullmatch, column.levels)):
+                raise InputError(
+                    f"the formula '{formula.text}' does arithmetic with '{column.name}', which is a factor. Use it by "
+                    f"itself; or for a trend, derive a number from it, as in derive: {{amount: {column.name} + 0}}."
+                )
             raise InputError(
                 f"the formula '{formula.text}' does arithmetic with '{column.name}', which holds text "
                 f"({listing(column.levels)}). Use it by itself, as a factor."

@@ -8,6 +8,7 @@ from typing import Literal
 from formulaic import Formula as FormulaicFormula
 
 from gaussmi.analysis.formulas.syntax import Formula, tree_of
+from gaussmi.core.dataset import Column
 
 Form = Literal["linear", "logarithm", "categorical", "curve"]
 
@@ -41,6 +42,11 @@ def _form(formula: Formula, node: ast.expr) -> Form:
         case ast.Call(ast.Name("log"), [ast.Name()]):
             return "logarithm"
     return "linear" if _is_linear(formula, node) else "curve"
+
+
+def is_trend(formula: Formula, column: Column) -> bool:
+    """Return whether a column of over two levels enters as a number, so that no level has an effect of its own."""
+    return len(column.numbers) > 2 and column.name in formula.columns and column.name not in formula.factors
 
 
 @lru_cache(maxsize=256)

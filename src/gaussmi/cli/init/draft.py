@@ -67,6 +67,8 @@ def _data_lines(guess: Guess, path: str, sheet: str | None, has_header: bool) ->
     if guess.columns:
         yield "columns:  # a wide file: each outcome column and its time"
         yield from (f"  {_scalar(name)}: {time}" for name, time in guess.columns.items())
+    if guess.arm and guess.arm not in guess.variables:
+        yield f"arm: {_scalar(guess.arm)}  # the groups that are compared"
     yield f"covariates: {_list(guess.covariates)}  # whatever predicts the outcome or its missingness"
     if guess.at_baseline:
         yield f"at_baseline: {_list(guess.at_baseline)}  # differs between visits for a few; the first value is taken"

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from gaussmi.analysis.formulas.factors import is_trend
 from gaussmi.core.term import Described, Term, TermFactor
 from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.wording import Wording
@@ -135,6 +136,8 @@ class _TermWords:
             words += f" at {self.wording.visit(term.visit)}"
         if term.response is not None:
             words += f", {self.wording.column(term.response)} above {term.cut}"
+        if self.analysis.marginal and is_trend(self.analysis.formulas()[0], self.dataset[group]):
+            words += f", on a trend in {self.wording.column(group)}"
 
         measure = term.measure.replace("_", " ")
         response = self.dataset[self.analysis.formulas()[0].response or ""]

@@ -128,7 +128,7 @@ def _prepare_part(analysis: Analysis, part: Part, whole: Dataset, arm: str | Non
     if not model.is_regression:
         return part, []
     design = build_design(analysis, dataset, dataset)
-    check_events = check_regression(analysis, dataset, design)
+    check_events = check_regression(analysis, dataset, design, arm)
     design, choice_events = with_choices(analysis, dataset, design, arm)
     return replace(part, design=design), [*check_events, *choice_events]
 

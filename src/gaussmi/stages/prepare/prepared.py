@@ -89,12 +89,13 @@ def _departures(
 def prepare(study: Study, dataset: Dataset) -> Prepared:
     """Build the wide table, each method's plan, each analysis's design and each scenario's departure."""
     panel = build_panel(dataset, study.imputation.by_column)
-    arm, arm_choice = choose_arm(study, dataset)
-    choices = [*column_choices(study.data, dataset), arm_choice]
+    chosen_arm = choose_arm(study, dataset)
+    arm = chosen_arm.name
+    choices = [*column_choices(study.data, dataset), chosen_arm.choice]
     check_scale_keys(study.imputation, dataset)
     candidates = {method: candidate_samplers(study, dataset, method) for method in study.imputation.methods}
 
-    events = [*dataset.events, *retrieval_events(dataset, arm)]
+    events = [*dataset.events, *chosen_arm.events, *retrieval_events(dataset, arm)]
     if not all(own.is_serial for own in candidates.values()):  # a serial model shares its parameters among the visits
         events += sparse_data_events(dataset, panel)
     events += [*panel_events(study, dataset, panel), *escaping_events(dataset, study.output.figures)]

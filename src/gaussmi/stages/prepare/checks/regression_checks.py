@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaussmi.analysis.equations.weighted_rows import Table
+from gaussmi.analysis.formulas.factors import is_trend
 from gaussmi.analysis.formulas.syntax import parse
 from gaussmi.analysis.models import MODELS
 from gaussmi.analysis.specification import Analysis, Design
@@ -63,6 +64,20 @@ def _misleading_terms(analysis: Analysis, dataset: Dataset, design: Design) -> I
             yield warning("fit", "baseline_in_response", what, name)
 
 
+def _groups_as_slopes(analysis: Analysis, dataset: Dataset, arm: str | None) -> Iterator[Event]:
+    """Warn if compared groups lie on a line. Arithmetic with the arm shows that a trend is meant."""
+    formula = parse(analysis.formula or "")
+    groups = {analysis.marginal["group"] if analysis.marginal else None, None if arm in formula.numeric else arm}
+    for name in formula.columns:
+        if name in groups and is_trend(formula, dataset[name]):
+            what = (
+                f"'{name}' has the values {listing(dataset[name].levels)} and enters the formula as a number, so its "
+                "groups are fitted as a trend, and none has an effect of its own. To compare them, set "
+                f"data.arm: {name}, or write C({name})."
+            )
+            yield warning("fit", "group_as_slope", what, name)
+
+
 def _check_terms(analysis: Analysis, dataset: Dataset, design: Design) -> None:
     """Refuse terms that even complete data could not estimate, and contrasts of terms that are not there."""
     if not design.mean_terms:
@@ -112,12 +127,12 @@ def _check_estimating_equations(analysis: Analysis, dataset: Dataset, design: De
         yield warning("fit", "few_subjects", what)
 
 
-def check_regression(analysis: Analysis, dataset: Dataset, design: Design) -> list[Event]:
+def check_regression(analysis: Analysis, dataset: Dataset, design: Design, arm: str | None) -> list[Event]:
     """Check a regression, and return what the user should know of it."""
     if dataset[design.response].values.shape != (dataset.n_subjects, dataset.n_visits):
         raise InputError(f"'{design.response}' is not measured at each visit. Choose a single one with `visits`.")
     _check_terms(analysis, dataset, design)
-    events = list(_misleading_terms(analysis, dataset, design))
+    events = [*_misleading_terms(analysis, dataset, design), *_groups_as_slopes(analysis, dataset, arm)]
     model = MODELS[analysis.model]
     if model.has_random_effects:
         events += _check_random_effects(analysis, dataset, design)

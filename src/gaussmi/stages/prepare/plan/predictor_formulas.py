@@ -45,6 +45,8 @@ def _crossed(formula: Formula, subgroup: str, dataset: Dataset) -> Formula:
 
 def _of_strata_and_subgroups(analysis: AnalysisEntry, dataset: Dataset) -> list[Formula]:
     formulas = [_factor(name) for name in analysis.strata or ()]
+    if analysis.traits.compares_groups:  # each with the first, so that a slope in their codes would not do
+        formulas += [_factor(name) for name in analysis.formulas()[0].columns if len(dataset[name].numbers) > 2]
     for subgroup in filter(None, (analysis.by, analysis.subgroup)):
         formulas.append(_crossed(analysis.formulas()[0], subgroup, dataset) if analysis.formula else _factor(subgroup))
     return formulas
@@ -63,7 +65,7 @@ def _columns_of(formulas: Iterable[Formula]) -> list[str]:
 
 def predictor_formulas(study: Study, dataset: Dataset, method: str, entries: Sequence[str] | None) -> PredictorFormulas:
     """Return the formulas behind a `predictors` list, or by default behind the covariates and the analyses."""
-    formulas = [study.predictor_formula(entry) for entry in (study.data.covariates if entries is None else entries)]
+    formulas = [study.predictor_formula(entry) for entry in (study.data.predictors if entries is None else entries)]
     variables = study.data.variables or []
     if not set(variables) & set(_columns_of(formulas)):  # a list that names none of them adds to them all
         formulas += map(study.predictor_formula, variables)
