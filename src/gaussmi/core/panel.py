@@ -20,6 +20,7 @@ class Variable:
     n_levels: int  # 0 if continuous
     is_outcome: bool
     absorbing: tuple[int, ...] = ()  # levels that hold at every later visit
+    is_collapsed: bool = False  # whether its levels stand for a score's ranks; only a sampler sees such a variable
 
     @property
     def is_ordered(self) -> bool:

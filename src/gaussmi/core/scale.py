@@ -12,6 +12,7 @@ import numpy as np
 from gaussmi.core.arrays import Floats
 
 Transform = Literal["normal", "log", "ranks"]
+DECIMALS = 9  # 3 * 0.1 is not the number that a file means by 0.3, and rounding to these makes it so
 
 
 @dataclass(frozen=True)
@@ -19,15 +20,18 @@ class Scale:
     """The default changes nothing, and serves every variable that has levels."""
 
     transform: Transform = "normal"
-    observed: Floats | None = None  # for `ranks`: the distinct observed values, in order
+    observed: Floats | None = None  # for a predictor's `ranks`: the distinct observed values, in order
     normal_scores: Floats | None = None  # and the normal quantile of each one's mid-rank
     floor: float = -np.inf  # for `normal`: the least draw, so that a chain can take the log of a positive covariate
     ceiling: float = np.inf  # for `log`: the greatest draw, since the exponential of a normal tail can be absurd
     step: float = 0.0  # what imputed values are rounded to; 0 for no rounding
     bounds: tuple[float, ...] = ()  # the least and greatest imputed value
+    boundaries: Floats | None = None  # for a response's `ranks`: the values between the levels that it is collapsed to
 
     def forward(self, values: Floats) -> Floats:
-        """Return values on the model's scale."""
+        """Return values on the model's scale, or their levels."""
+        if self.boundaries is not None:
+            return np.where(np.isnan(values), np.nan, np.searchsorted(self.boundaries, values))
         if self.transform == "ranks":
             assert self.observed is not None and self.normal_scores is not None
             return np.asarray(np.interp(values, self.observed, self.normal_scores))
@@ -36,7 +40,12 @@ class Scale:
         return values
 
     def back(self, draws: Floats) -> Floats:
-        """Return draws on the data's scale. Under `ranks` each is the observed value with the nearest normal score."""
+        """Return draws on the data's scale. Under `ranks` each is the observed value with the nearest normal score.
+
+        A collapsed response has taken an observed value already, when its draw was cut.
+        """
+        if self.boundaries is not None:
+            return draws
         if self.transform == "ranks":
             assert self.observed is not None and self.normal_scores is not None
             midpoints = (self.normal_scores[1:] + self.normal_scores[:-1]) / 2
@@ -48,7 +57,8 @@ class Scale:
     def recorded(self, values: Floats) -> Floats:
         """Return imputed values as the study would have recorded them: rounded to the step, and within the bounds."""
         if self.step:
-            values = np.round(values / self.step) * self.step + 0.0  # the sum turns -0 into 0
+            multiples = np.round(values / self.step) * self.step
+            values = np.round(multiples, DECIMALS) + 0.0  # the sum turns -0 into 0
         if self.bounds:
             values = np.clip(values, self.bounds[0], self.bounds[1])
         return values

@@ -3,22 +3,25 @@
 cut_c = Phi^-1(P(Y <= c)),   and Y = c where cut_(c-1) < Z <= cut_c
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtri
 
-from gaussmi.core.arrays import Floats, Ints
-from gaussmi.imputation.moments import Moments
+from gaussmi.core.arrays import Floats
+from gaussmi.core.panel import Variable, level_counts
+from gaussmi.imputation.moments import EMPTY_LEVEL_COUNT
 from gaussmi.imputation.moments import location_and_scale as location_and_scale
 from gaussmi.numerics.truncated import draw_between
 
 
-def marginal_cuts(moments: Moments, variables: Ints) -> Floats:
+def marginal_cuts(variables: Sequence[Variable], values: Floats, most_levels: int) -> Floats:
     """Return the cuts of each variable's observed shares, (variables, most levels - 1), padded with infinity."""
-    cuts = np.full((len(variables), moments.counts.shape[1] - 1), np.inf)
-    for k, j in enumerate(variables):
-        if moments.variables[j].is_ordered:
-            cumulative = np.cumsum(moments.smoothed(j))[:-1]
-            cuts[k, : len(cumulative)] = ndtri(cumulative)
+    cuts = np.full((len(variables), most_levels - 1), np.inf)
+    for k, (variable, counts) in enumerate(zip(variables, level_counts(tuple(variables), values), strict=True)):
+        if variable.is_ordered:
+            cumulative = np.cumsum(np.maximum(counts[: variable.n_levels], EMPTY_LEVEL_COUNT))
+            cuts[k, : variable.n_levels - 1] = ndtri(cumulative[:-1] / cumulative[-1])
     return cuts
 
 

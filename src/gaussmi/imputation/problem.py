@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.core.dataset import Kind
 from gaussmi.core.expression import Expression, for_subjects, value_of
-from gaussmi.core.panel import Variable
+from gaussmi.core.panel import Variable, level_counts
 from gaussmi.core.scale import Scale
 
 
@@ -91,6 +92,21 @@ class Problem:
         else:
             order = [-1 if visit is None else visit for visit in visits]
         return sorted(self.modelled(), key=order.__getitem__)
+
+    def on_scales(self, scales: tuple[Scale, ...]) -> "Problem":
+        """Return the problem with its responses transformed. One that is collapsed becomes an ordinal variable."""
+        values = self.values.copy()
+        variables = list(self.variables)
+        for j in self.modelled():
+            values[:, j] = scales[j].forward(values[:, j])
+            if (boundaries := scales[j].boundaries) is not None:
+                n_levels = len(boundaries) + 1
+                kind: Kind = "ordinal" if n_levels > 2 else "binary"
+                variables[j] = replace(variables[j], kind=kind, n_levels=n_levels, is_collapsed=True)
+        counts = level_counts(tuple(variables), values)
+        has_own_levels = [variable.n_levels > 0 for variable in self.variables]
+        counts[has_own_levels, : self.level_counts.shape[1]] = self.level_counts[has_own_levels]
+        return replace(self, variables=tuple(variables), values=values, level_counts=counts, scales=scales)
 
     def take(self, rows: Ints) -> "Problem":
         return replace(

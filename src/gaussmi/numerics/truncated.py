@@ -47,7 +47,15 @@ def draw_between(lower: Floats, upper: Floats, rng: np.random.Generator) -> Floa
     return np.asarray(np.clip(draws, lower, upper))  # rounding can leave a draw just outside
 
 
-def log_mass(lower: Floats, upper: Floats) -> Floats:
-    """Return log(Phi(upper) - Phi(lower)) for each interval, floored where it underflows."""
+def density(x: Floats) -> Floats:
+    return np.asarray(np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
+
+
+def mass(lower: Floats, upper: Floats) -> Floats:
+    """Return Phi(upper) - Phi(lower) for each interval, floored where it underflows."""
     a, b = _in_lower_tail(lower, upper)
-    return np.asarray(np.log(np.maximum(ndtr(b) - ndtr(a), LEAST_MASS)))
+    return np.asarray(np.maximum(ndtr(b) - ndtr(a), LEAST_MASS))
+
+
+def log_mass(lower: Floats, upper: Floats) -> Floats:
+    return np.asarray(np.log(mass(lower, upper)))

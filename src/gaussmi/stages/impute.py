@@ -1,7 +1,7 @@
 """The gaussianize, pilot, impute and back_convert stages of one method, group by group.
 
-A draw becomes a completed table in three steps: `cut` gives levels, `on_data_scale` undoes each variable's transform,
-and `within_the_rules` rounds, bounds and carries forward. A scenario acts between them.
+A draw becomes a completed table in four steps: `cut` gives levels, `on_data_scale` undoes each variable's transform,
+`recorded` rounds and bounds, and `within_the_rules` carries forward. A scenario acts between them.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,12 +27,14 @@ from gaussmi.numerics.streams import stream
 from gaussmi.stages.parallel import in_parallel
 
 if TYPE_CHECKING:
+    from gaussmi.imputation.ranked_scores import Donors
     from gaussmi.imputation.tetrachoric import NormalCorrelation
 
 # Imputations are drawn a few at a time, side by side, from one random stream. A batch is always drawn
 # whole, and its size depends on the data alone, so imputation k never depends on how many are asked for.
 # Each pair is the most cells of the wide table, and the batch's size; a larger table has batches of one.
 BATCHES = ((4_000, 25), (100_000, 5))
+ALMOST_HALF = 0.499  # of a step, so that a value with no shift is always rounded back to itself
 
 Gaussians = tuple[Gaussianized | None, ...]
 Draws = tuple[Draw, ...]
@@ -70,13 +72,10 @@ class Imputing:
             panel.has_empty_cells,
             panel.skip,
         )
-        problems = []
-        for group in self.plan.groups:
-            problem = everyone.take(group.rows)
-            for j in problem.modelled():
-                problem.values[:, j] = group.scales[j].forward(problem.values[:, j])
-            problems.append(replace(problem, scales=group.scales, ordinal_as_scores=group.ordinal_as_scores))
-        return problems
+        return [
+            replace(everyone.take(group.rows).on_scales(group.scales), ordinal_as_scores=group.ordinal_as_scores)
+            for group in self.plan.groups
+        ]
 
     @cached_property
     def is_idle(self) -> bool:
@@ -170,14 +169,41 @@ class Imputing:
         draws = zip(*by_group, strict=True)
         return [thinned.back_convert(k, one).values for k, one in zip(numbers, draws, strict=True)]
 
+    def donors(self, g: int, draw: Draw) -> "dict[int, Donors]":
+        """Return those of each collapsed variable in one group's draw. A serial model's serve all the visits."""
+        group = self.plan.groups[g]
+        column_of = {j: k for k, j in enumerate(draw.variables.tolist()) if self.problems[g].variables[j].is_collapsed}
+        if not column_of:
+            return {}
+        from gaussmi.imputation.ranked_scores import Donors  # other studies' jobs are spared SciPy
+
+        sharing = [[j] for j in column_of]
+        if SAMPLERS[group.sampler].is_serial:
+            sharing = [series.places for series in self.panel.series if series.places[0] in column_of]
+        found = {}
+        for places in sharing:
+            columns = [column_of[j] for j in places]
+            boundaries = group.scales[places[0]].boundaries
+            assert boundaries is not None
+            values = self.panel.values[np.ix_(group.rows, places)]
+            found |= dict.fromkeys(places, Donors.of(values, draw.scores[:, columns], boundaries, draw.cuts[columns[0]]))
+        return found
+
     def cut(self, number: int, draws: Draws) -> Floats:
-        """Return imputation `number` as a wide table of levels, with continuous responses on the model's scale."""
+        """Return imputation `number` as a wide table of levels, with continuous responses on the model's scale.
+
+        A collapsed response goes straight to the observed values that its scores take.
+        """
         method = METHODS[self.plan.method]
         # A sampler's draw is cut at its own thresholds. Only a paper's method has a rule of its own.
         step = method.load().back_convert if method.follows_its_paper and not self.is_idle else fill_missing
         values = np.empty(self.panel.values.shape)
         for g, group in enumerate(self.plan.groups):
             values[group.rows] = step(self.problems[g], draws[g], self._rng("back_convert", g, number))
+            for j, donors in self.donors(g, draws[g]).items():
+                is_missing = np.isnan(self.panel.values[group.rows, j])
+                scores = draws[g].scores[is_missing, draws[g].variables.tolist().index(j)]
+                values[group.rows[is_missing], j] = donors.taken_by(scores)
         return values
 
     @cached_property
@@ -200,11 +226,23 @@ class Imputing:
             values[:, j] = np.where(np.isnan(observed), values[:, j], observed)
         return values
 
-    def within_the_rules(self, values: Floats) -> Floats:
-        """Return a table in which numbers are as recorded, absorbing levels hold and skipped cells are empty."""
-        panel = self.panel
+    def spread_over_steps(self, number: int, values: Floats) -> Floats:
+        """Move each taken value at random within its step, in place. A shift of part of a step then moves that share."""
+        rng = self._rng("spread", number)
+        for j, rows, scale in self._imputed_numbers:
+            if scale.boundaries is not None:
+                values[rows, j] += scale.step * rng.uniform(-ALMOST_HALF, ALMOST_HALF, len(rows))
+        return values
+
+    def recorded(self, values: Floats) -> Floats:
+        """Round and bound the imputed numbers, in place."""
         for j, rows, scale in self._imputed_numbers:
             values[rows, j] = scale.recorded(values[rows, j])
+        return values
+
+    def within_the_rules(self, values: Floats) -> Floats:
+        """Return a table in which absorbing levels hold and skipped cells are empty."""
+        panel = self.panel
         if panel.before_event is not None:  # whoever went on to have an intercurrent event had not been absorbed
             for series in (series for series in panel.series if series.absorbing):
                 own = values[:, series.places]
@@ -218,6 +256,6 @@ class Imputing:
 
     def back_convert(self, number: int, draws: Draws) -> Completed:
         """Return imputation `number` on the data's own scale."""
-        values = self.within_the_rules(self.on_data_scale(self.cut(number, draws)))
+        values = self.within_the_rules(self.recorded(self.on_data_scale(self.cut(number, draws))))
         events = tuple(event for g, draw in enumerate(draws) for event in self._placed(draw.events, g))
         return Completed(values, tuple(draw.summaries for draw in draws), events)

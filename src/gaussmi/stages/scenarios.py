@@ -14,12 +14,13 @@ from gaussmi.stages.impute import Completed, Draws, Imputing
 def _shifted(delta: Delta, imputing: Imputing, number: int, draws: Draws) -> Completed:
     draws = with_shifted_scores(delta, imputing.panel, imputing.plan.groups, draws)
     values = imputing.on_data_scale(imputing.cut(number, draws))
-    return Completed(with_shifted_numbers(delta, imputing.panel, values))
+    values = with_shifted_numbers(delta, imputing.panel, imputing.spread_over_steps(number, values))
+    return Completed(imputing.recorded(values))
 
 
 def _fixed(fixed: Fixed, imputing: Imputing, number: int, draws: Draws) -> Completed:
     """Set the wide table's own columns. A derived column is set when it is worked out, so its override travels on."""
-    values = imputing.on_data_scale(imputing.cut(number, draws))
+    values = imputing.recorded(imputing.on_data_scale(imputing.cut(number, draws)))
     places_of = places_by_column(imputing.panel.variables)
     of_derived = []
     for override in fixed.overrides:
@@ -32,8 +33,9 @@ def _fixed(fixed: Fixed, imputing: Imputing, number: int, draws: Draws) -> Compl
 
 
 def _reference_based(departure: ReferenceBased, imputing: Imputing, number: int, draws: Draws) -> Completed:
-    redrawn = follow_reference(departure, imputing.panel, imputing.plan, draws, imputing.cut(number, draws))
-    return Completed(imputing.on_data_scale(redrawn))
+    donors = [imputing.donors(g, draw) for g, draw in enumerate(draws)]
+    redrawn = follow_reference(departure, imputing.panel, imputing.plan, draws, imputing.cut(number, draws), donors)
+    return Completed(imputing.recorded(imputing.on_data_scale(redrawn)))
 
 
 def complete_scenario(

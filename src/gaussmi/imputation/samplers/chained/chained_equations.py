@@ -21,7 +21,7 @@ from gaussmi.imputation.samplers.chained.propensity import Propensities
 from gaussmi.imputation.samplers.regressions.level_coding import level_coding
 from gaussmi.imputation.samplers.regressions.linear_regression import draw_linear
 from gaussmi.imputation.samplers.regressions.nominal_regression import draw_nominal, nominal_log_probabilities
-from gaussmi.imputation.samplers.regressions.ordered_regression import draw_ordered
+from gaussmi.imputation.samplers.regressions.ordered_regression import draw_ordered, scores_within_levels
 from gaussmi.numerics.categorical import draw_option
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.numerics.standardize import Standardizer
@@ -87,6 +87,7 @@ class Chains:
         self.values = self._random_fill()
         self.modes: dict[int, Floats] = {}  # of each logistic regression, where its next search starts
         self.scores: dict[int, Floats] = {}  # of each target's missing cells, (chains, those subjects)
+        self.of_seen: dict[int, Floats] = {}  # the linear predictors of a collapsed target's seen cells
         self.cuts = np.full((size, len(n_levels), max(n_levels.max() - 1, 1)), np.inf)
         self.propensities = Propensities(problem, rng)
         self._set_up_table(in_use)
@@ -177,6 +178,8 @@ class Chains:
         self.modes[j] = model.mode
         of_rows = (regression.design @ model.slopes[..., None])[..., 0]
         predictor = np.take_along_axis(of_rows, regression.missing, 1)
+        if self.problem.variables[j].is_collapsed:
+            self.of_seen[j] = np.take_along_axis(of_rows, regression.seen, 1)
         self.scores[j] = predictor + self.rng.logistic(size=predictor.shape)
         self.cuts[:, j, : model.thresholds.shape[1]] = model.thresholds
         return np.asarray((self.scores[j] > model.thresholds.T[..., None]).sum(0))
@@ -212,6 +215,10 @@ class Chains:
         scores = np.full(self.problem.values.shape, np.nan)
         for j in self.targets:
             scores[self.missing[j], j] = self.scores[j][chain]
+        for j, predictor in self.of_seen.items():
+            thresholds = self.cuts[chain, j, : self.problem.variables[j].n_levels - 1]
+            levels = self.observed[j, self.seen[j]]
+            scores[self.seen[j], j] = scores_within_levels(predictor[chain], thresholds, levels, self.rng)
         summaries, events = self.propensities.summaries(chain)
         targets = np.array(self.targets, dtype=int)
         return Draw(targets, scores[:, targets], self.cuts[chain, targets], summaries=summaries, events=events)

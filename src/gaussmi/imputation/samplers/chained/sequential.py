@@ -18,16 +18,14 @@ from gaussmi.imputation.samplers.chained.sequential_cells import Cells
 from gaussmi.imputation.samplers.chained.sequential_design import FeatureLayout
 from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
 from gaussmi.imputation.samplers.regressions.linear_regression import draw_linear
-from gaussmi.imputation.samplers.regressions.ordered_regression import draw_ordered
+from gaussmi.imputation.samplers.regressions.ordered_regression import draw_ordered, scores_within_levels
 from gaussmi.numerics.categorical import draw_option
-from gaussmi.numerics.logistic import expit, logit
+from gaussmi.numerics.logistic import expit
 from gaussmi.numerics.standardize import Standardizer
 
 GAP_CANDIDATES = 16  # for a number; any count leaves the posterior as it is, and more of them mix faster
 PROPENSITY_EVERY = 4  # sweeps; the model of being observed moves little, and costs as much as the regression
 LEAST_PROBABILITY = 1e-300  # so that an impossible level has a finite logarithm
-LEAST_TAIL = 1e-15  # so that a probability has a finite logit
-ABOVE_THRESHOLD = 1e-9  # a score on a threshold would be cut to the level below
 
 
 class SequentialChains:
@@ -181,16 +179,6 @@ class SequentialChains:
         noise[0] = (self.values[:, subjects, j] - mean) / sd
         return mean + sd * noise, noise**2 / 2
 
-    def _score_within_level(self, j: int, subjects: Ints, levels: Floats) -> Floats:
-        """Draw the logistic score of each cell given its level, for a scenario to shift."""
-        predictor = self.predictor[:, subjects, j]
-        codes = levels.astype(int)
-        lower = np.take_along_axis(self.edges[:, j], codes, 1)
-        upper = np.take_along_axis(self.edges[:, j], codes + 1, 1)
-        quantile = self.rng.uniform(expit(lower - predictor), expit(upper - predictor))
-        score = predictor + logit(np.clip(quantile, LEAST_TAIL, 1 - LEAST_TAIL))
-        return np.asarray(np.clip(score, lower + ABOVE_THRESHOLD, upper))
-
     def _fill_gaps(self, j: int) -> None:
         """Redraw variable j's gaps among candidates, each weighted by the likelihood of the record that it makes."""
         subjects = np.flatnonzero(self.cells.gaps[:, j])
@@ -211,7 +199,6 @@ class SequentialChains:
         drawn = np.take_along_axis(candidates, chosen, 0)[0]
         self.predictor[:, subjects] = np.take_along_axis(predictors, chosen[..., None], 0)[0]
         self._set(j, subjects, drawn)
-        self.scores[:, subjects, j] = drawn if self.is_continuous[j] else self._score_within_level(j, subjects, drawn)
 
     def _predictor_given(self, subjects: Ints, designs: Floats) -> Floats:
         """Return the linear predictors if the leading features were `designs`, (..., chains, subjects, columns)."""
@@ -254,10 +241,22 @@ class SequentialChains:
         of_responses = [self.values[:, self.cells.missing[:, j], j].mean(1) for j in self._incomplete()]
         return of_responses + self.covariates.means()
 
+    def _scores_in_record(self, chain: int, j: int, subjects: Bools) -> Floats:
+        """Return the scores of cells whose values are settled. They are drawn last, at the final thresholds."""
+        values = self.values[chain, subjects, j]
+        if self.is_continuous[j]:
+            return values
+        thresholds = self.edges[chain, j, 1 : self.variables[j].n_levels]
+        return scores_within_levels(self.predictor[chain, subjects, j], thresholds, values, self.rng)
+
     def draw(self, chain: int) -> Draw:
         """Return one chain's present imputation."""
         summaries, events = self.propensities.summaries(chain)
-        scores = self.scores[chain] * self.scale + self.centre
+        scores = self.scores[chain].copy()
+        for j in self._incomplete():
+            subjects = (self.cells.in_record if self.variables[j].is_collapsed else self.cells.gaps)[:, j]
+            scores[subjects, j] = self._scores_in_record(chain, j, subjects)
+        scores = scores * self.scale + self.centre
         cuts = self.edges[chain, :, 1:-1].copy()
         draw = Draw(self.order, scores, cuts, summaries=summaries, events=events)
         return with_open_covariates(draw, self.problem, self.covariates.stacked[chain])

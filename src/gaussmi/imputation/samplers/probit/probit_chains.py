@@ -6,6 +6,7 @@ A whole sweep draws the incomplete covariates, then the clusters' factors, then 
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.imputation.absorbing import knowledge
@@ -14,12 +15,13 @@ from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
 from gaussmi.imputation.samplers.innovations import predicted
 from gaussmi.imputation.samplers.probit.cluster_effects import MOST_FACTORS, ClusterEffects
-from gaussmi.imputation.samplers.probit.probit_cuts import sparse_columns, tuned_step
+from gaussmi.imputation.samplers.probit.probit_cuts import tuned_cuts_root
 from gaussmi.imputation.samplers.probit.probit_model import ProbitModel, Scaling, with_room_for_factors
 from gaussmi.imputation.samplers.probit.probit_monitor import ProbitMonitor
 from gaussmi.imputation.samplers.probit.probit_parameters import as_moments, as_regressions
 from gaussmi.imputation.samplers.probit.probit_state import Position, ProbitState
 from gaussmi.imputation.samplers.probit.probit_sweep import ProbitSampler
+from gaussmi.imputation.samplers.probit.sparse_columns import sparse_columns, tuned_coefficients_root
 from gaussmi.numerics.grid import on_grid
 
 # Chains start apart, so that R-hat can tell whether they have met.
@@ -132,8 +134,14 @@ class ProbitChains:
         sparse = sparse_columns(self.model, self.problem.predictors.values)
         ordinal = set(np.flatnonzero(self.model.n_levels > 2).tolist())
         columns = [j for j in sorted(sparse | ordinal) if self.state.sizes[j]]
+
+        def tuned(j: int) -> Floats:
+            of_cuts = [tuned_cuts_root(self.state, j)] if j in ordinal else []
+            of_coefficients = [tuned_coefficients_root(self.state, j)] if j in sparse else []
+            return np.asarray(block_diag(*of_cuts, *of_coefficients))
+
         for _ in range(TUNINGS):
-            self.sampler.steps = {j: tuned_step(self.state, j, with_coefficients=j in sparse) for j in columns}
+            self.sampler.steps = {j: tuned(j) for j in columns}
             for _ in range(sweeps // TUNINGS):
                 self.sweep()
 

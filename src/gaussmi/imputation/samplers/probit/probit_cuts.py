@@ -2,126 +2,126 @@
 
     target = prior * product over subjects of [Phi((upper_i - mean_i) / sd_i) - Phi((lower_i - mean_i) / sd_i)]
 
-The mean and SD are those of the score given the other columns. A step is a normal random walk in the logarithms of
-the distances between neighbouring cuts. In a sparse column it goes on to the column's coefficients in B: given its
-scores, those could barely move.
+The mean and SD are those of the score given the other columns. The step is in theta, the logarithms of the distances
+between neighbouring cuts. With g the gradient of the log target, and L L' about the inverse of its information,
+
+    theta' = theta + L (h L'g + sqrt(h (2 - h)) z),   z ~ N(0, I)
+
+If the target were normal, that would always be accepted, and with h = 1 it would be an independent draw. So twenty
+cuts move as freely as two, where a random walk would need twenty times the steps.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats
-from gaussmi.imputation.samplers.probit.probit_model import CUT_PRIOR_SD, ProbitModel
-from gaussmi.imputation.samplers.probit.probit_state import ProbitState, standardized_intervals
+from gaussmi.core.arrays import Floats, Ints
+from gaussmi.imputation.samplers.probit.probit_model import CUT_PRIOR_SD
+from gaussmi.imputation.samplers.probit.probit_state import EdgeNumbers, ProbitState, standardized_intervals
 from gaussmi.numerics.grid import on_grid
-from gaussmi.numerics.truncated import log_mass
+from gaussmi.numerics.truncated import density, mass
 
-FEWEST_ON_A_SIDE = 3  # with fewer subjects on one side of the anchor, a stratum leaves its coefficient to wander
-WALK_SCALE = 2.38  # over the root of the dimension, the best step of a random walk on a normal target, in its SDs
-NUDGE = 1e-5  # of the forward differences that size a step
+# Each step takes one of these for h. The short ones get a chain out of a place where the target is far from normal.
+REACHES = (1.0, 1.0, 0.6, 0.6, 0.15)
+STEEPEST = 4.0  # each element of L'g is held within this, so that a chain far from the mode does not overshoot it
 
 
 @dataclass(frozen=True)
-class _Proposal:
-    cuts: Floats  # of the one column, (chains, most levels - 1)
-    regressions: Floats
-    mean_shift: Floats | float  # what the new coefficients add to the column's mean, (chains, subjects)
+class _Point:
+    """One column's cuts in each chain, and the likelihood there. The other arrays are (chains, subjects)."""
+
+    cuts: Floats  # (chains, levels - 1)
+    lower: Floats  # the ends of each cell's standardized interval
+    upper: Floats
+    log_likelihoods: Floats
+    by_lower_edge: Floats  # the derivatives of those
+    by_upper_edge: Floats
+
+    @classmethod
+    def at(cls, cuts: Floats, numbers: EdgeNumbers, mean: Floats, sd: Floats) -> "_Point":
+        lower, upper = standardized_intervals(numbers, cuts, mean, sd)
+        masses = mass(lower, upper)
+        divisor = masses * sd
+        return cls(cuts, lower, upper, np.log(masses), -density(lower) / divisor, density(upper) / divisor)
+
+    @property
+    def distances(self) -> Floats:
+        return self.cuts[:, 1:] - self.cuts[:, :-1]
+
+    @property
+    def log_target(self) -> Floats:
+        log_jacobian = np.log(self.distances).sum(1)
+        return np.asarray(self.log_likelihoods.sum(1) + log_jacobian - (self.cuts**2).sum(1) / (2 * CUT_PRIOR_SD**2))
 
 
-def sparse_columns(model: ProbitModel, predictors: Floats) -> set[int]:
-    """Return the discrete columns that are nearly constant overall, or at one value of a binary predictor."""
-    strata = [np.ones(len(predictors), dtype=bool)]
-    for predictor in predictors.T:
-        distinct = np.unique(predictor)
-        if len(distinct) == 2:
-            strata += [predictor == value for value in distinct]
-    membership = np.array(strata, dtype=float)
-    n_above = membership @ (model.known.informative & (model.values > model.anchors))
-    n_below = membership @ (model.known.informative & (model.values <= model.anchors))
-    is_sparse = (np.minimum(n_above, n_below) < FEWEST_ON_A_SIDE).any(0)
-    return set(np.flatnonzero(is_sparse & (model.n_levels > 0)).tolist())
+def _from_distances(n_cuts: int, anchor: int) -> Floats:
+    """Return A, (cuts, distances), with cuts = A distances, so that the anchor is at zero."""
+    sums_below = np.tri(n_cuts, n_cuts - 1, -1)
+    return np.asarray(sums_below - sums_below[anchor])
 
 
-def _proposed(state: ProbitState, j: int, step: Floats) -> _Proposal:
-    """Return where a step leads. It is (chains, log distances between cuts and then any coefficients)."""
-    n_cuts = state.model.n_levels[j] - 1
-    n_distances = n_cuts - 1
-    cuts = state.cuts[:, j].copy()
-    distances = cuts[:, 1:n_cuts] - cuts[:, :n_distances]
-    cuts[:, 0] = 0
-    cuts[:, 1:n_cuts] = np.cumsum(distances * np.exp(step[:, :n_distances]), axis=1)
-    cuts -= cuts[:, state.model.anchors[j], None]
-    if step.shape[1] == n_distances:
-        return _Proposal(cuts, state.regressions, 0.0)
-
-    # The regressions are C^-1 (-B', I). So a change in column j of B enters each with that one's weight on score j.
-    change = step[:, None, n_distances:]
-    n_moved = change.shape[2]
-    regressions = state.regressions.copy()
-    regressions[..., :n_moved] -= regressions[:, :, state.p + j, None] * change
-    mean_shift = (change @ state.stack[:, :n_moved, : state.sizes[j]])[:, 0]
-    return _Proposal(cuts, regressions, mean_shift)
+def _sums_by_chain(places: Ints, n_places: int, values: Floats) -> Floats:
+    """Sum (chains, subjects) into (chains, places)."""
+    n_chains = len(values)
+    flat_places = places + n_places * np.arange(n_chains)[:, None]
+    return np.bincount(flat_places.ravel(), values.ravel(), n_chains * n_places).reshape(n_chains, n_places)
 
 
-def _log_prior(model: ProbitModel, j: int, padded_cuts: Floats, regressions: Floats) -> Floats:
-    """Return each chain's log prior density in the coordinates of the walk, up to what a step leaves alone."""
-    cuts = padded_cuts[:, : model.n_levels[j] - 1]
-    log_jacobian = np.log(cuts[:, 1:] - cuts[:, :-1]).sum(1)
-    log_prior = log_jacobian - (cuts**2).sum(1) / (2 * CUT_PRIOR_SD**2)
-    if model.penalties is not None:
-        log_prior -= np.einsum("cja,jab,cjb->c", regressions, model.penalties, regressions) / 2
-    return np.asarray(log_prior - ((regressions @ model.prior) * regressions).sum((1, 2)) / 2)
+def _gradient(point: _Point, numbers: EdgeNumbers, from_distances: Floats) -> Floats:
+    """Return g, (chains, distances). The one that is added comes from the Jacobian."""
+    below, above = numbers
+    n_edges = point.cuts.shape[1] + 2
+    by_edge = _sums_by_chain(below, n_edges, point.by_lower_edge) + _sums_by_chain(above, n_edges, point.by_upper_edge)
+    by_cut = by_edge[:, 1:-1] - point.cuts / CUT_PRIOR_SD**2
+    return np.asarray(by_cut @ from_distances * point.distances + 1)
 
 
 def move_cuts(
-    state: ProbitState, j: int, mean: Floats, sd: Floats, step_root: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
-    """Take one step in column j, whose scores must be drawn next. `step_root` is the root of its covariance.
+    state: ProbitState, j: int, mean: Floats, sd: Floats, root: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Take one step in column j, whose scores must be drawn next. `root` is L.
 
-    Return the shift of the scores' mean, and the lower and upper ends of their standardized intervals after the step.
+    Return the lower and upper ends of the scores' standardized intervals after the step.
     """
+    n_cuts = state.model.n_levels[j] - 1
     numbers = state.edge_numbers(j)
-    step = rng.standard_normal((state.n_chains, len(step_root))) @ step_root.T
-    proposal = _proposed(state, j, step)
-    lower, upper = standardized_intervals(numbers, state.cuts[:, j], mean, sd)
-    new_lower, new_upper = standardized_intervals(numbers, proposal.cuts, mean + proposal.mean_shift, sd)
+    from_distances = _from_distances(n_cuts, state.model.anchors[j])
+    reach = REACHES[rng.integers(len(REACHES))]
+    noise_variance = reach * (2 - reach)
 
-    log_ratio = (log_mass(new_lower, new_upper) - log_mass(lower, upper)).sum(1)
-    new_prior = _log_prior(state.model, j, proposal.cuts, proposal.regressions)
-    log_ratio += new_prior - _log_prior(state.model, j, state.cuts[:, j], state.regressions)
-    log_uniform = -rng.standard_exponential(state.n_chains)
-    accepted = log_ratio > log_uniform
+    def drift(point: _Point) -> Floats:
+        return reach * np.clip(_gradient(point, numbers, from_distances) @ root, -STEEPEST, STEEPEST)
 
-    state.cuts[accepted, j] = proposal.cuts[accepted]
-    state.regressions[accepted] = proposal.regressions[accepted]
-    lower[accepted] = new_lower[accepted]
-    upper[accepted] = new_upper[accepted]
-    return proposal.mean_shift * accepted[:, None], lower, upper
+    old = _Point.at(state.cuts[:, j, :n_cuts], numbers, mean, sd)
+    noise = rng.standard_normal((state.n_chains, n_cuts - 1))
+    step = drift(old) + np.sqrt(noise_variance) * noise
+    new_distances = old.distances * np.exp(on_grid(step @ root.T))
+    new = _Point.at(new_distances @ from_distances.T, numbers, mean, sd)
+
+    log_forward = -(noise**2).sum(1) / 2
+    log_backward = -((step + drift(new)) ** 2).sum(1) / (2 * noise_variance)
+    log_ratio = new.log_target - old.log_target + log_backward - log_forward
+    accepted = log_ratio > -rng.standard_exponential(state.n_chains)
+    state.cuts[accepted, j, :n_cuts] = new.cuts[accepted]
+    return np.where(accepted[:, None], new.lower, old.lower), np.where(accepted[:, None], new.upper, old.upper)
 
 
-def tuned_step(state: ProbitState, j: int, *, with_coefficients: bool) -> Floats:
-    """Return the root of a covariance for column j's steps: 2.38^2 / dimension times the inverse information.
+def tuned_cuts_root(state: ProbitState, j: int) -> Floats:
+    """Return L for column j.
 
     The information is the sum over subjects of the outer products of their gradients at this state, averaged over the
-    chains. A diagonal stands for the prior, so that it can be inverted however little the data say.
+    chains. The identity stands for the prior, so that it can be inverted however little the data say.
     """
-    prior_precision = np.ones(state.model.n_levels[j] - 2)
-    if with_coefficients:
-        score_precision = (state.regressions[:, :, state.p + j] ** 2).sum(1).mean()
-        of_coefficients = state.model.prior.diagonal()[: state.p] * score_precision
-        prior_precision = np.concatenate([prior_precision, of_coefficients])
-    dimension = len(prior_precision)
-
-    mean, sd = state.conditional(j, state.residuals())
+    n_cuts = state.model.n_levels[j] - 1
+    n_edges = n_cuts + 2
     numbers = state.edge_numbers(j)
-    log_likelihoods = log_mass(*standardized_intervals(numbers, state.cuts[:, j], mean, sd))
-    gradients = []
-    for nudge in NUDGE * np.eye(dimension):
-        proposal = _proposed(state, j, np.tile(nudge, (state.n_chains, 1)))
-        nudged = log_mass(*standardized_intervals(numbers, proposal.cuts, mean + proposal.mean_shift, sd))
-        gradients.append((nudged - log_likelihoods).ravel() / NUDGE)
-
-    information = np.array(gradients) @ np.transpose(gradients) / state.n_chains + np.diag(prior_precision)
-    root = np.linalg.cholesky(np.linalg.inv(information))
-    return on_grid(WALK_SCALE / np.sqrt(dimension) * root)
+    point = _Point.at(state.cuts[:, j, :n_cuts], numbers, *state.conditional(j, state.residuals()))
+    ends = list(zip(numbers, (point.by_lower_edge, point.by_upper_edge), strict=True))
+    by_pair_of_edges = np.zeros((state.n_chains, n_edges**2))
+    for row, by_row in ends:
+        for column, by_column in ends:
+            by_pair_of_edges += _sums_by_chain(row * n_edges + column, n_edges**2, by_row * by_column)
+    by_pair_of_cuts = by_pair_of_edges.reshape(-1, n_edges, n_edges)[:, 1:-1, 1:-1]
+    jacobian = _from_distances(n_cuts, state.model.anchors[j]) * point.distances[:, None]
+    information = (jacobian.mT @ by_pair_of_cuts @ jacobian).mean(0) + np.eye(n_cuts - 1)
+    return on_grid(np.linalg.cholesky(np.linalg.inv(information)))

@@ -37,8 +37,8 @@ class Starts:
 def gaussianize(problem: Problem, moments: Moments, matrix: Floats, rng: np.random.Generator) -> Gaussianized:
     """Draw each observed cell from the normal interval that its level stands for."""
     variables = np.array(problem.in_time_order())
-    cuts = marginal_cuts(moments, variables)
     scores = problem.values[:, variables]
+    cuts = marginal_cuts([problem.variables[j] for j in variables], scores, problem.level_counts.shape[1])
     for k, j in enumerate(variables):
         if problem.variables[j].is_ordered:
             scores[:, k] = truncated_scores(scores[:, k], cuts[k], rng)

@@ -1,7 +1,7 @@
 """One sweep of the multivariate probit model's Gibbs sampler, for several chains at a time.
 
 1. Each column of scores in turn: Z_ij given the rest is normal, truncated to the interval of its level if it has one.
-   A column with free cuts first moves them, by probit_cuts.
+   A column with free cuts first moves them, by probit_cuts, and a sparse one its coefficients, by sparse_columns.
 2. B and R given the scores, by parameter expansion.
 
 A binary or ordinal column has unit variance and one cut fixed at zero. A continuous one keeps a free variance.
@@ -14,8 +14,12 @@ from gaussmi.imputation.samplers.probit.probit_cuts import move_cuts
 from gaussmi.imputation.samplers.probit.probit_model import CUT_PRIOR_SD
 from gaussmi.imputation.samplers.probit.probit_parameters import ConjugateRegressions
 from gaussmi.imputation.samplers.probit.probit_state import ProbitState, standardized_intervals
+from gaussmi.imputation.samplers.probit.sparse_columns import move_coefficients
 from gaussmi.numerics.grid import FINE_GRID, on_grid
 from gaussmi.numerics.truncated import draw_below, draw_between
+
+
+NARROW_LEVELS = 6  # with this many, an untruncated draw so seldom lands in its interval that it is not tried
 
 
 # Both of these try one untruncated draw, which is exact if it lands in the observed interval and is all that a
@@ -40,7 +44,11 @@ def _draw_in_intervals(lower: Floats, upper: Floats, rng: np.random.Generator) -
 
 
 class ProbitSampler:
-    """Advances a state. `steps` holds, by column, the root covariance of its Metropolis step, if it has one."""
+    """Advances a state.
+
+    `steps` has a block diagonal matrix for each column with a Metropolis step: the root for its cuts, which has a row
+    for each level beyond two, and then that for its coefficients if it is sparse.
+    """
 
     def __init__(self, state: ProbitState, steps: dict[int, Floats], rng: np.random.Generator):
         self.state = state
@@ -84,13 +92,21 @@ class ProbitSampler:
             size = state.sizes[j]
             drawn = mean + sd * self.rng.standard_normal(mean.shape)
             return np.where(state.is_continuous_gap[j, :size], drawn, state.scores[:, j, :size]), 0.0
-        if j in self.steps:
-            mean_shift, lower, upper = move_cuts(state, j, mean, sd, self.steps[j], self.rng)
-            return mean + mean_shift + sd * _draw_in_intervals(lower, upper, self.rng), mean_shift
-        if state.model.n_levels[j] == 2 and not len(state.maybe_absorbed[j]):
-            return sd * _draw_with_signs(mean / sd, self.signs[j], self.rng), 0.0
-        lower, upper = standardized_intervals(state.edge_numbers(j), state.cuts[:, j], mean, sd)
-        return mean + sd * _draw_in_intervals(lower, upper, self.rng), 0.0
+        n_distances = state.model.n_levels[j] - 2
+        root = self.steps.get(j, np.empty((0, 0)))
+        mean_shift: Floats | float = 0.0
+        if len(root) > n_distances:
+            mean_shift = move_coefficients(state, j, mean, sd, root[n_distances:, n_distances:], self.rng)
+            mean += mean_shift
+        if not n_distances and not len(state.maybe_absorbed[j]):
+            return sd * _draw_with_signs(mean / sd, self.signs[j], self.rng), mean_shift
+        if n_distances and len(root):
+            lower, upper = move_cuts(state, j, mean, sd, root[:n_distances, :n_distances], self.rng)
+        else:
+            lower, upper = standardized_intervals(state.edge_numbers(j), state.cuts[:, j], mean, sd)
+        if n_distances >= NARROW_LEVELS - 2:
+            return mean + sd * draw_between(lower, upper, self.rng), mean_shift
+        return mean + sd * _draw_in_intervals(lower, upper, self.rng), mean_shift
 
     def _shift_gaps_together(self, residuals: Floats) -> None:
         """Move all of a subject's continuous gaps by one amount: if they are alike, each alone can barely move.

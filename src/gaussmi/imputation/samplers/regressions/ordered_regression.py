@@ -22,6 +22,8 @@ from gaussmi.numerics.logistic import expit, logit
 GAP_PSEUDO_COUNT = 0.5  # subjects added to each gap's term, which keeps the thresholds around an empty level apart
 START_PSEUDO_COUNT = 0.5  # subjects added to each level, so that the first thresholds are finite and distinct
 LARGEST_LOG_ODDS = 500  # of a candidate, so that its exponential does not overflow
+LEAST_TAIL = 1e-15  # so that a probability has a finite logit
+ABOVE_THRESHOLD = 1e-9  # a score on a threshold would be cut to the level below
 
 
 class OrderedDraw(NamedTuple):
@@ -139,3 +141,13 @@ def ordered_mode(design: Floats, levels: Floats, n_levels: int) -> Floats:
     counts = (levels[:, None] == np.arange(n_levels)).astype(float)
     mode, _ = OrderedPosterior(design[None], counts[None]).mode(None)
     return np.asarray(mode[0])
+
+
+def scores_within_levels(predictor: Floats, thresholds: Floats, levels: Floats, rng: np.random.Generator) -> Floats:
+    """Draw x'beta plus a logistic error, given the level that it is cut to, by inverting the distribution function."""
+    edges = np.concatenate([[-np.inf], thresholds, [np.inf]])
+    lower = edges[levels.astype(int)]
+    upper = edges[levels.astype(int) + 1]
+    quantile = rng.uniform(expit(lower - predictor), expit(upper - predictor))
+    scores = predictor + logit(np.clip(quantile, LEAST_TAIL, 1 - LEAST_TAIL))
+    return np.asarray(np.clip(scores, lower + ABOVE_THRESHOLD, upper))

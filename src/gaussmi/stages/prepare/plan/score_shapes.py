@@ -1,0 +1,130 @@
+"""What the observed values of a score show: the step that they are recorded in, and whether a normal model fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaussmi.core.arrays import Floats
+from gaussmi.core.scale import Transform
+
+MOST_DECIMALS = 4  # a step that is finer could move no result
+STORAGE_ERROR = 2e-7  # relative; some formats keep numbers in single precision
+MOST_STEPS = 1e6  # up to the largest value; with more, any number is within that error of a step
+SUBJECTS_PER_PREDICTOR = 10  # in the regression whose residuals are judged; further predictors are left out
+
+# A misfit counts if it is beyond its limit, and beyond this many standard errors of a normal sample's. So the bias
+# that a missed one leaves is a small part of a standard error at any size, and that of a needless `ranks` is none.
+STANDARD_ERRORS = 2.5
+GREATEST_SKEWNESS = 0.15  # which moves a rate by at most one point among the imputed
+GREATEST_KURTOSIS = 0.6  # in excess of the normal's; likewise
+GREATEST_SPREAD_TREND = 0.1  # the correlation of the residuals' size with the fitted value
+LEAST_PILE = 0.02  # of the values, at the least or the greatest
+FEWEST_IN_A_PILE = 4
+GREATEST_TIE_CHANCE = 0.15  # that two values are the same; a normal score has it if its step is half its SD
+MOST_HEAPING = 1.6  # times the ties of a normal score with the same step and SD
+FEWEST_TIES = 10  # pairs, to show a heaping
+# With less of its variance left than this, as for body weight, a score changes by less than a level between visits.
+NEARLY_DETERMINED = 0.1
+
+
+def step_of(seen: Floats) -> float:
+    """Return the largest decimal that every value is a multiple of, such as 5 or 0.1; or 0 if there is none."""
+    distinct = np.unique(np.abs(seen))
+    for decimals in range(MOST_DECIMALS + 1):
+        scaled = distinct * 10**decimals
+        whole = scaled.round()
+        if scaled[-1] <= MOST_STEPS and (np.abs(scaled - whole) <= STORAGE_ERROR * np.maximum(scaled, 1)).all():
+            divisor = int(np.gcd.reduce(whole.astype(np.int64))) if len(distinct) > 2 else 1
+            return divisor / 10.0**decimals
+    return 0.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The observed values of one variable in one group, with what would predict them."""
+
+    values: Floats
+    predictors: Floats  # (values, columns); the likeliest first
+    earlier: Floats  # (values, columns): the same score at the visit before, which is transformed with it
+
+    def fitted_and_residuals(self, *, in_logs: bool) -> tuple[Floats, Floats]:
+        values, earlier = (np.log(self.values), np.log(self.earlier)) if in_logs else (self.values, self.earlier)
+        design = np.column_stack([np.ones(len(values)), earlier, self.predictors])
+        design = design[:, : 2 + len(values) // SUBJECTS_PER_PREDICTOR]
+        fitted = design @ np.linalg.lstsq(design, values, rcond=None)[0]
+        return fitted, values - fitted
+
+
+def _standardized(values: Floats) -> Floats:
+    centred = values - values.mean()
+    return np.asarray(centred / (centred.std() + 1e-9 * np.abs(values).max() + 1e-300))  # a constant gives zeros
+
+
+def _pile(samples: list[Sample]) -> str:
+    """Say that the values pile up at an end, or nothing."""
+    n = sum(len(sample.values) for sample in samples)
+    distinct, counts = np.unique(np.concatenate([sample.values for sample in samples]), return_counts=True)
+    for end, value, inwards in (("floor", distinct[0], counts), ("ceiling", distinct[-1], counts[::-1])):
+        if inwards[0] >= max(LEAST_PILE * n, FEWEST_IN_A_PILE, inwards[1] / 2):  # a normal tail thins out
+            return f"{inwards[0] / n:.0%} of its values are at a {end} of {value:g}"
+    return ""
+
+
+def _ties(samples: list[Sample], step: float) -> str:
+    """Say how the values are tied in a way that rounding a normal draw cannot give, or nothing."""
+    n_pairs = 0.0
+    n_tied = 0.0
+    n_expected = 0.0
+    for sample in samples:
+        counts = np.unique(sample.values, return_counts=True)[1]
+        pairs = len(sample.values) * (len(sample.values) - 1) / 2
+        n_pairs += pairs
+        n_tied += (counts * (counts - 1)).sum() / 2
+        n_expected += pairs * step / (2 * np.sqrt(np.pi) * sample.values.std())
+    if n_tied > GREATEST_TIE_CHANCE * n_pairs:
+        return "it has few distinct values"
+    if n_tied > MOST_HEAPING * n_expected + FEWEST_TIES:
+        return "its values are heaped on some numbers"
+    return ""
+
+
+def _misfit(samples: list[Sample], *, in_logs: bool = False) -> str:
+    """Say how the residuals are not normal, or nothing."""
+    fits = [sample.fitted_and_residuals(in_logs=in_logs) for sample in samples]
+    fitted = np.concatenate([_standardized(own) for own, _ in fits])
+    residuals = np.concatenate([_standardized(own) for _, own in fits])
+    noise = STANDARD_ERRORS / np.sqrt(len(residuals))
+    skewness = (residuals**3).mean()
+    if abs(skewness) > max(GREATEST_SKEWNESS, np.sqrt(6) * noise):
+        return f"its residuals have a skewness of {skewness:.1f}"
+    if abs((fitted * _standardized(np.abs(residuals))).mean()) > max(GREATEST_SPREAD_TREND, noise):
+        return "its spread changes with its mean"
+    kurtosis = (residuals**4).mean() - 3
+    if abs(kurtosis) > max(GREATEST_KURTOSIS, np.sqrt(24) * noise):
+        return f"its residuals have {'heavy' if kurtosis > 0 else 'short'} tails"
+    return ""
+
+
+def _variance_left(samples: list[Sample], *, in_logs: bool) -> float:
+    """Return the greatest share of its variance that any of the regressions leaves."""
+    fits = [sample.fitted_and_residuals(in_logs=in_logs) for sample in samples]
+    return max(float(residuals.var() / (fitted + residuals).var()) for fitted, residuals in fits)
+
+
+def transform_of(samples: list[Sample], step: float) -> tuple[Transform, str]:
+    """Choose the scale of a response, and give the reason."""
+    samples = [sample for sample in samples if len(np.unique(sample.values)) > 2]
+    if not samples:
+        return "ranks", "it has few distinct values"
+    if pile := _pile(samples):
+        return "ranks", pile
+    ties = _ties(samples, step)
+    misfit = _misfit(samples)
+    if not ties and not misfit:
+        return "normal", "its residuals look normal, and it has no floor or ceiling"
+    if _variance_left(samples, in_logs=False) >= NEARLY_DETERMINED:
+        return "ranks", ties or misfit
+    is_positive = all(min(sample.values.min(), sample.earlier.min(initial=1)) > 0 for sample in samples)
+    if misfit and is_positive and not _misfit(samples, in_logs=True):
+        return "log", f"{misfit}, and those of its logarithm look normal"
+    return "normal", "the other values nearly determine it, more finely than ranks could show"
