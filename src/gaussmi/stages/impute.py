@@ -186,7 +186,9 @@ class Imputing:
             boundaries = group.scales[places[0]].boundaries
             assert boundaries is not None
             values = self.panel.values[np.ix_(group.rows, places)]
-            found |= dict.fromkeys(places, Donors.of(values, draw.scores[:, columns], boundaries, draw.cuts[columns[0]]))
+            found |= dict.fromkeys(
+                places, Donors.of(values, draw.scores[:, columns], boundaries, draw.cuts[columns[0]])
+            )
         return found
 
     def cut(self, number: int, draws: Draws) -> Floats:

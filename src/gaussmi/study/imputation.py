@@ -99,12 +99,12 @@ class Imputation(Section):
     `dual` impute the arms apart if each is large enough.
     """
     scale: dict[Name, Transform] = {}
-    """For continuous columns: the scale on which each is modelled as normal. `ranks` is for incomplete covariates that
-    stay predictors. By default it is chosen from the data and the formulas.
+    """For continuous columns: `normal`, `log`, or `ranks`, which suits any shape and imputes only observed values. By
+    default it is chosen from the data, with an event.
     """
     step: dict[Name, Annotated[float, Field(ge=0)]] = {}
-    """For continuous columns: imputed values are rounded to multiples of this, or with 0 not at all. By default 1 for a
-    repeated score whose observed values are all whole numbers.
+    """For continuous columns: imputed values are rounded to multiples of this, or with 0 not at all. By default the
+    step of the observed values, such as 1, 5 or 0.1.
     """
     bias_check: bool | None = None
     """Whether to measure the bias of `latent`, `fcs` and `dual`, by hiding more values and imputing again. By default

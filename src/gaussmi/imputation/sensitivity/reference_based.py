@@ -11,8 +11,10 @@ and with `own` and `ref` the subject's means in their own arm and in the referen
     copy_increments     m1 = own1   m2 = ref2 + (own - ref at the last visit before dropout)
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +23,9 @@ from gaussmi.core.panel import Panel
 from gaussmi.imputation.imputation_plan import ImputationPlan
 from gaussmi.imputation.imputer import Draw, levels_of
 from gaussmi.imputation.sensitivity.departure import ReferenceBased
+
+if TYPE_CHECKING:
+    from gaussmi.imputation.ranked_scores import Donors
 
 STAYED = -1  # in place of a visit, for a subject who is not redrawn
 
@@ -57,6 +62,45 @@ def redrawn_scores(
     return np.asarray(means_after + (root[first:] @ innovations).T)
 
 
+@dataclass(frozen=True)
+class CommonScale:
+    """Puts one group's scores on a scale that all groups and visits share: intercept + slope * z, column by column.
+
+    A score that is imputed by its ranks has a latent scale of its own in each group and at each visit. Any other
+    variable's line is the identity.
+    """
+
+    intercepts: Floats
+    slopes: Floats
+
+    @classmethod
+    def of(
+        cls, panel: Panel, places: Ints, donors: "Mapping[int, Donors]", reference: "Mapping[int, Donors]"
+    ) -> "CommonScale":
+        """The shared scale is the reference arm's at the last visit. Each visit reaches it by way of the next."""
+        lines = dict.fromkeys(places.tolist(), (0.0, 1.0))
+        for series in panel.series:
+            visits = [j for j in series.places if j in reference]
+            for j, following in reversed(list(pairwise(visits))):
+                lines[j] = _composed(reference[j].line_to(reference[following]), lines[following])
+            for j in (j for j in visits if j in donors):
+                lines[j] = _composed(donors[j].line_to(reference[j]), lines[j])
+        return cls(*np.array(list(lines.values())).T)
+
+    def scores(self, scores: Floats) -> Floats:
+        return self.intercepts + self.slopes * scores
+
+    def law(self, law: NormalLaw) -> NormalLaw:
+        return NormalLaw(self.scores(law.means), law.covariance * np.outer(self.slopes, self.slopes))
+
+    def back(self, later_scores: Floats, first: int) -> Floats:
+        return (later_scores - self.intercepts[first:]) / self.slopes[first:]
+
+
+def _composed(inner: tuple[float, float], outer: tuple[float, float]) -> tuple[float, float]:
+    return outer[0] + outer[1] * inner[0], outer[1] * inner[1]
+
+
 def dropout_visits(panel: Panel) -> Ints:
     """Return each subject's first visit after the last at which any outcome was seen; STAYED if there is none."""
     seen = np.any([~np.isnan(panel.values[:, series.places]) for series in panel.series if series.is_outcome], axis=0)
@@ -71,7 +115,12 @@ def _law(draw: Draw, predictors: Floats, offset: Floats | float) -> NormalLaw:
 
 
 def follow_reference(
-    departure: ReferenceBased, panel: Panel, plan: ImputationPlan, draws: Sequence[Draw], completed: Floats
+    departure: ReferenceBased,
+    panel: Panel,
+    plan: ImputationPlan,
+    draws: Sequence[Draw],
+    completed: Floats,
+    donors: "Sequence[Mapping[int, Donors]]",
 ) -> Floats:
     """Replace the missing cells after dropout in a table that is on the model's scale.
 
@@ -84,12 +133,15 @@ def follow_reference(
     reference_predictors = in_reference.given(covariates)
     left_at = np.where(departure.subjects, dropout_visits(panel), STAYED)
 
-    for group, draw in zip(plan.groups, draws, strict=True):
+    for group, draw, own_donors in zip(plan.groups, draws, donors, strict=True):
         if not draw.extras:  # nothing was missing
             continue
         reference_draw = draws[departure.reference_group[group.rows[0]]]
         places = draw.variables[: len(draw.extras["covariance"])]  # the responses, in time order
         columns = [panel.variables[j] for j in places]
+        reference_donors = donors[departure.reference_group[group.rows[0]]]
+        own_scale = CommonScale.of(panel, places, own_donors, reference_donors)
+        reference_scale = CommonScale.of(panel, places, reference_donors, reference_donors)
         for visit in sorted(set(left_at[group.rows].tolist()) - {STAYED}):
             leavers = left_at[group.rows] == visit
             rows = group.rows[leavers]
@@ -99,14 +151,16 @@ def follow_reference(
             offset = draw.extras["offset"][leavers] if "offset" in draw.extras else 0
             scores = redrawn_scores(
                 departure.assumption,
-                draw.scores[leavers, : len(places)],
-                _law(draw, own_predictors[rows], offset),
-                _law(reference_draw, reference_predictors[rows], offset),
+                own_scale.scores(draw.scores[leavers, : len(places)]),
+                own_scale.law(_law(draw, own_predictors[rows], offset)),
+                reference_scale.law(_law(reference_draw, reference_predictors[rows], offset)),
                 first,
                 [latest_of.get(column.column) for column in columns[first:]],
             )
-            for k, redrawn in enumerate(scores.T, first):
-                if columns[k].is_ordered:
+            for k, redrawn in enumerate(reference_scale.back(scores, first).T, first):
+                if places[k] in reference_donors:
+                    redrawn = reference_donors[places[k]].taken_by(redrawn)
+                elif columns[k].is_ordered:
                     redrawn = levels_of(redrawn, reference_draw.cuts[k])
                 is_missing = np.isnan(panel.values[rows, places[k]])
                 completed[rows[is_missing], places[k]] = redrawn[is_missing]

@@ -98,7 +98,7 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     events = [*dataset.events, *chosen_arm.events, *retrieval_events(dataset, arm)]
     if not all(own.is_serial for own in candidates.values()):  # a serial model shares its parameters among the visits
         events += sparse_data_events(dataset, panel)
-    events += [*panel_events(study, dataset, panel), *escaping_events(dataset, study.output.figures)]
+    events += [*panel_events(dataset, panel), *escaping_events(dataset, study.output.figures)]
 
     designs = {}
     analysis_rows: list[Choice] = []

@@ -18,7 +18,6 @@ from gaussmi.imputation.samplers.probit.sparse_columns import move_coefficients
 from gaussmi.numerics.grid import FINE_GRID, on_grid
 from gaussmi.numerics.truncated import draw_below, draw_between
 
-
 NARROW_LEVELS = 6  # with this many, an untruncated draw so seldom lands in its interval that it is not tried
 
 

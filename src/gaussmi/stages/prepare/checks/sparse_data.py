@@ -9,8 +9,6 @@ from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import counted, listing
 from gaussmi.core.events import Event, note, warning
 from gaussmi.core.panel import Group, Panel, level_counts
-from gaussmi.stages.prepare.plan.scales import is_whole_score
-from gaussmi.study.schema import Study
 
 # A visit is sparse if those seen are both few in number and a small share, so that a small study is not sparse as such.
 HANDFUL = 20
@@ -87,16 +85,12 @@ def sparse_data_events(dataset: Dataset, panel: Panel) -> Iterator[Event]:
         yield warning("prepare", "perfect_prediction", what, strata)
 
 
-def panel_events(study: Study, dataset: Dataset, panel: Panel) -> Iterator[Event]:
+def panel_events(dataset: Dataset, panel: Panel) -> Iterator[Event]:
     """Yield the notes that hold under any model."""
     outcomes = panel.values[:, [variable.is_outcome for variable in panel.variables]]
     n_never_seen = int(np.isnan(outcomes).all(1).sum())
     if dataset.time and n_never_seen:
         what = f"{counted(n_never_seen, 'subject')} had no observed outcome, and will be imputed from covariates alone."
         yield note("prepare", "subjects_never_seen", what)
-    for outcome in dataset.repeated_outcomes:
-        if is_whole_score(panel, outcome.name) and outcome.name not in study.imputation.step:
-            what = "Every observed score is a whole number, so imputed ones are rounded too."
-            yield note("prepare", "scores_rounded", what, outcome.name)
     if not panel.to_impute.any():
         yield note("prepare", "nothing_missing", "No value is missing, so every method gives the complete-data answer.")

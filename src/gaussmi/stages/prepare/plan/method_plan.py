@@ -1,6 +1,6 @@
 """Making one method's ImputationPlan: one function for each decision, in the order in which they depend on each other.
 
-samplers that may serve -> formulas -> each column's role -> predictors -> groups -> each group's sampler and scales
+samplers that may serve -> formulas -> each column's role -> predictors -> transforms -> groups -> their samplers and scales
 """
 
 from collections.abc import Iterator
@@ -19,10 +19,12 @@ from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.problem import Predictors
 from gaussmi.imputation.samplers import SAMPLERS
 from gaussmi.stages.prepare.plan.groups import Grouping, choose_groups
+from gaussmi.stages.prepare.plan.normal_score_terms import wanted_normal_scores
 from gaussmi.stages.prepare.plan.predictor_formulas import predictor_formulas
 from gaussmi.stages.prepare.plan.predictor_terms import PredictorBuilder
+from gaussmi.stages.prepare.plan.response_scales import NAMED, ResponseScales, Transforms
 from gaussmi.stages.prepare.plan.sampler_choice import Candidates, choose_sampler, needs_of_group, needs_of_study
-from gaussmi.stages.prepare.plan.scales import NAMED, ScalePlanner
+from gaussmi.stages.prepare.plan.scales import ScalePlanner
 from gaussmi.stages.prepare.plan.undetermined import without_undetermined
 from gaussmi.stages.prepare.plan.variable_roles import in_logarithms, incomplete_covariates, roles_of
 from gaussmi.study.schema import Study
@@ -124,25 +126,34 @@ class MethodPlanner:
         )
         return choice.value == "scores", [choice]
 
-    def _scales(
-        self, builder: PredictorBuilder, predictors: Predictors, group: Group
-    ) -> tuple[list[Scale], list[Choice]]:
+    def _transforms(self, builder: PredictorBuilder, predictors: Predictors) -> Transforms:
+        if METHODS[self.method].follows_its_paper:
+            return {}
+        logged = frozenset(in_logarithms(builder.formulas)) & builder.roles.responses
+        slopes = frozenset(self.study.sources(*(name for one in self.study.formulas() for name in one.columns)))
+        named = self.study.imputation.scale
+        return ResponseScales(named, self.dataset, self.panel, predictors, self.arm, logged, slopes).choose()
+
+    def _with_normal_scores(self, builder: PredictorBuilder, predictors: Predictors) -> PredictorBuilder:
+        used = dict.fromkeys(name for formula in builder.formulas for name in formula.columns)
+        covariates = [name for name in used if name in self.dataset.named and name not in builder.roles.responses]
+        return replace(builder, normal_scores=tuple(wanted_normal_scores(self.dataset, covariates, predictors.values)))
+
+    def _scales(self, planner: ScalePlanner, group: Group) -> tuple[list[Scale], list[Choice]]:
         if METHODS[self.method].follows_its_paper:
             return [Scale(bounds=self.dataset[variable.column].bounds) for variable in self.panel.variables], []
-        logged = frozenset(in_logarithms(builder.formulas)) & builder.roles.responses
-        planner = ScalePlanner(self.study.imputation, self.dataset, self.panel, predictors, logged)
         chosen = planner.of_group(group)
         return [one.scale for one in chosen], list(planner.choices(group, chosen))
 
     def _group_plan(
-        self, builder: PredictorBuilder, predictors: Predictors, group: Group
+        self, planner: ScalePlanner, predictors: Predictors, group: Group
     ) -> tuple[GroupPlan, list[Choice]]:
         needs = needs_of_study(self.study, self.dataset)
         needs |= dict.fromkeys(needs_of_group(self.panel, predictors, group), "")
         sampler, reason = choose_sampler(self.candidates, needs)
         value = f"{sampler} ({SAMPLERS[sampler].summary})"
         of_sampler = Choice(choice="sampler", value=value, reason=reason, key=f"imputation.{self.method}.sampler")
-        scales, of_scales = self._scales(builder, predictors, group)
+        scales, of_scales = self._scales(planner, group)
         as_scores, of_coding = self._ordinal_coding(predictors, group)
         plan = GroupPlan(group.label, group.rows, sampler, tuple(scales), as_scores)
         return plan, [of_sampler, *of_scales, *of_coding]
@@ -209,14 +220,20 @@ class MethodPlanner:
     def plan(self) -> Planned:
         builder = self._builder("predictors")
         predictors, redundant = builder.build()
+        transforms = self._transforms(builder, predictors)
+        if any(transform == "ranks" for transform, _ in transforms.values()):
+            builder = self._with_normal_scores(builder, predictors)
+            predictors, _ = builder.build()
         if self.candidates.is_serial:
             predictors = replace(predictors, markov_series=self._markov_series())
         grouping = self._grouping(builder, predictors)
 
+        is_serial = self.candidates.is_serial
+        planner = ScalePlanner(self.study.imputation, self.dataset, self.panel, predictors, transforms, is_serial)
         choices = []
         groups = []
         for group in grouping.groups:
-            group_plan, own_choices = self._group_plan(builder, predictors, group)
+            group_plan, own_choices = self._group_plan(planner, predictors, group)
             groups.append(group_plan)
             choices += own_choices
         choices += self._model_choices(builder, predictors, grouping)
@@ -228,7 +245,7 @@ class MethodPlanner:
 
         distinct_choices = tuple(dict.fromkeys(replace(choice, method=self.method) for choice in choices))
         plan = ImputationPlan(self.method, grouping.by, tuple(groups), predictors, propensity, distinct_choices)
-        events = tuple(self._events(builder, predictors, grouping))
+        events = (*self._events(builder, predictors, grouping), *planner.events())
         return Planned(plan, builder, events, [name for name in redundant if name in self.study.data.covariates])
 
 

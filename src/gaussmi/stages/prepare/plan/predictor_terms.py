@@ -15,6 +15,7 @@ from gaussmi.core.panel import Panel
 from gaussmi.imputation.problem import Predictors
 from gaussmi.numerics.rows import independent_columns
 from gaussmi.stages.prepare.plan.context_terms import PredictorTerm, fate_terms, sampling_terms, status_terms
+from gaussmi.stages.prepare.plan.normal_score_terms import NormalScore
 from gaussmi.stages.prepare.plan.variable_roles import Roles
 
 
@@ -83,6 +84,7 @@ class PredictorBuilder:
     is_serial: bool
     has_context: bool  # whether deaths, treatment status and the sampling design are predictors too
     left_out: frozenset[str] = frozenset()  # terms, by name
+    normal_scores: tuple[NormalScore, ...] = ()  # of covariates, as further predictors
 
     def _complete_terms(self, dataset: Dataset) -> Iterator[PredictorTerm]:
         """Yield the terms that are known for everyone. Each is evaluated once for each profile of covariates."""
@@ -100,6 +102,9 @@ class PredictorBuilder:
                     term = _as_serial_term(term)
                 if not np.isnan(term.values).any():
                     yield replace(term, values=term.values[profile])
+        for score in self.normal_scores:
+            if score.column not in roles.incomplete_covariates:
+                yield PredictorTerm(score.name, frozenset({score.column}), score.of(dataset[score.column].values))
         if self.has_context:
             yield from fate_terms(dataset, is_serial=self.is_serial)
             yield from status_terms(self.original, dataset, self.arm, is_serial=self.is_serial)
@@ -127,6 +132,9 @@ class PredictorBuilder:
             for name, recipe in open_terms(formula, self.original, dataset, covariates, roles.responses, place):
                 values = np.nan_to_num(value_of(recipe, at_median.__getitem__), posinf=0, neginf=0)
                 yield Candidate(PredictorTerm(name, frozenset(), values[:, None]), 0, recipe)
+        for score in (score for score in self.normal_scores if score.column in covariates):
+            j = place(score.column, 0)
+            yield Candidate(PredictorTerm(score.name, frozenset(), score.of(at_median[j])[:, None]), 0, score.recipe(j))
 
     def _candidates(self, dataset: Dataset) -> tuple[list[Candidate], Floats | None]:
         """Return the columns with one value for each subject; and a serial model's time-varying terms.

@@ -1,29 +1,33 @@
 """Each continuous variable's scale: its transform, the limits of its draws, and the step that it is recorded in."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
 from gaussmi.core.arrays import Floats
 from gaussmi.core.choices import Choice
-from gaussmi.core.dataset import Column, Dataset
+from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, suggestion
+from gaussmi.core.events import Event, note
 from gaussmi.core.panel import Group, Panel, places_by_column
-from gaussmi.core.scale import Scale, Transform
+from gaussmi.core.scale import DECIMALS, Scale, Transform
 from gaussmi.imputation.problem import Predictors
+from gaussmi.imputation.ranked_scores import boundaries_of
 from gaussmi.numerics.standardize import Standardizer
+from gaussmi.stages.prepare.plan.response_scales import NAMED, Transforms
+from gaussmi.stages.prepare.plan.score_shapes import SUBJECTS_PER_PREDICTOR, step_of
 from gaussmi.study.imputation import Imputation
 
-SUBJECTS_PER_PREDICTOR = 10  # in the regression whose residuals are judged; further predictors are left out
-GREATEST_SKEWNESS = 1.0  # of those residuals; an exponential distribution has 2
+GREATEST_SKEWNESS = 1.0  # of a covariate's residuals; an exponential distribution has 2
 GREATEST_TIE = 0.25  # the share of subjects at one value, such as zero, that a normal model can pass for
 # A draw of a covariate stays within half its least and twice its greatest observed value, where it might otherwise
 # change sign or, from a logarithm, be absurd.
 FLOOR_FACTOR = 0.5
 CEILING_FACTOR = 2.0
-NAMED = "the study names it"
+HOW = {"normal": "as normal", "log": "as normal in its logarithm", "ranks": "by its ranks, and takes observed values"}
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,6 @@ def check_scale_keys(settings: Imputation, dataset: Dataset) -> None:
     for name, transform in settings.scale.items():
         if transform == "log" and np.nanmin(dataset[name].values) <= 0:
             raise InputError(f"imputation.scale: '{name}' is not always positive, so it has no logarithm. Use normal.")
-
-
-def is_whole_score(panel: Panel, name: str) -> bool:
-    """Return whether a column is a repeated outcome, and a score whose observed values are all whole numbers."""
-    scores = [series for series in panel.series if series.name == name and series.is_outcome and not series.n_levels]
-    return any(not np.nan_to_num(panel.values[:, series.places] % 1).any() for series in scores)
 
 
 def _misfit(values: Floats, design: Floats) -> tuple[float, float]:
@@ -100,10 +98,18 @@ class ScalePlanner:
     dataset: Dataset
     panel: Panel
     predictors: Predictors
-    logged: frozenset[str]  # the responses that a formula takes the logarithm of
+    transforms: Transforms  # of the responses
+    is_serial: bool
 
-    def _step(self, column: Column) -> float:
-        return self.settings.step.get(column.name, 1.0 if is_whole_score(self.panel, column.name) else 0.0)
+    @cached_property
+    def _steps(self) -> dict[str, float]:
+        """Of each continuous column."""
+        steps = {}
+        for name, places in places_by_column(self.panel.variables).items():
+            values = self.panel.values[:, places]
+            if self.dataset[name].kind == "continuous":
+                steps[name] = self.settings.step.get(name, step_of(values[~np.isnan(values)]))
+        return steps
 
     def _bounds(self, j: int) -> tuple[float, ...]:
         """Return the study's bounds; or else, for a covariate that is never negative, ones that keep it so."""
@@ -111,24 +117,26 @@ class ScalePlanner:
         least = float(np.nanmin(self.panel.values[:, j]))
         if column.bounds or column.role == "outcome" or least < 0:
             return column.bounds
-        return (FLOOR_FACTOR * least, np.inf)
+        step = self._steps[column.name]
+        floor = FLOOR_FACTOR * least
+        return (round(float(np.ceil(floor / step) * step), DECIMALS) if step else floor, np.inf)
 
-    def _of_response(self, j: int) -> ScaleChoice:
-        column = self.dataset[self.panel.variables[j].column]
-        transform: Transform = "normal"
-        reason = "it is modelled jointly with the other responses, in its own units"
-        if column.name in self.settings.scale:
-            transform = self.settings.scale[column.name]
-            reason = NAMED
-        elif column.name in self.logged:
-            transform = "log"
-            reason = "a formula has its logarithm as a term"
+    def _boundaries(self, j: int, group: Group) -> Floats:
+        """A serial model's visits share their cuts, and so their levels."""
+        name = self.panel.variables[j].column
+        places = places_by_column(self.panel.variables)[name] if self.is_serial else [j]
+        values = self.panel.values[np.ix_(group.rows, places)]
+        return boundaries_of(values[~np.isnan(values)])
+
+    def _of_response(self, j: int, group: Group) -> ScaleChoice:
+        name = self.panel.variables[j].column
+        transform, reason = self.transforms.get(name, ("normal", "none of it is imputed"))
+        scale = Scale(transform, step=self._steps[name], bounds=self._bounds(j))
         if transform == "ranks":
-            raise InputError(
-                f"`ranks` is for a covariate that stays a predictor, and '{column.name}' is modelled jointly with the "
-                "outcome. Use normal or log in imputation.scale."
-            )
-        return ScaleChoice(Scale(transform, step=self._step(column), bounds=self._bounds(j)), reason)
+            boundaries = self._boundaries(j, group)
+            # A visit with one value has no ranks. It is imputed as that value, as a normal one would be.
+            scale = replace(scale, boundaries=boundaries) if len(boundaries) else replace(scale, transform="normal")
+        return ScaleChoice(scale, reason)
 
     def _of_covariate(self, j: int, group: Group) -> ScaleChoice:
         column = self.dataset[self.panel.variables[j].column]
@@ -141,18 +149,22 @@ class ScalePlanner:
             complete = self.predictors.values[group.rows, : self.predictors.n_complete]
             design = Standardizer.whitening(complete)(complete)
             transform, reason = nearest_to_normal(values[is_seen], design[is_seen])
-        return ScaleChoice(covariate_scale(transform, values[is_seen], self._step(column), self._bounds(j)), reason)
+        return ScaleChoice(
+            covariate_scale(transform, values[is_seen], self._steps[column.name], self._bounds(j)), reason
+        )
 
     def of_group(self, group: Group) -> list[ScaleChoice]:
         """Return the scale of each variable of the wide table."""
-        scales = []
+        scales: list[ScaleChoice] = []
         for j, variable in enumerate(self.panel.variables):
             if variable.kind != "continuous":
                 scales.append(ScaleChoice(Scale(), ""))
             elif j in self.predictors.incomplete_covariates:
                 scales.append(self._of_covariate(j, group))
+            elif self.is_serial and variable.visit:
+                scales.append(scales[-1])
             else:
-                scales.append(self._of_response(j))
+                scales.append(self._of_response(j, group))
         return scales
 
     def choices(self, group: Group, scales: list[ScaleChoice]) -> Iterator[Choice]:
@@ -164,11 +176,9 @@ class ScalePlanner:
             first = scales[places[0]]
             is_of_group = places[0] in self.predictors.incomplete_covariates
             subject = name + where * is_of_group
-            yield Choice(
-                choice=f"scale of {subject}", value=first.scale.transform, reason=first.reason, key="imputation.scale"
-            )
-            if self.dataset[name].role == "outcome" or name in self.settings.step:
-                yield self._step_choice(name)
+            transform, reason = self.transforms.get(name, (first.scale.transform, first.reason))
+            yield Choice(choice=f"scale of {subject}", value=transform, reason=reason, key="imputation.scale")
+            yield self._step_choice(name)
             if first.scale.bounds != self.dataset[name].bounds:
                 reason = "no observed value is negative"
                 value = "half the least observed"
@@ -179,11 +189,23 @@ class ScalePlanner:
                 yield Choice(choice=f"greatest imputed {subject}", value=value, reason=reason, key="imputation.scale")
 
     def _step_choice(self, name: str) -> Choice:
-        step = self._step(self.dataset[name])
-        reason = "every observed score is a whole number" if step else "only a score in whole numbers is rounded"
+        step = self._steps[name]
+        reason = "every observed value is one" if step else "the observed values have no common step"
         return Choice(
             choice=f"rounding of {name}",
             value=f"to multiples of {step:g}" if step else "none",
             reason=NAMED if name in self.settings.step else reason,
             key="imputation.step",
         )
+
+    def events(self) -> Iterator[Event]:
+        """Tell of the scale and the step that the data chose for each imputed response."""
+        for name, (transform, reason) in self.transforms.items():
+            if not self.panel.to_impute[:, places_by_column(self.panel.variables)[name]].any():
+                continue
+            if name not in self.settings.scale:
+                what = f"'{name}' is imputed {HOW[transform]}: {reason}. imputation.scale chooses another scale."
+                yield note("prepare", "scale_chosen", what, name)
+            if self._steps[name] and name not in self.settings.step and transform != "ranks":
+                what = f"Every observed value is a multiple of {self._steps[name]:g}, so imputed ones are rounded too."
+                yield note("prepare", "scores_rounded", what, name)
