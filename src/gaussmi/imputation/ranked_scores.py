@@ -60,7 +60,7 @@ class Donors:
         return cls(np.sort(values[is_seen]), np.sort(scores[is_seen]), boundaries, padded_cuts[: len(boundaries)])
 
     def taken_by(self, scores: Floats) -> Floats:
-        """Return the value that each z takes. If its level has no seen cell, that is the next value above, or the last."""
+        """Return the value that each z takes. If its level has no seen cell, that is the next above, or the last."""
         nearest = np.searchsorted((self.scores[1:] + self.scores[:-1]) / 2, scores)
         starts = np.concatenate([[0], np.searchsorted(self.values, self.boundaries), [len(self.values)]])
         level = np.searchsorted(self.cuts, scores)

@@ -180,7 +180,7 @@ class Imputing:
         sharing = [[j] for j in column_of]
         if SAMPLERS[group.sampler].is_serial:
             sharing = [series.places for series in self.panel.series if series.places[0] in column_of]
-        found = {}
+        found: dict[int, Donors] = {}
         for places in sharing:
             columns = [column_of[j] for j in places]
             boundaries = group.scales[places[0]].boundaries
@@ -229,7 +229,7 @@ class Imputing:
         return values
 
     def spread_over_steps(self, number: int, values: Floats) -> Floats:
-        """Move each taken value at random within its step, in place. A shift of part of a step then moves that share."""
+        """Move each taken value at random within its step, in place, so that a shift of part of one moves some."""
         rng = self._rng("spread", number)
         for j, rows, scale in self._imputed_numbers:
             if scale.boundaries is not None:

@@ -88,13 +88,13 @@ class CommonScale:
         return cls(*np.array(list(lines.values())).T)
 
     def scores(self, scores: Floats) -> Floats:
-        return self.intercepts + self.slopes * scores
+        return np.asarray(self.intercepts + self.slopes * scores)
 
     def law(self, law: NormalLaw) -> NormalLaw:
         return NormalLaw(self.scores(law.means), law.covariance * np.outer(self.slopes, self.slopes))
 
     def back(self, later_scores: Floats, first: int) -> Floats:
-        return (later_scores - self.intercepts[first:]) / self.slopes[first:]
+        return np.asarray((later_scores - self.intercepts[first:]) / self.slopes[first:])
 
 
 def _composed(inner: tuple[float, float], outer: tuple[float, float]) -> tuple[float, float]:

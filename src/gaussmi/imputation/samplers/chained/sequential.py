@@ -245,7 +245,7 @@ class SequentialChains:
         """Return the scores of cells whose values are settled. They are drawn last, at the final thresholds."""
         values = self.values[chain, subjects, j]
         if self.is_continuous[j]:
-            return values
+            return np.asarray(values)
         thresholds = self.edges[chain, j, 1 : self.variables[j].n_levels]
         return scores_within_levels(self.predictor[chain, subjects, j], thresholds, values, self.rng)
 

@@ -90,7 +90,7 @@ def move_cuts(
     noise_variance = reach * (2 - reach)
 
     def drift(point: _Point) -> Floats:
-        return reach * np.clip(_gradient(point, numbers, from_distances) @ root, -STEEPEST, STEEPEST)
+        return np.asarray(reach * np.clip(_gradient(point, numbers, from_distances) @ root, -STEEPEST, STEEPEST))
 
     old = _Point.at(state.cuts[:, j, :n_cuts], numbers, mean, sd)
     noise = rng.standard_normal((state.n_chains, n_cuts - 1))

@@ -1,6 +1,6 @@
 """Making one method's ImputationPlan: one function for each decision, in the order in which they depend on each other.
 
-samplers that may serve -> formulas -> each column's role -> predictors -> transforms -> groups -> their samplers and scales
+samplers that may serve -> formulas -> each column's role -> predictors -> transforms -> groups -> samplers and scales
 """
 
 from collections.abc import Iterator

@@ -20,7 +20,7 @@ Transforms = Mapping[str, tuple[Transform, str]]  # by column, each with its rea
 
 
 def _by_likeness(predictors: Floats, values: Floats) -> Floats:
-    """Return the predictors that vary, those most correlated with the values first, so that their order is no matter."""
+    """Return the predictors that vary, the most correlated with the values first, whatever order they came in."""
     varying = predictors[:, np.ptp(predictors, axis=0) > 0]
     standardized = (varying - varying.mean(0)) / varying.std(0)
     return np.asarray(standardized[:, np.argsort(-np.abs((values - values.mean()) @ standardized), kind="stable")])
@@ -47,7 +47,7 @@ class ResponseScales:
         values = self.panel.values
         rows = np.flatnonzero(members & ~np.isnan(values[:, j]))
         rows = rows[:: len(rows) // MOST_SUBJECTS + 1]
-        has_earlier = ~np.isnan(values[np.ix_(rows, earlier_places)]).any(1)
+        has_earlier = ~np.isnan(values[rows][:, earlier_places]).any(1)
         if has_earlier.sum() * 2 > len(rows):
             rows = rows[has_earlier]
         else:
@@ -55,7 +55,7 @@ class ResponseScales:
         own = values[rows, j]
         predictors = np.column_stack([self.predictors.values[rows], self._others(j)[rows]])
         ordered = _by_likeness(predictors, own) if len(rows) else predictors
-        return Sample(own, ordered, values[np.ix_(rows, earlier_places)])
+        return Sample(own, ordered, values[rows][:, earlier_places])
 
     def _samples(self, places: list[int]) -> Iterator[Sample]:
         """Yield one for each arm at each visit that has something to impute."""

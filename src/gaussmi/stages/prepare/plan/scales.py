@@ -125,7 +125,7 @@ class ScalePlanner:
         """A serial model's visits share their cuts, and so their levels."""
         name = self.panel.variables[j].column
         places = places_by_column(self.panel.variables)[name] if self.is_serial else [j]
-        values = self.panel.values[np.ix_(group.rows, places)]
+        values = self.panel.values[:, places][group.rows]
         return boundaries_of(values[~np.isnan(values)])
 
     def _of_response(self, j: int, group: Group) -> ScaleChoice:
