@@ -35,8 +35,9 @@ class OrderedDraw(NamedTuple):
 class OrderedPosterior:
     """The posterior of each chain's thresholds and slopes.
 
-    Draws are made of the *free* parameters: the first threshold, the logarithms of the gaps, and the slopes. Any
-    values of those give thresholds that are in order.
+    Draws are made of the *free* parameters: the threshold nearest the median, the logarithms of the gaps, and the
+    slopes. Any values of those give thresholds that are in order. Counted from an end instead, the errors of the normal
+    approximation in its sparse levels would pass to the well determined thresholds.
     """
 
     def __init__(self, design: Floats, counts: Floats):
@@ -44,6 +45,8 @@ class OrderedPosterior:
         self.counts = counts
         self.n_cuts = counts.shape[2] - 1
         self.n_slopes = design.shape[2]
+        cumulative = np.cumsum(counts.sum((0, 1)))
+        self.middle = int(np.abs(cumulative[:-1] - cumulative[-1] / 2).argmin())
         # The successes and trials of the binary regression at each threshold, (chains, rows, thresholds).
         self.just_below = counts[..., :-1]
         self.beside = counts[..., :-1] + counts[..., 1:]
@@ -95,8 +98,10 @@ class OrderedPosterior:
             return mode, covariance
         gaps = np.diff(mode[:, :n_cuts])
         free = mode.copy()
+        free[:, 0] = mode[:, self.middle]
         free[:, 1:n_cuts] = np.log(gaps)
         jacobian = np.tile(np.eye(n_cuts + self.n_slopes), (len(mode), 1, 1))
+        jacobian[:, 0, :n_cuts] = np.arange(n_cuts) == self.middle
         jacobian[:, 1:n_cuts, :n_cuts] = self.to_gaps / gaps[..., None]
         return free, jacobian @ covariance @ jacobian.mT
 
@@ -104,7 +109,8 @@ class OrderedPosterior:
         """Return the thresholds and slopes that free parameters stand for."""
         gaps = np.exp(free[..., 1 : self.n_cuts])
         point = free.copy()
-        point[..., 1 : self.n_cuts] = free[..., :1] + np.cumsum(gaps, axis=-1)
+        point[..., 0] -= gaps[..., : self.middle].sum(-1)
+        point[..., 1 : self.n_cuts] = point[..., :1] + np.cumsum(gaps, axis=-1)
         return point
 
     def log_density(self, free: Floats) -> Floats:
