@@ -169,11 +169,6 @@ LATENT = {"method": "latent"}
 SERIAL = {"long": True, "visits": 10, "together": True, "response": "score", "analysis": "adjusted"}
 STOPPING = {"event": "treatment_policy", "visits": 5, "response": "score", "analysis": "coefficient"}
 KNOWN_FAULTS = {
-    "a score analysed in logarithms": {"shape": "skewed", "response": "logarithm", "analysis": "adjusted"},
-    "a score near its floor": {"shape": "floor"},
-    "a score in half points": {"shape": "half points"},
-    "a score skewed to the left": {"shape": "left skew"},
-    "counts": {"shape": "counts"},
     "clusters whose arms differ in their correlation": {
         "design": "clusters",
         "shape": "binary",
@@ -216,6 +211,13 @@ KNOWN_FAULTS = {
         "analysis": "coefficient",
     },
 }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["skewed", "floor", "half points", "left skew", "counts"])
+def test_a_score_of_this_shape_is_right(shape):
+    in_logarithms = {"response": "logarithm", "analysis": "adjusted"} if shape == "skewed" else {}
+    assert verdict_on(STRONG | {"shape": shape} | in_logarithms).faults == []
 
 
 def test_a_fixed_value_of_a_logged_variable_is_in_its_own_units():

@@ -212,9 +212,8 @@ def test_a_discrete_gap_is_weighted_by_the_later_regression():
     assert_agree(found_in_gaps(completed), Estimate(expected))
 
 
-@pytest.mark.xfail(strict=True, reason="a gap's score is drawn between the old cuts, and handed back with new ones")
 def test_a_discrete_gap_is_handed_back_at_the_level_that_was_drawn():
-    """Here 6% of gaps change level, and 11% with a fifth of the subjects, which weakens the link to later visits."""
+    """Its score must lie between the cuts that come with it, and not those of an earlier sweep."""
     problem = problem_of([visit(0, 3), visit(1, 2)], table_of(WITH_GAPS))
     drawn = sampled_levels(problem, 20, 3, np.random.default_rng(6))
     assert np.array_equal(imputations("sequential", problem, 20, 3, np.random.default_rng(6)), drawn)
