@@ -53,7 +53,7 @@ def acupuncture():
 
 MICE = {
     macular_oedema: {"proportion[good]": 0.546},
-    skin_cancer: {"proportion[any|trt=0]": 0.189, "proportion[any|trt=1]": 0.169},
+    skin_cancer: {"proportion[any|trt=0]": 0.169, "proportion[any|trt=1]": 0.189},
     alcohol_problems: {"mean[rapi]": 5.96, "proportion[none]": 0.307, "proportion[many]": 0.171},
     acupuncture: {"risk_difference[treat=2 vs 1,time=12]": 0.214},
 }

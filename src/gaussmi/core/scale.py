@@ -13,6 +13,21 @@ from gaussmi.core.arrays import Floats
 
 Transform = Literal["normal", "log", "ranks"]
 DECIMALS = 9  # 3 * 0.1 is not the number that a file means by 0.3, and rounding to these makes it so
+MOST_DECIMALS = 4  # a step that is finer could move no result
+STORAGE_ERROR = 2e-7  # relative; some formats keep numbers in single precision
+MOST_STEPS = 1e6  # up to the largest value; with more, any number is within that error of a step
+
+
+def step_of(seen: Floats) -> float:
+    """Return the largest decimal that every value is a multiple of, such as 5 or 0.1; or 0 if there is none."""
+    distinct = np.unique(np.abs(seen))
+    for decimals in range(MOST_DECIMALS + 1):
+        scaled = distinct * 10**decimals
+        whole = scaled.round()
+        if scaled[-1] <= MOST_STEPS and (np.abs(scaled - whole) <= STORAGE_ERROR * np.maximum(scaled, 1)).all():
+            divisor = int(np.gcd.reduce(whole.astype(np.int64))) if len(distinct) > 2 else 1
+            return divisor / 10.0**decimals
+    return 0.0
 
 
 @dataclass(frozen=True)

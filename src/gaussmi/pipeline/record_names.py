@@ -54,6 +54,7 @@ LOCATIONS = {
     "Arms": "stages.missingness:Arms",
     "Comparison": "stages.missingness:Comparison",
     "Missingness": "stages.missingness:Missingness",
+    "Bins": "stages.histograms:Bins",
     "GridFits": "stages.tipping:GridFits",
     "Bias": "stages.bias_check.drift:Bias",
     "BiasCheck": "stages.bias_check.verdict:BiasCheck",

@@ -21,7 +21,7 @@ FOLDERS = ("prepared", "correlations", "available", "figures", "logs", "benchmar
 EXPORTS = {"mice": ("mice.csv", "mice.R"), "stata": ("stata.dta", "stata.do"), "sas": ("sas.csv", "sas.sas")}
 TABLES = ("results.json", "pooled.csv", "events.csv", "joint_tests.csv", "complete_cases.csv")
 FIGURES = re.compile(
-    r"(trajectories|traces|overview|(forest|levels|propensities|tipping|performance|estimates|spread)-.+)\.(svg|pdf)"
+    r"(trajectories|traces|overview|(forest|levels|values|propensities|tipping|performance|estimates|spread)-.+)\.(svg|pdf)"
 )
 BASE_MB, BASE_MINUTES = 600, 10
 MB_PER_MILLION_CELLS, MINUTES_PER_MILLION_CELLS = 500, 10

@@ -11,6 +11,7 @@ from gaussmi.core.events import Event, note, placed
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.imputer import Diagnostics, Pilot
 from gaussmi.imputation.moments import pairwise_correlation
+from gaussmi.stages.histograms import bins_of
 from gaussmi.stages.impute import Completed
 
 
@@ -25,6 +26,7 @@ class Description:
     diagnostics: tuple[Diagnostics, ...]  # for each group
     summaries: Mapping[str, Floats]  # (groups, imputations, ...), as the imputer named them
     events: tuple[Event, ...]
+    imputed_histograms: tuple[Floats, ...] = ()  # (arms, bins) for each of `bins_of`
 
 
 def counts_by_arm(panel: Panel, values: Floats, arm: Ints) -> Floats:
@@ -92,12 +94,16 @@ def describe(panel: Panel, arm: Ints, log: DrawLog, completed: Iterable[Complete
     """Summarize a stream of completed tables, holding one at a time."""
     is_missing = np.isnan(panel.values)
     is_observed_outcome = ~is_missing & [variable.is_outcome for variable in panel.variables]
+    all_bins = bins_of(panel)
     imputed_counts = []
+    histograms = []
     means = []
     correlations = []
     changed_shares = []
     for one in completed:
-        imputed_counts.append(counts_by_arm(panel, np.where(is_missing, one.values, np.nan), arm))
+        imputed = np.where(is_missing, one.values, np.nan)
+        imputed_counts.append(counts_by_arm(panel, imputed, arm))
+        histograms.append([bins.counts(imputed, arm) for bins in all_bins])
         means.append(np.nanmean(one.values, axis=0))
         correlations.append(pairwise_correlation(one.values)[0])
         is_changed = is_observed_outcome & (one.values != panel.values)
@@ -111,4 +117,5 @@ def describe(panel: Panel, arm: Ints, log: DrawLog, completed: Iterable[Complete
         diagnostics=tuple(pilot.diagnostics for pilot in log.pilots),
         summaries=log.summaries,
         events=log.events,
+        imputed_histograms=tuple(np.mean(of_variable, axis=0) for of_variable in zip(*histograms, strict=True)),
     )

@@ -12,6 +12,7 @@ from gaussmi.core.panel import Panel, Variable
 from gaussmi.imputation.moments import pairwise_correlation
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.stages.describe import counts_by_arm
+from gaussmi.stages.histograms import Bins, bins_of
 from gaussmi.stages.missed_visits import as_measures, predictors_of_missingness
 from gaussmi.stages.subject_flow import ENDED, MISSING, NOT_APPLICABLE, OBSERVED, fates_of
 
@@ -58,6 +59,8 @@ class Missingness:
     comparisons: tuple[Comparison, ...]
     predictors: Pooled | None
     n_others: int = 0  # who are not completers, leaving out those who were seen at every visit until they died
+    bins: tuple[Bins, ...] = ()  # of the imputed numbers
+    observed_histograms: tuple[Floats, ...] = ()  # (arms, bins) for each of those
 
 
 def arms_of(dataset: Dataset, by: str | None) -> Arms:
@@ -98,6 +101,7 @@ def missingness(dataset: Dataset, panel: Panel, arms: Arms) -> Missingness:
     seen_until_death = (outcome_fates == ENDED).any(1) & (outcome_fates != MISSING).all(1)
     others = ~completes & ~seen_until_death
     covariates = [column for column in dataset.covariates if len(column.values) > 1]  # not those of the visit alone
+    all_bins = bins_of(panel)
     return Missingness(
         n_subjects=dataset.n_subjects,
         n_completers=int(completes.sum()),
@@ -116,4 +120,6 @@ def missingness(dataset: Dataset, panel: Panel, arms: Arms) -> Missingness:
         comparisons=tuple(_comparisons(dataset, [*covariates, *dataset.outcomes], completes, others)),
         predictors=predictors_of_missingness(dataset, covariates, completes),
         n_others=int(others.sum()),
+        bins=all_bins,
+        observed_histograms=tuple(bins.counts(panel.values, arms.arm) for bins in all_bins),
     )

@@ -83,3 +83,15 @@ def test_a_covariate_of_the_cluster_is_hidden_for_whole_clusters():
     dataset, panel, (hidden,) = hidden_cells(study(data={"cluster": "school", "covariates": ["arm", "ses"]}), frame)
     place = [variable.column for variable in panel.variables].index("ses")
     assert set(np.bincount(dataset.sampling.unit, hidden[:, place])) == {0, 10}
+
+
+def test_who_is_hidden_does_not_follow_the_studys_own_gaps():
+    """Here those with a gap are high at the last visit, so to spare them would be to hide the low values."""
+    rng = np.random.default_rng(1)
+    y = 1.0 * (rng.random((N, 3)) < 0.5)
+    leaves = rng.random(N) < 0.3
+    y[~leaves & (rng.random(N) < 0.6 * y[:, 2]), 1] = np.nan
+    y[leaves, 2] = np.nan
+    dataset, _, (hidden,) = hidden_cells(study(), long(y, arm=np.arange(N) % 2))
+    last = dataset["y"].values[:, 2]
+    assert hidden[last == 1, -1].mean() == pytest.approx(hidden[last == 0, -1].mean(), abs=0.025)

@@ -130,6 +130,11 @@ def imputation_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]
     data, further = inputs.missingness, list[Part]()
     if places := drawn_places(inputs):
         yield plots.trajectories(gallery, inputs, places)
+    for k, bins in enumerate(data.bins[: plots.MOST_PANELS]):
+        if data.variables[bins.place].is_outcome and data.visits:
+            yield plots.histograms(gallery, inputs, k)
+        else:
+            further.append(plots.histograms(gallery, inputs, k))
     for column in dict.fromkeys(v.column for v in data.variables if v.is_outcome and v.kind == "ordinal"):
         places = [j for j, variable in enumerate(data.variables) if variable.column == column]
         if data.missing_counts[places].any() and len(places) <= plots.MANY_VISITS:

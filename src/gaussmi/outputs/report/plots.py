@@ -21,6 +21,7 @@ from gaussmi.stages.results import Grid
 
 MOST_PANELS = 12
 MANY_VISITS = 20
+OBSERVED_BARS = "0.8"
 
 
 def _shares(counts: Floats) -> Floats:
@@ -93,6 +94,38 @@ def trajectories(gallery: Gallery, inputs: ReportInputs, places: Sequence[int]) 
         "those who are missing differ from those who are seen."
     )
     return gallery.add(figure, "trajectories", caption)
+
+
+def histograms(gallery: Gallery, inputs: ReportInputs, k: int) -> Picture:
+    """Draw the distribution of the k-th imputed number in each arm: observed, and as each method imputed it."""
+    data = inputs.missingness
+    edges = data.bins[k].edges
+    variable = data.variables[data.bins[k].place]
+    name = inputs.words.column(variable.column)
+    observed = np.nan_to_num(_shares(data.observed_histograms[k]))
+    imputed = {method: _shares(inputs.summaries[method].imputed_histograms[k]) for method in inputs.methods}
+    tallest = np.nanmax([observed, *imputed.values()])
+    figure, panels = _arm_panels(gallery, inputs)
+    for arm, axes in enumerate(panels):
+        axes.stairs(observed[arm], edges, fill=True, color=OBSERVED_BARS)
+        for method, shares in imputed.items():
+            axes.plot(
+                (edges[1:] + edges[:-1]) / 2, shares[arm], linewidth=1, **gallery.look(method) | {"markersize": 3}
+            )
+        axes.set_title(short(capital(inputs.arm_names[arm]), 40), y=1)
+        axes.set_xlabel(short(name, 40), labelpad=1)
+        axes.set_ylim(0, 1.05 * tallest)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    looks = [{"color": OBSERVED_BARS, "marker": "s", "markersize": 9}, *map(gallery.look, imputed)]
+    gallery.legend(figure, ["observed", *map(inputs.words.method, imputed)], looks)
+    when = ""
+    if variable.visit is not None and inputs.dataset.time:
+        when = f" at {inputs.words.column(inputs.dataset.time.name)} {data.visits[variable.visit]}"
+    caption = (
+        f"The distribution of {name}{when}: the observed values (bars), and the imputed ones. They may lie apart, "
+        "but should have the same kind of shape and the same limits. The outermost bins hold all that lies beyond."
+    )
+    return gallery.add(figure, f"values-{variable.column}", caption)
 
 
 def level_shares(gallery: Gallery, inputs: ReportInputs, places: Sequence[int], method: str) -> Picture:

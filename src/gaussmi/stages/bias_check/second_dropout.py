@@ -6,7 +6,10 @@ Each chance is a logistic regression on what is still visible, so what remains i
         the visit's crude rate, the arm, the rank of the last outcome in each arm, the complete covariates' ranks,
         whether the last visit was missed, and whether the subject is off treatment
     lacking a variable that is measured once:
-        the complete variables' ranks, and those of the better observed ones
+        the complete variables' ranks, and those of the better observed ones and whether they are lacking
+
+A repeat reads its own losses where the fit read the study's. In real data those who miss a visit differ at the others,
+so to hide by the study's own gaps would be to hide by the values themselves.
 """
 
 from collections.abc import Callable
@@ -127,18 +130,18 @@ class SecondDropout:
         places = [j for j, variable in enumerate(self.panel.variables) if variable.visit is None and n_missing[j]]
         return sorted(places, key=lambda j: n_missing[j])
 
-    def _single_design(self, position: int, is_visible: Bools) -> Floats:
+    def _single_design(self, position: int, is_visible: Bools, is_lost: Bools) -> Floats:
         earlier = self._single_variables[max(position - MOST_EARLIER, 0) : position]
         ranks = np.where(is_visible[:, earlier], self._ranks[:, earlier], 0)
         intercept = np.ones((len(ranks), 1))
-        return np.hstack([intercept, self._always_seen, ranks, ~is_visible[:, earlier]])
+        return np.hstack([intercept, self._always_seen, ranks, is_lost[:, earlier]])
 
     @cached_property
     def _single_chances(self) -> list[Chance]:
         is_seen = ~np.isnan(self.panel.values)
         return [
             _fitted_chance(
-                self._single_design(position, is_seen)[self._sampled], self.panel.to_impute[self._sampled, j]
+                self._single_design(position, is_seen, ~is_seen)[self._sampled], self.panel.to_impute[self._sampled, j]
             )
             for position, j in enumerate(self._single_variables)
         ]
@@ -155,10 +158,11 @@ class SecondDropout:
         return first_members[cluster] if is_of_cluster else own
 
     def _hide_single_variables(self, is_visible: Bools, uniforms: Floats) -> None:
+        is_lost = np.zeros_like(is_visible)
         for position, j in enumerate(self._single_variables):
-            chance = self._single_chances[position](self._single_design(position, is_visible))
-            is_kept = uniforms[:, j] < self._kept(chance)
-            is_visible[:, j] &= is_kept[self._deciding_subjects(j)]
+            chance = self._single_chances[position](self._single_design(position, is_visible, is_lost))
+            is_lost[:, j] = (uniforms[:, j] >= self._kept(chance))[self._deciding_subjects(j)]
+            is_visible[:, j] &= ~is_lost[:, j]
 
     # Visits.
 
@@ -191,11 +195,10 @@ class SecondDropout:
         has_just_stopped = is_off & ~self._is_off_treatment[rows, visit - 1] if visit else is_off
         return np.column_stack([self._always_seen[rows], by_arm, missed_last[rows], is_off, has_just_stopped])
 
-    def _after_visit(self, visit: int, last_ranks: Floats, is_visible: Bools) -> tuple[Floats, Bools]:
-        """Return the last visible ranks, and who missed this visit."""
+    def _after_visit(self, visit: int, last_ranks: Floats, is_visible: Bools) -> Floats:
+        """Return the last visible ranks."""
         places = self._outcome_places[:, visit]
-        has_missed = np.asarray(~is_visible[:, places].any(1))
-        return np.where(is_visible[:, places], self._ranks[:, places], last_ranks), has_missed
+        return np.where(is_visible[:, places], self._ranks[:, places], last_ranks)
 
     def _before_first_visit(self) -> tuple[Floats, Bools]:
         n_subjects = self.dataset.n_subjects
@@ -210,7 +213,8 @@ class SecondDropout:
         last_ranks, missed_last = self._before_first_visit()
         for visit in range(self.dataset.n_visits):
             designs.append(self._visit_design(visit, last_ranks, missed_last, rows))
-            last_ranks, missed_last = self._after_visit(visit, last_ranks, is_seen)
+            last_ranks = self._after_visit(visit, last_ranks, is_seen)
+            missed_last = np.asarray(~is_seen[:, self._outcome_places[:, visit]].any(1))
         by_visit = np.stack(designs, axis=1)  # (subjects, visits, predictors)
 
         attended = np.asarray(is_seen[rows][:, self._outcome_places].any(1))
@@ -243,7 +247,8 @@ class SecondDropout:
             for series in self.panel.series:
                 if self.panel.has_empty_cells[series.places[visit]]:
                     is_visible[:, series.places[visit]] &= attends
-            last_ranks, missed_last = self._after_visit(visit, last_ranks, is_visible)
+            last_ranks = self._after_visit(visit, last_ranks, is_visible)
+            missed_last = ~attends
 
     def first_uniforms(self, rng: np.random.Generator) -> Floats:
         """Return one for each cell, and a last column for leaving."""

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gaussmi.stages.prepare.plan.score_shapes import Sample, step_of, transform_of
+from gaussmi.core.scale import step_of
+from gaussmi.stages.prepare.plan.score_shapes import Sample, transform_of
 
 
 @pytest.mark.parametrize(

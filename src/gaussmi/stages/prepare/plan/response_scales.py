@@ -8,10 +8,10 @@ import numpy as np
 from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.panel import Panel, places_by_column
-from gaussmi.core.scale import Transform
+from gaussmi.core.scale import Transform, step_of
 from gaussmi.imputation.problem import Predictors
 from gaussmi.stages.prepare.plan.context_terms import members_by_arm
-from gaussmi.stages.prepare.plan.score_shapes import Sample, step_of, transform_of
+from gaussmi.stages.prepare.plan.score_shapes import Sample, transform_of
 
 NAMED = "the study names it"
 MOST_SUBJECTS = 5_000  # of an arm, whose values are judged; more would show no misfit beyond the limits

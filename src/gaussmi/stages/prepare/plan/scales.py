@@ -13,12 +13,12 @@ from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, suggestion
 from gaussmi.core.events import Event, note
 from gaussmi.core.panel import Group, Panel, places_by_column
-from gaussmi.core.scale import DECIMALS, Scale, Transform
+from gaussmi.core.scale import DECIMALS, Scale, Transform, step_of
 from gaussmi.imputation.problem import Predictors
 from gaussmi.imputation.ranked_scores import boundaries_of
 from gaussmi.numerics.standardize import Standardizer
 from gaussmi.stages.prepare.plan.response_scales import NAMED, Transforms
-from gaussmi.stages.prepare.plan.score_shapes import SUBJECTS_PER_PREDICTOR, step_of
+from gaussmi.stages.prepare.plan.score_shapes import SUBJECTS_PER_PREDICTOR
 from gaussmi.study.imputation import Imputation
 
 GREATEST_SKEWNESS = 1.0  # of a covariate's residuals; an exponential distribution has 2

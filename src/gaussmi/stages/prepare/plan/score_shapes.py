@@ -1,4 +1,4 @@
-"""What the observed values of a score show: the step that they are recorded in, and whether a normal model fits."""
+"""Whether a normal model fits the observed values of a score. See docs/specification/ranks.md."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,6 @@ import numpy as np
 from gaussmi.core.arrays import Floats
 from gaussmi.core.scale import Transform
 
-MOST_DECIMALS = 4  # a step that is finer could move no result
-STORAGE_ERROR = 2e-7  # relative; some formats keep numbers in single precision
-MOST_STEPS = 1e6  # up to the largest value; with more, any number is within that error of a step
 SUBJECTS_PER_PREDICTOR = 10  # in the regression whose residuals are judged; further predictors are left out
 
 # A misfit counts if it is beyond its limit, and beyond this many standard errors of a normal sample's. So the bias
@@ -25,18 +22,6 @@ MOST_HEAPING = 1.6  # times the ties of a normal score with the same step and SD
 FEWEST_TIES = 10  # pairs, to show a heaping
 # With less of its variance left than this, as for body weight, a score changes by less than a level between visits.
 NEARLY_DETERMINED = 0.1
-
-
-def step_of(seen: Floats) -> float:
-    """Return the largest decimal that every value is a multiple of, such as 5 or 0.1; or 0 if there is none."""
-    distinct = np.unique(np.abs(seen))
-    for decimals in range(MOST_DECIMALS + 1):
-        scaled = distinct * 10**decimals
-        whole = scaled.round()
-        if scaled[-1] <= MOST_STEPS and (np.abs(scaled - whole) <= STORAGE_ERROR * np.maximum(scaled, 1)).all():
-            divisor = int(np.gcd.reduce(whole.astype(np.int64))) if len(distinct) > 2 else 1
-            return divisor / 10.0**decimals
-    return 0.0
 
 
 @dataclass(frozen=True)
