@@ -31,9 +31,10 @@ from gaussmi.outputs.tables.long import id_name
 from gaussmi.outputs.tables.typed import long_frame, numbered_frame
 from gaussmi.stages.describe import Description, DrawLog, describe
 from gaussmi.stages.in_memory import Run, stand_still
-from gaussmi.stages.missingness import arms_of, missingness
+from gaussmi.stages.missingness import missingness
 from gaussmi.stages.pool import events_before_fits
 from gaussmi.stages.pool import pool as pool_study
+from gaussmi.stages.prepare.plan.arms import shown_arms
 from gaussmi.stages.prepare.prepared import Prepared, prepare
 from gaussmi.stages.refit import ROLES, fit_frames, fit_imputations, roles_of_columns
 from gaussmi.stages.results import Results, ResultTable
@@ -112,9 +113,7 @@ class Result:
     @cached_property
     def _findings(self) -> Findings:
         study, prepared = self._run.study, self._run.prepared
-        return Findings(
-            study, prepared.dataset, arms_of(prepared.dataset, prepared.arm or study.shown_by), self._results
-        )
+        return Findings(study, prepared.dataset, shown_arms(study, prepared.dataset), self._results)
 
     @cached_property
     def _inputs(self) -> ReportInputs:

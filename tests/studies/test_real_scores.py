@@ -1,7 +1,7 @@
 """Four public files with skewed scores, against predictive mean matching in R's mice."""
 
 import pytest
-from support import rows, said, shared
+from support import said, shared
 
 import gaussmi
 
@@ -65,7 +65,6 @@ MICE = {
 def test_the_default_scale_agrees_with_predictive_mean_matching(study, method):
     result = gaussmi.analyze(study() | {"imputation": {"methods": [method]}})
     found = result.pooled[result.pooled.method == method].set_index("term")
-    print(found[["estimate", "std_error"]], result.bias_check.bias_in_se.round(2).tolist())
     for term, value in MICE[study].items():
         assert abs(found.estimate[term] - value) < 0.5 * found.std_error[term]
     assert not said(result, "imputation_biased")
@@ -74,5 +73,4 @@ def test_the_default_scale_agrees_with_predictive_mean_matching(study, method):
 @pytest.mark.parametrize(("study", "name"), [(macular_oedema, "va"), (skin_cancer, "y")])
 def test_the_bias_check_warns_if_they_are_imputed_as_normal(study, name):
     result = gaussmi.analyze(study() | {"imputation": {"scale": {name: "normal"}}})
-    print(rows(result, "latent").estimate, result.bias_check)
     assert f"{name}: ranks" in said(result, "imputation_biased")

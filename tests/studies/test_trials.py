@@ -255,6 +255,7 @@ def test_jump_to_reference_for_one_reason():
 def test_one_visit_is_fitted_and_all_inform_the_imputation():
     content = overlay(case("trials/last-visit-only"), {"data": {"visits": None}})
     content["analyses"][0]["visits"] = [12]
+    content["imputation"]["n_imputations"] = 200  # with half the information missing, 20 leave the error 8% uncertain
     estimate, error = numbers(gaussmi.analyze(content), "latent", "arm")
     # mice's polr gives 2.03 (0.251), but it does not draw its coefficients, so its error is too small.
     assert estimate == pytest.approx(2.03, abs=0.15) and 0.251 < error < 0.305

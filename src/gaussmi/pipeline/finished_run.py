@@ -67,10 +67,9 @@ class FinishedRun:
     @cached_property
     def findings(self) -> Findings:
         if not (arms := self.read("prepared/arms.npz")).name:
-            from gaussmi.stages.missingness import arms_of
-            from gaussmi.stages.prepare.plan.arms import arm_of
+            from gaussmi.stages.prepare.plan.arms import shown_arms
 
-            arms = arms_of(self.dataset, arm_of(self.study, self.dataset) or self.study.shown_by)
+            arms = shown_arms(self.study, self.dataset)
         return Findings(self.study, self.dataset, arms, self.results)
 
     @cached_property

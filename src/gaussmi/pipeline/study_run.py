@@ -60,12 +60,12 @@ def _stored_plan(folder: Path, source: dict[str, Any]) -> RunPlan | None:
 def _prepared_files(
     study: Study, prepared: "Prepared", analyses: dict[str, str], scenarios: dict[str, str]
 ) -> dict[str, Any]:
-    from gaussmi.stages.missingness import arms_of
+    from gaussmi.stages.prepare.plan.arms import shown_arms
 
     return {
         "dataset.npz": prepared.dataset,
         "panel.npz": prepared.panel,
-        "arms.npz": arms_of(prepared.dataset, prepared.arm or study.shown_by),
+        "arms.npz": shown_arms(study, prepared.dataset),
         "events.json": prepared.events,
         "plan.json": prepared.study_plan,
         # The reasons are in plan.json. Here, a change in their words would impute again.

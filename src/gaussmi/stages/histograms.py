@@ -41,7 +41,7 @@ class Bins:
 
 def bins_of(panel: Panel) -> tuple[Bins, ...]:
     """Return those of each continuous column, at the last visit that has both imputed and observed values."""
-    is_comparable = panel.to_impute.any(0) & ~np.isnan(panel.values).all(0)
+    is_comparable = np.asarray(panel.to_impute.any(0) & ~np.isnan(panel.values).all(0))
     found = []
     for places in places_by_column(panel.variables).values():
         compared = [j for j in places if is_comparable[j] and panel.variables[j].kind == "continuous"]

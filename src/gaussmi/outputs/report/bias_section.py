@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from gaussmi.outputs.report.page import DASH, Grid, Named, Part, Text, number
+from gaussmi.outputs.report.page import DASH, Fold, Grid, Named, Part, Text, number
 from gaussmi.outputs.report.report_inputs import Findings
 from gaussmi.outputs.report.wording import capital
 from gaussmi.stages.bias_check.drift import Bias
 from gaussmi.stages.bias_check.verdict import BiasCheck, size_in_words, term_in_words, that_matter
 
+MOST_ROWS = 6  # of a table with no warning in it; a longer one is folded
 BLIND_SPOTS = "It cannot see data missing not at random, or a wrong idea of what a column means."
 
 
@@ -68,4 +69,7 @@ def bias_section(findings: Findings) -> Iterator[Part]:
             "We hid more values, in the way that the study lost its own, and imputed again. A model that fits gives "
             f"the same answer as before, so the drift of the answer measures its bias. {BLIND_SPOTS}"
         )
-        yield from (_table(findings, check) for check in checks)
+    for check in checks:
+        table = _table(findings, check)
+        is_long = len(check.biases) > MOST_ROWS and check.verdict != "biased"
+        yield Fold(f"The bias of {len(check.biases)} estimates under {check.method}", [table]) if is_long else table

@@ -1,6 +1,7 @@
 """The figures of a study's report."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -109,9 +110,8 @@ def histograms(gallery: Gallery, inputs: ReportInputs, k: int) -> Picture:
     for arm, axes in enumerate(panels):
         axes.stairs(observed[arm], edges, fill=True, color=OBSERVED_BARS)
         for method, shares in imputed.items():
-            axes.plot(
-                (edges[1:] + edges[:-1]) / 2, shares[arm], linewidth=1, **gallery.look(method) | {"markersize": 3}
-            )
+            look: dict[str, Any] = gallery.look(method) | {"markersize": 3}
+            axes.plot((edges[1:] + edges[:-1]) / 2, shares[arm], linewidth=1, **look)
         axes.set_title(short(capital(inputs.arm_names[arm]), 40), y=1)
         axes.set_xlabel(short(name, 40), labelpad=1)
         axes.set_ylim(0, 1.05 * tallest)

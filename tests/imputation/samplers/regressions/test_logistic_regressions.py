@@ -48,12 +48,14 @@ def log_posterior(kind, counts, points):
 
 
 class Posterior:
-    """A posterior and its normal approximation, which is in the first threshold and the log gaps."""
+    """A posterior and its normal approximation, which is in the threshold nearest the median and the log gaps."""
 
     def __init__(self, kind, counts):
         self.kind, self.counts = kind, np.array(counts)
         n_cuts = self.counts.shape[1] - 1
         self.gaps = slice(0, 0) if kind == "nominal" else slice(1, n_cuts)
+        shares_below = np.cumsum(self.counts.sum(0))[:-1] / self.counts.sum()
+        self.middle = 0 if kind == "nominal" else np.abs(shares_below - 0.5).argmin()
         self.width = 2 * n_cuts if kind == "nominal" else n_cuts + 1
         self.mode = optimize.minimize(lambda free: -self.log_density(free[None])[0], np.zeros(self.width)).x
         steps = 1e-3 * np.eye(self.width)  # central second differences
@@ -63,7 +65,9 @@ class Posterior:
 
     def log_density(self, free):
         points = free.copy()
-        points[:, self.gaps] = free[:, :1] + np.cumsum(np.exp(free[:, self.gaps]), axis=1)
+        gaps = np.exp(free[:, self.gaps])
+        points[:, 0] -= gaps[:, : self.middle].sum(1)
+        points[:, self.gaps] = points[:, :1] + np.cumsum(gaps, axis=1)
         return log_posterior(self.kind, self.counts, points)
 
     def log_target(self, noise):
@@ -73,6 +77,7 @@ class Posterior:
 
     def standardized(self, points):
         free = points.copy()
+        free[:, 0] = points[:, self.middle]
         free[:, self.gaps] = np.log(np.diff(points, prepend=0)[:, self.gaps])
         return np.linalg.solve(self.root, (free - self.mode).T).T
 

@@ -85,7 +85,6 @@ def test_the_check_and_the_report_show_the_plan(tmp_path):
         ({"latent": {"sampler": "chained"}}, "`latent` has no sampler 'chained'"),
         ({"latent": {"sampler": "serial", "correlation": "unstructured"}}, "name different samplers"),
         ({"scale": {"arm": "log"}}, "'arm' is not a continuous outcome or covariate"),
-        ({"scale": {"y": "ranks"}}, "`ranks` is for a covariate"),
         ({"scale": {"centred": "log"}}, "not always positive"),
         ({"methods": ["quasi"]}, "`quasi` cannot honour a score as the outcome. Use latent, fcs or dual"),
     ],

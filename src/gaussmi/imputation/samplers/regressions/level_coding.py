@@ -9,12 +9,12 @@ Each column is then centred. Under the slopes' prior, both ordered codings give 
 highest the same variance.
 """
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtri
 
 from gaussmi.core.arrays import Floats
 from gaussmi.core.panel import Variable
-from gaussmi.numerics.truncated import density
 
 DUMMY_STEP = 2.0  # gives an even split the SD 1, as a standardized predictor has
 PSEUDO_COUNT = 0.5  # subjects added to each level, so that a variable that nobody has can be centred
@@ -23,8 +23,9 @@ LARGE_TIE = 0.2  # of the values; an end level that was cut at a quantile has fe
 
 def _as_normal_scores(shares: Floats) -> Floats:
     """An end level with a large share hides values far beyond its cut, and so has an effect of its own."""
-    edges = np.concatenate([[-np.inf], ndtri(np.cumsum(shares)[:-1]), [np.inf]])
-    means = -np.diff(density(edges)) / shares
+    normal = NormalDist()
+    densities_at_cuts = [normal.pdf(normal.inv_cdf(share)) for share in np.cumsum(shares)[:-1]]
+    means = -np.diff([0, *densities_at_cuts, 0]) / shares
     levels = np.arange(len(shares))
     large_ends = [level for level in (0, levels[-1]) if shares[level] > LARGE_TIE][: len(shares) - 2]
     return np.column_stack([means, *(DUMMY_STEP * (levels == level) for level in large_ends)])

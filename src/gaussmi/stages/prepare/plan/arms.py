@@ -5,7 +5,7 @@ part.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gaussmi.core.choices import Choice
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import counted, listing
 from gaussmi.core.events import Event, note, warning
+from gaussmi.stages.missingness import Arms, arms_of
 from gaussmi.study.schema import Study
 
 MOST_ARMS = 6  # a column with more levels is more likely a site
@@ -27,6 +28,7 @@ USUAL_NAMES = frozenset(
     }
 )
 COMPARED = "an analysis or a scenario compares its levels"
+BY_ELIMINATION = "no other column of the formulas could be an arm"
 BY_NAME = "its name is a usual one for an arm"
 
 
@@ -71,7 +73,7 @@ def _evidence(study: Study, possible: Iterable[str]) -> Iterator[tuple[Iterable[
     in_formulas = {name for formula in study.formulas() for name in formula.columns}
     yield _compared(study), COMPARED
     yield _crossed_with_time(study), "a formula crosses it with the time"
-    yield in_formulas, "no other column of the formulas could be an arm"
+    yield in_formulas, BY_ELIMINATION
     yield [name for name in possible if _has_usual_name(name)], BY_NAME
     yield [study.imputation.by_column], "it is imputation.by"
     if in_formulas.isdisjoint(possible):  # beside a formula's groups, a split is into subgroups
@@ -135,3 +137,11 @@ def choose_arm(study: Study, dataset: Dataset) -> ChosenArm:
 
 def arm_of(study: Study, dataset: Dataset) -> str | None:
     return choose_arm(study, dataset).name
+
+
+def shown_arms(study: Study, dataset: Dataset) -> Arms:
+    """Return the groups of the report's plots. A cohort's one factor, such as sex, is not the subject of its report."""
+    chosen = choose_arm(study, dataset)
+    arms = arms_of(dataset, chosen.name or study.shown_by)
+    is_any_covariate = chosen.reason == BY_ELIMINATION and not _has_usual_name(arms.name)
+    return replace(arms, is_compared=False) if is_any_covariate and arms.name != study.shown_by else arms

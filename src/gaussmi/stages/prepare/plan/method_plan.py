@@ -22,7 +22,7 @@ from gaussmi.stages.prepare.plan.groups import Grouping, choose_groups
 from gaussmi.stages.prepare.plan.normal_score_terms import wanted_normal_scores
 from gaussmi.stages.prepare.plan.predictor_formulas import predictor_formulas
 from gaussmi.stages.prepare.plan.predictor_terms import PredictorBuilder
-from gaussmi.stages.prepare.plan.response_scales import NAMED, ResponseScales, Transforms
+from gaussmi.stages.prepare.plan.response_scales import NAMED, ResponseScales, Shapes
 from gaussmi.stages.prepare.plan.sampler_choice import Candidates, choose_sampler, needs_of_group, needs_of_study
 from gaussmi.stages.prepare.plan.scales import ScalePlanner
 from gaussmi.stages.prepare.plan.undetermined import without_undetermined
@@ -126,7 +126,7 @@ class MethodPlanner:
         )
         return choice.value == "scores", [choice]
 
-    def _transforms(self, builder: PredictorBuilder, predictors: Predictors) -> Transforms:
+    def _shapes(self, builder: PredictorBuilder, predictors: Predictors) -> Shapes:
         if METHODS[self.method].follows_its_paper:
             return {}
         logged = frozenset(in_logarithms(builder.formulas)) & builder.roles.responses
@@ -220,8 +220,8 @@ class MethodPlanner:
     def plan(self) -> Planned:
         builder = self._builder("predictors")
         predictors, redundant = builder.build()
-        transforms = self._transforms(builder, predictors)
-        if any(transform == "ranks" for transform, _ in transforms.values()):
+        shapes = self._shapes(builder, predictors)
+        if any(shape.transform == "ranks" for shape in shapes.values()):
             builder = self._with_normal_scores(builder, predictors)
             predictors, _ = builder.build()
         if self.candidates.is_serial:
@@ -229,7 +229,7 @@ class MethodPlanner:
         grouping = self._grouping(builder, predictors)
 
         is_serial = self.candidates.is_serial
-        planner = ScalePlanner(self.study.imputation, self.dataset, self.panel, predictors, transforms, is_serial)
+        planner = ScalePlanner(self.study.imputation, self.dataset, self.panel, predictors, shapes, is_serial)
         choices = []
         groups = []
         for group in grouping.groups:

@@ -11,12 +11,13 @@ from gaussmi.core.panel import Panel, places_by_column
 from gaussmi.core.scale import Transform, step_of
 from gaussmi.imputation.problem import Predictors
 from gaussmi.stages.prepare.plan.context_terms import members_by_arm
-from gaussmi.stages.prepare.plan.score_shapes import Sample, transform_of
+from gaussmi.stages.prepare.plan.score_shapes import Sample, Shape, shape_of
 
 NAMED = "the study names it"
+NOT_IMPUTED = Shape("normal", "none of it is imputed")
 MOST_SUBJECTS = 5_000  # of an arm, whose values are judged; more would show no misfit beyond the limits
 
-Transforms = Mapping[str, tuple[Transform, str]]  # by column, each with its reason
+Shapes = Mapping[str, Shape]  # by column
 
 
 def _by_likeness(predictors: Floats, values: Floats) -> Floats:
@@ -64,19 +65,19 @@ class ResponseScales:
                 if self.panel.to_impute[:, j].any():
                     yield self._sample(j, places[max(k - 1, 0) : k], members[:, 0])
 
-    def _of_column(self, name: str, places: list[int]) -> tuple[Transform, str]:
+    def _of_column(self, name: str, places: list[int]) -> Shape:
         values = self.panel.values[:, places]
         if name in self.named:
-            return self.named[name], NAMED
+            return Shape(self.named[name], NAMED)
         if name in self.logged:
-            return "log", "a formula has its logarithm as a term"
+            return Shape("log", "a formula has its logarithm as a term")
         if not self.panel.to_impute[:, places].any():
-            return "normal", "none of it is imputed"
+            return NOT_IMPUTED
         if name in self.slopes and not self.dataset.time:
-            return "normal", "an analysis has its slope, which a normal model keeps"
-        return transform_of(list(self._samples(places)), step_of(values[~np.isnan(values)]))
+            return Shape("normal", "an analysis has its slope, which a normal model keeps")
+        return shape_of(list(self._samples(places)), step_of(values[~np.isnan(values)]))
 
-    def choose(self) -> Transforms:
+    def choose(self) -> Shapes:
         modelled = set(self.predictors.modelled(self.panel.has_empty_cells))
         return {
             name: self._of_column(name, places)

@@ -17,8 +17,8 @@ from gaussmi.core.scale import DECIMALS, Scale, Transform, step_of
 from gaussmi.imputation.problem import Predictors
 from gaussmi.imputation.ranked_scores import boundaries_of
 from gaussmi.numerics.standardize import Standardizer
-from gaussmi.stages.prepare.plan.response_scales import NAMED, Transforms
-from gaussmi.stages.prepare.plan.score_shapes import SUBJECTS_PER_PREDICTOR
+from gaussmi.stages.prepare.plan.response_scales import NAMED, NOT_IMPUTED, Shapes
+from gaussmi.stages.prepare.plan.score_shapes import SUBJECTS_PER_PREDICTOR, Shape
 from gaussmi.study.imputation import Imputation
 
 GREATEST_SKEWNESS = 1.0  # of a covariate's residuals; an exponential distribution has 2
@@ -98,7 +98,7 @@ class ScalePlanner:
     dataset: Dataset
     panel: Panel
     predictors: Predictors
-    transforms: Transforms  # of the responses
+    shapes: Shapes  # of the responses
     is_serial: bool
 
     @cached_property
@@ -112,8 +112,13 @@ class ScalePlanner:
         return steps
 
     def _bounds(self, j: int) -> tuple[float, ...]:
-        """Return the study's bounds; or else, for a covariate that is never negative, ones that keep it so."""
+        """Return the study's bounds; or else a score's own floor and ceiling, or those of a covariate's sign."""
         column = self.dataset[self.panel.variables[j].column]
+        ends = self.shapes.get(column.name, NOT_IMPUTED).ends
+        if ends and not column.bounds:
+            lowest = float(np.nanmin(column.values)) if "floor" in ends else -np.inf
+            highest = float(np.nanmax(column.values)) if "ceiling" in ends else np.inf
+            return (lowest, highest)
         least = float(np.nanmin(self.panel.values[:, j]))
         if column.bounds or column.role == "outcome" or least < 0:
             return column.bounds
@@ -130,13 +135,13 @@ class ScalePlanner:
 
     def _of_response(self, j: int, group: Group) -> ScaleChoice:
         name = self.panel.variables[j].column
-        transform, reason = self.transforms.get(name, ("normal", "none of it is imputed"))
-        scale = Scale(transform, step=self._steps[name], bounds=self._bounds(j))
-        if transform == "ranks":
+        shape = self.shapes.get(name, NOT_IMPUTED)
+        scale = Scale(shape.transform, step=self._steps[name], bounds=self._bounds(j))
+        if shape.transform == "ranks":
             boundaries = self._boundaries(j, group)
             # A visit with one value has no ranks. It is imputed as that value, as a normal one would be.
             scale = replace(scale, boundaries=boundaries) if len(boundaries) else replace(scale, transform="normal")
-        return ScaleChoice(scale, reason)
+        return ScaleChoice(scale, shape.reason)
 
     def _of_covariate(self, j: int, group: Group) -> ScaleChoice:
         column = self.dataset[self.panel.variables[j].column]
@@ -176,10 +181,16 @@ class ScalePlanner:
             first = scales[places[0]]
             is_of_group = places[0] in self.predictors.incomplete_covariates
             subject = name + where * is_of_group
-            transform, reason = self.transforms.get(name, (first.scale.transform, first.reason))
-            yield Choice(choice=f"scale of {subject}", value=transform, reason=reason, key="imputation.scale")
+            shape = self.shapes.get(name, Shape(first.scale.transform, first.reason))
+            yield Choice(
+                choice=f"scale of {subject}", value=shape.transform, reason=shape.reason, key="imputation.scale"
+            )
             yield self._step_choice(name)
-            if first.scale.bounds != self.dataset[name].bounds:
+            if shape.ends and not self.dataset[name].bounds:
+                value = "{:g} to {:g}".format(*first.scale.bounds)
+                reason = f"its values pile up at a {' and a '.join(shape.ends)}"
+                yield Choice(choice=f"range of imputed {name}", value=value, reason=reason, key="data.bounds")
+            elif first.scale.bounds != self.dataset[name].bounds:
                 reason = "no observed value is negative"
                 value = "half the least observed"
                 yield Choice(choice=f"least imputed {name}", value=value, reason=reason, key="data.bounds")
@@ -200,12 +211,13 @@ class ScalePlanner:
 
     def events(self) -> Iterator[Event]:
         """Tell of the scale and the step that the data chose for each imputed response."""
-        for name, (transform, reason) in self.transforms.items():
+        for name, shape in self.shapes.items():
             if not self.panel.to_impute[:, places_by_column(self.panel.variables)[name]].any():
                 continue
             if name not in self.settings.scale:
-                what = f"'{name}' is imputed {HOW[transform]}: {reason}. imputation.scale chooses another scale."
+                how = HOW[shape.transform]
+                what = f"'{name}' is imputed {how}: {shape.reason}. imputation.scale chooses another scale."
                 yield note("prepare", "scale_chosen", what, name)
-            if self._steps[name] and name not in self.settings.step and transform != "ranks":
+            if self._steps[name] and name not in self.settings.step and shape.transform != "ranks":
                 what = f"Every observed value is a multiple of {self._steps[name]:g}, so imputed ones are rounded too."
                 yield note("prepare", "scores_rounded", what, name)

@@ -1,8 +1,11 @@
 """Whether a normal model fits the observed values of a score. See docs/specification/ranks.md."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+from scipy.special import ndtr
 
 from gaussmi.core.arrays import Floats
 from gaussmi.core.scale import Transform
@@ -17,11 +20,35 @@ GREATEST_KURTOSIS = 0.6  # in excess of the normal's; likewise
 GREATEST_SPREAD_TREND = 0.1  # the correlation of the residuals' size with the fitted value
 LEAST_PILE = 0.02  # of the values, at the least or the greatest
 FEWEST_IN_A_PILE = 4
+GREATEST_PILE = 0.1  # that a normal draw, held at that end, can pass for
 GREATEST_TIE_CHANCE = 0.15  # that two values are the same; a normal score has it if its step is half its SD
 MOST_HEAPING = 1.6  # times the ties of a normal score with the same step and SD
 FEWEST_TIES = 10  # pairs, to show a heaping
 # With less of its variance left than this, as for body weight, a score changes by less than a level between visits.
 NEARLY_DETERMINED = 0.1
+TINY = 1e-200  # in place of an SD of zero
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A response's scale, and why."""
+
+    transform: Transform
+    reason: str
+    ends: tuple[str, ...] = ()  # "floor" or "ceiling", if a normal draw is to be held within it
+
+
+@dataclass(frozen=True)
+class Pile:
+    """Many values at the least or the greatest."""
+
+    end: Literal["floor", "ceiling"]
+    value: float
+    count: int
+    share: float
+
+    def __str__(self) -> str:
+        return f"{self.share:.0%} of its values are at a {self.end} of {self.value:g}"
 
 
 @dataclass(frozen=True)
@@ -42,17 +69,31 @@ class Sample:
 
 def _standardized(values: Floats) -> Floats:
     centred = values - values.mean()
-    return np.asarray(centred / (centred.std() + 1e-9 * np.abs(values).max() + 1e-300))  # a constant gives zeros
+    return np.asarray(centred / (centred.std() + 1e-9 * np.abs(values).max() + TINY))  # a constant gives zeros
 
 
-def _pile(samples: list[Sample]) -> str:
-    """Say that the values pile up at an end, or nothing."""
-    n = sum(len(sample.values) for sample in samples)
+def _piles(samples: list[Sample]) -> Iterator[Pile]:
     distinct, counts = np.unique(np.concatenate([sample.values for sample in samples]), return_counts=True)
-    for end, value, inwards in (("floor", distinct[0], counts), ("ceiling", distinct[-1], counts[::-1])):
-        if inwards[0] >= max(LEAST_PILE * n, FEWEST_IN_A_PILE, inwards[1] / 2):  # a normal tail thins out
-            return f"{inwards[0] / n:.0%} of its values are at a {end} of {value:g}"
-    return ""
+    n = counts.sum()
+    least = max(LEAST_PILE * n, FEWEST_IN_A_PILE)
+    # A normal tail thins out, so its last value has under half the count of the one before.
+    if counts[0] >= max(least, counts[1] / 2):
+        yield Pile("floor", distinct[0], counts[0], counts[0] / n)
+    if counts[-1] >= max(least, counts[-2] / 2):
+        yield Pile("ceiling", distinct[-1], counts[-1], counts[-1] / n)
+
+
+def _is_a_normal_tail(pile: Pile, samples: list[Sample], step: float) -> bool:
+    """Return whether a pile is small, and about as large as the normal model's share at or beyond it."""
+    outwards = -1 if pile.end == "floor" else 1
+    expected = 0.0
+    variance = 0.0
+    for sample in samples:
+        fitted, residuals = sample.fitted_and_residuals(in_logs=False)
+        chances = ndtr((outwards * (fitted - pile.value) + step / 2) / max(residuals.std(), TINY))
+        expected += chances.sum()
+        variance += (chances * (1 - chances)).sum()
+    return pile.share <= GREATEST_PILE and abs(pile.count - expected) <= STANDARD_ERRORS * np.sqrt(variance)
 
 
 def _ties(samples: list[Sample], step: float) -> str:
@@ -96,20 +137,21 @@ def _variance_left(samples: list[Sample], *, in_logs: bool) -> float:
     return max(float(residuals.var() / (fitted + residuals).var()) for fitted, residuals in fits)
 
 
-def transform_of(samples: list[Sample], step: float) -> tuple[Transform, str]:
-    """Choose the scale of a response, and give the reason."""
+def shape_of(samples: list[Sample], step: float) -> Shape:
+    """Choose the scale of a response."""
     samples = [sample for sample in samples if len(np.unique(sample.values)) > 2]
     if not samples:
-        return "ranks", "it has few distinct values"
-    if pile := _pile(samples):
-        return "ranks", pile
+        return Shape("ranks", "it has few distinct values")
+    piles = list(_piles(samples))
     ties = _ties(samples, step)
     misfit = _misfit(samples)
-    if not ties and not misfit:
-        return "normal", "its residuals look normal, and it has no floor or ceiling"
+    if not ties and not misfit and all(_is_a_normal_tail(pile, samples, step) for pile in piles):
+        return Shape("normal", "its residuals look normal", tuple(pile.end for pile in piles))
+    if piles:
+        return Shape("ranks", str(piles[0]))
     if _variance_left(samples, in_logs=False) >= NEARLY_DETERMINED:
-        return "ranks", ties or misfit
+        return Shape("ranks", ties or misfit)
     is_positive = all(min(sample.values.min(), sample.earlier.min(initial=1)) > 0 for sample in samples)
     if misfit and is_positive and not _misfit(samples, in_logs=True):
-        return "log", f"{misfit}, and those of its logarithm look normal"
-    return "normal", "the other values nearly determine it, more finely than ranks could show"
+        return Shape("log", f"{misfit}, and those of its logarithm look normal")
+    return Shape("normal", "the other values nearly determine it, more finely than ranks could show")
