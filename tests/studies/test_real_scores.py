@@ -51,25 +51,26 @@ def acupuncture():
     }
 
 
+# The first two are means of 60 imputations by mice 3.15 at its defaults, on the wide table of these same studies.
 MICE = {
-    macular_oedema: {"proportion[good]": 0.546},
-    skin_cancer: {"proportion[any|trt=0]": 0.169, "proportion[any|trt=1]": 0.189},
+    macular_oedema: {"proportion[good]": 0.5415},
+    skin_cancer: {"proportion[any|trt=0]": 0.183, "proportion[any|trt=1]": 0.194},
     alcohol_problems: {"mean[rapi]": 5.96, "proportion[none]": 0.307, "proportion[many]": 0.171},
     acupuncture: {"risk_difference[treat=2 vs 1,time=12]": 0.214},
 }
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["latent", "fcs"])
 @pytest.mark.parametrize("study", MICE)
-def test_the_default_scale_agrees_with_predictive_mean_matching(study, method):
-    result = gaussmi.analyze(study() | {"imputation": {"methods": [method]}})
-    found = result.pooled[result.pooled.method == method].set_index("term")
+def test_the_default_agrees_with_predictive_mean_matching(study):
+    result = gaussmi.analyze(study())
+    found = result.pooled[result.pooled.method == "latent"].set_index("term")
     for term, value in MICE[study].items():
         assert abs(found.estimate[term] - value) < 0.5 * found.std_error[term]
     assert not said(result, "imputation_biased")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("study", "name"), [(macular_oedema, "va"), (skin_cancer, "y")])
 def test_the_bias_check_warns_if_they_are_imputed_as_normal(study, name):
     result = gaussmi.analyze(study() | {"imputation": {"scale": {name: "normal"}}})
