@@ -193,6 +193,19 @@ def test_a_plan_that_cannot_be_followed_is_refused(changes, words):
         run(frame, **changes)
 
 
+def test_a_subgroup_keeps_its_own_effect_of_an_arm_with_five_levels():
+    rng = np.random.default_rng(1)
+    arm, sex = np.array(list("ABCDE"))[np.arange(1000) % 5], np.arange(1000) % 2
+    y = rng.normal(size=(1000, 2)) + 2 * ((arm == "E") & (sex == 1))[:, None] * [0, 1]
+    full = long(y, arm=arm, sex=sex)
+    analysis = {"model": "linear", "visits": [1], "by": "sex"}
+    content = study(["latent", "fcs"], 10, "y ~ arm", analysis, imputation={"by": False})
+    result = gaussmi.analyze(content, data=full.assign(y=full.y.mask((full.time == 1) & (rng.random(2000) < 0.5))))
+    truth = y[(arm == "E") & (sex == 1), 1].mean() - y[(arm == "A") & (sex == 1), 1].mean()
+    for method in ("latent", "fcs"):
+        assert gap_in_sds(rows(result, method).loc["arm[T.E]|sex=1"], truth, 10) < GAP_LIMIT
+
+
 def test_each_subgroup_keeps_its_own_effect_through_the_imputation():
     full = scores(1200, missing=0).assign(y=lambda d: d.y + 4 * d.arm * (d.sex == "F") * (d.time == 3))
     frame = full.assign(y=full.y.mask((full.time == 3) & (full.id % 10 < 6)))

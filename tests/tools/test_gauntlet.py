@@ -168,7 +168,7 @@ STRONG = {"effects": 1.0, "dropout": (0.45, 0.45), "dropout slope": 1.3, "event 
 LATENT = {"method": "latent"}
 SERIAL = {"long": True, "visits": 10, "together": True, "response": "score", "analysis": "adjusted"}
 STOPPING = {"event": "treatment_policy", "visits": 5, "response": "score", "analysis": "coefficient"}
-KNOWN_FAULTS = {
+HARD_DESIGNS = {
     "clusters whose arms differ in their correlation": {
         "design": "clusters",
         "shape": "binary",
@@ -191,6 +191,8 @@ KNOWN_FAULTS = {
         "response": "score",
         "analysis": "coefficient",
     },
+}
+KNOWN_FAULTS = {
     "jump to reference beside a treatment policy": LATENT
     | STOPPING
     | {"scenario": "jump_to_reference", "retrieval": "half", "side effects": True, "event slope": 1.2},
@@ -218,6 +220,12 @@ KNOWN_FAULTS = {
 def test_a_score_of_this_shape_is_right(shape):
     in_logarithms = {"response": "logarithm", "analysis": "adjusted"} if shape == "skewed" else {}
     assert verdict_on(STRONG | {"shape": shape} | in_logarithms).faults == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", HARD_DESIGNS)
+def test_a_study_with_this_design_is_right(kind):
+    assert verdict_on(STRONG | HARD_DESIGNS[kind]).faults == []
 
 
 def test_a_fixed_value_of_a_logged_variable_is_in_its_own_units():

@@ -216,6 +216,8 @@ def write_study(blueprint, plan, style, n_imputations):
     imputation["bias_check"] = False  # a biased model must be mended, and not just warned of; `warned` judges the check
     if blueprint.is_together:
         imputation["by"] = False
+    if "deprivation" in blueprint.lost_covariates and blueprint.choose.chance("cluster level named", 0.3):
+        imputation["cluster_level"] = ["deprivation"]
     if (
         blueprint.is_long
     ):  # which is chosen by itself in a sample of the usual size, and so must be judged in a large one

@@ -122,6 +122,11 @@ class Dataset:
         return tuple(column for column in self.columns if column.role == "covariate")
 
     @property
+    def cluster_columns(self) -> frozenset[str]:
+        """The columns that were read with missing values, and have one value for each cluster."""
+        return frozenset(self.sampling.cluster_columns if self.sampling else ())
+
+    @property
     def named(self) -> dict[str, Column]:
         """Every column by name, time first."""
         return {column.name: column for column in (self.time, *self.columns) if column}

@@ -23,6 +23,7 @@ class Sampling:
     stratum: Ints  # of each unit, numbered from 0. A subgroup keeps them all
     is_survey: bool  # whether there are weights or strata
     has_clusters: bool
+    cluster_columns: tuple[str, ...] = ()  # those with missing values that have one value for each cluster
 
     @property
     def df(self) -> float:

@@ -31,6 +31,8 @@ class Predictors:
     cluster: Ints | None = None
     time_varying: Floats | None = None  # for a serial sampler: (subjects, visits, terms) that act at their own visit
     markov_series: str = ""  # for a serial sampler: the column whose previous level is a predictor
+    arm_within_clusters: Ints | None = None  # each subject's arm, if each arm has cluster effects of its own
+    of_cluster: tuple[int, ...] = ()  # the variables that have one value for each cluster
 
     @property
     def n_complete(self) -> int:
@@ -42,6 +44,7 @@ class Predictors:
             values=self.values[rows],
             recipes=tuple(for_subjects(recipe, rows) for recipe in self.recipes),
             cluster=None if self.cluster is None else self.cluster[rows],
+            arm_within_clusters=None if self.arm_within_clusters is None else self.arm_within_clusters[rows],
             time_varying=None if self.time_varying is None else self.time_varying[rows],
         )
 

@@ -12,6 +12,7 @@ from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import note
 from gaussmi.core.expression import inputs_of
 from gaussmi.intake.cells import natural_key
+from gaussmi.intake.cluster_columns import with_cluster_columns
 from gaussmi.intake.columns import Builder
 from gaussmi.intake.derived_columns import with_derived
 from gaussmi.intake.downloads import downloaded_file
@@ -142,7 +143,8 @@ def with_study_rules(dataset: Dataset, study: Study) -> Dataset:
     data = study.data
     if data.cluster and [data.cluster] == data.ids:
         raise InputError("data.cluster: is the id, and a subject's visits are treated as a cluster anyway. Remove it.")
-    dataset = with_intercurrent(with_sampling(dataset, data), study.intercurrent, data.visit_of)
+    dataset = with_cluster_columns(with_sampling(dataset, data), study.imputation.cluster_level)
+    dataset = with_intercurrent(dataset, study.intercurrent, data.visit_of)
     for outcome in dataset.repeated_outcomes:
         dataset = with_composite_values(dataset, study.intercurrent, outcome.name)
     subgroups = {analysis.subgroup: f"analysis '{analysis.name}': where" for analysis in study.analyses}

@@ -17,6 +17,7 @@ from gaussmi.core.events import Event, placed
 from gaussmi.core.panel import Panel, level_counts
 from gaussmi.core.scale import Scale
 from gaussmi.imputation.absorbing import carried_forward
+from gaussmi.imputation.cluster_values import one_value_for_each_cluster
 from gaussmi.imputation.imputation_plan import GroupPlan, ImputationPlan
 from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Imputer, Pilot, fill_missing
 from gaussmi.imputation.methods import METHODS
@@ -226,7 +227,7 @@ class Imputing:
         for j in {j for j, _, scale in self._imputed_numbers if scale.transform != "normal"}:
             observed = self.panel.values[:, j]
             values[:, j] = np.where(np.isnan(observed), values[:, j], observed)
-        return values
+        return one_value_for_each_cluster(self.plan.predictors, self.panel.values, values)
 
     def spread_over_steps(self, number: int, values: Floats) -> Floats:
         """Move each taken value at random within its step, in place, so that a shift of part of one moves some."""

@@ -106,6 +106,10 @@ class Imputation(Section):
     """For continuous columns: imputed values are rounded to multiples of this, or with 0 not at all. By default the
     step of the observed values, such as 1, 5 or 0.1.
     """
+    cluster_level: list[Name] | None = None
+    """With `data.cluster`: the incomplete columns that have one value for each cluster, and are imputed once for each.
+    By default those whose observed values agree within every cluster.
+    """
     bias_check: bool | None = None
     """Whether to measure the bias of `latent`, `fcs` and `dual`, by hiding more values and imputing again. By default
     it is on, except in simulations.

@@ -4,6 +4,9 @@
 
 Candidates for a missing x are drawn from the first factor, and one is taken with a chance proportional to the second
 (Bartlett and others 2015). Each sampler supplies that likelihood. See docs/specification/covariates.md.
+
+For a covariate of the cluster, the *units* are clusters and not subjects. The first factor is then a regression on the
+clusters' mean covariates, and the second is the likelihood of all of a cluster's members.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,6 +19,7 @@ from gaussmi.imputation.samplers.covariate_regressions import LevelLaw, NumberLa
 from gaussmi.imputation.samplers.regressions.level_coding import DUMMY_STEP
 from gaussmi.imputation.samplers.regressions.linear_regression import draw_linear
 from gaussmi.numerics.categorical import draw_option
+from gaussmi.numerics.membership import Membership
 from gaussmi.numerics.standardize import Standardizer
 
 CANDIDATES = 8  # the present value is one; any count leaves the posterior as it is, and more of them mix faster
@@ -24,7 +28,7 @@ FIRST_REFITS = 2  # sweeps that each draw it, since the first regression may res
 MOST_ROWS = 20_000  # that a covariate's regression is drawn from, which bounds its cost
 
 # Takes subjects and their candidate designs, (candidates, chains, those subjects, predictors). Returns the log
-# likelihood of their responses, (candidates, chains, those subjects).
+# likelihood of their responses, (candidates, chains, those subjects); or in place of the last, their clusters.
 LogLikelihood = Callable[[Ints, Floats], Floats]
 
 
@@ -52,18 +56,27 @@ class OpenCovariates:
         self.values: dict[int, Floats] = {}
         self.scales: dict[int, StandardScale] = {}  # of the continuous ones
         self.missing: dict[int, Ints] = {}  # the subjects who lack each one, if any do
+        self.clusters: dict[int, Membership] = {}  # for those of the cluster
         for k, j in enumerate(predictors.incomplete_covariates):
-            column = problem.values[:, j]
-            is_seen = ~np.isnan(column)
-            if not is_seen.all():
-                self.missing[j] = np.flatnonzero(~is_seen)
-            if not problem.variables[j].n_levels:
-                self.scales[j] = StandardScale.of(problem.scales[j], column[is_seen])
-            fill = rng.choice(column[is_seen], (chains, len(column))) if start is None else start[:, k]
-            self.values[j] = np.tile(column, (chains, 1))
-            self.values[j][:, ~is_seen] = fill[:, ~is_seen]
+            self._start(j, None if start is None else start[:, k])
         self.predictors_of_missing = {j: predictors.take(subjects) for j, subjects in self.missing.items()}
         self.laws: dict[int, NumberLaw | LevelLaw] = {}
+
+    def _start(self, j: int, start: Floats | None) -> None:
+        problem = self.problem
+        column = problem.values[:, j]
+        deciding_subjects = np.arange(len(column))
+        if problem.predictors.cluster is not None and j in problem.predictors.of_cluster:
+            clusters = self.clusters[j] = Membership(problem.predictors.cluster)
+            column = clusters.greatest(column)[clusters.index]  # what one member has, all have
+            deciding_subjects = clusters.first[clusters.index]
+        is_seen = ~np.isnan(column)
+        if not is_seen.all():
+            self.missing[j] = np.flatnonzero(~is_seen)
+        if not problem.variables[j].n_levels:
+            self.scales[j] = StandardScale.of(problem.scales[j], column[is_seen])
+        fill = self.rng.choice(column[is_seen], (self.chains, len(column))) if start is None else start
+        self.values[j] = np.where(is_seen, column, fill[:, deciding_subjects])
 
     @property
     def stacked(self) -> Floats:
@@ -96,9 +109,16 @@ class OpenCovariates:
         complete = np.broadcast_to(self.complete_predictors, (self.chains, *self.complete_predictors.shape))
         others = [self._as_predictor(k) for k in self.values if k != j]
         design = np.concatenate([complete, *others], axis=2)
-        of_missing = design[:, self.missing[j]]
+        response = self._on_model_scale(j)
+        missing_units = self.missing[j]
+        if clusters := self.clusters.get(j):
+            design = clusters.means(design.mT).mT
+            design -= design.mean(1, keepdims=True)
+            response = response[:, clusters.first]
+            missing_units = np.unique(clusters.index[missing_units])
+        of_missing = design[:, missing_units]
         used = slice(None, None, design.shape[1] // MOST_ROWS + 1)
-        response = self._on_model_scale(j)[:, used]
+        response = response[:, used]
         if j in self.scales:
             model = draw_linear(design[:, used], response, None, self.rng)
             return NumberLaw(self.scales[j], model.mean(of_missing), model.sd)
@@ -108,7 +128,10 @@ class OpenCovariates:
     def _redraw(self, j: int, log_likelihood: LogLikelihood) -> Floats:
         """Redraw covariate j in the subjects who lack it, and return their new design."""
         subjects = self.missing[j]
-        candidates = self.laws[j].draw(CANDIDATES, self.rng)
+        unit = np.arange(len(subjects))  # of each of them, among the units that lack it
+        if j in self.clusters:
+            unit = np.unique(self.clusters[j].index[subjects], return_inverse=True)[1]
+        candidates = self.laws[j].draw(CANDIDATES, self.rng)[..., unit]
         candidates[0] = self.values[j][:, subjects]  # with the present value among them, the step is exact
 
         covariates = {k: values[:, subjects] for k, values in self.values.items()}
@@ -116,21 +139,28 @@ class OpenCovariates:
         designs = self.standardizer(self.predictors_of_missing[j].given(covariates))
         is_defined = np.isfinite(designs).all(3)  # a candidate may have no logarithm, say
         designs[~is_defined] = 0
+        if j in self.clusters:
+            is_defined = Membership(unit).sums(np.where(is_defined, 0, 1)) == 0
         log_weights = np.where(is_defined, log_likelihood(subjects, designs), -np.inf)
 
-        chosen = draw_option(log_weights, 0, self.rng)[None]
+        chosen = draw_option(log_weights, 0, self.rng)[None, :, unit]
         self.values[j][:, subjects] = np.take_along_axis(candidates, chosen, 0)[0]
         return np.asarray(np.take_along_axis(designs, chosen[..., None], 0)[0])
 
-    def update(self, log_likelihood: LogLikelihood) -> Iterator[tuple[Ints, Floats]]:
+    def update(
+        self, of_subjects: LogLikelihood, of_clusters: LogLikelihood | None = None
+    ) -> Iterator[tuple[Ints, Floats]]:
         """Redraw each covariate in turn; yield its subjects and their new design, (chains, subjects, predictors).
 
         The sampler must take in each design before it asks for the next, since its likelihood depends on them.
+        The clusters' covariates come last, so `of_clusters` may integrate out effects that are drawn straight after.
         """
-        for j, subjects in self.missing.items():
+        for j in sorted(self.missing, key=self.clusters.__contains__):
+            log_likelihood = of_clusters if j in self.clusters else of_subjects
+            assert log_likelihood is not None
             if self.sweeps < FIRST_REFITS or self.sweeps % REFIT_EVERY == 0:
                 self.laws[j] = self._draw_law(j)
-            yield subjects, self._redraw(j, log_likelihood)
+            yield self.missing[j], self._redraw(j, log_likelihood)
         self.sweeps += 1
 
     def means(self) -> list[Floats]:

@@ -6,6 +6,8 @@ from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Override
 from gaussmi.core.expression import Expression
 
+NO_MATE = -1  # for a subject in whose cluster the reference arm has nobody
+
 
 @dataclass(frozen=True, kw_only=True)
 class Named:
@@ -38,6 +40,7 @@ class ReferenceBased(Named):
     reference_group: Ints  # the group that each subject would be imputed in, were they in the reference arm
     reference_predictors: Floats  # and the predictors that they would have there
     reference_recipes: tuple[Expression, ...]  # of those that are functions of incomplete covariates
+    cluster_mates: Ints | None = None  # with clusters: the subject whose cluster effect each would have there
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,11 +18,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.imputation_plan import ImputationPlan
 from gaussmi.imputation.imputer import Draw, levels_of
-from gaussmi.imputation.sensitivity.departure import ReferenceBased
+from gaussmi.imputation.sensitivity.departure import NO_MATE, ReferenceBased
 
 if TYPE_CHECKING:
     from gaussmi.imputation.ranked_scores import Donors
@@ -109,9 +109,62 @@ def dropout_visits(panel: Panel) -> Ints:
     return np.where(visits_until_last_seen < n_visits, visits_until_last_seen, STAYED)
 
 
-def _law(draw: Draw, predictors: Floats, offset: Floats | float) -> NormalLaw:
+class ArmLaws:
+    """One imputation's laws of one group's scores, in their own arm and in the reference arm, on the common scale."""
+
+    def __init__(
+        self,
+        departure: ReferenceBased,
+        panel: Panel,
+        plan: ImputationPlan,
+        draws: Sequence[Draw],
+        donors: "Sequence[Mapping[int, Donors]]",
+        g: int,
+    ):
+        rows = plan.groups[g].rows
+        r = departure.reference_group[rows[0]]
+        self.draw = draws[g]
+        self.reference_draw = draws[r]
+        self.reference_donors = donors[r]
+        self.places = self.draw.variables[: len(self.draw.extras["covariance"])]  # the responses, in time order
+        self.columns = [panel.variables[j] for j in self.places]
+        self.own_scale = CommonScale.of(panel, self.places, donors[g], donors[r])
+        self.reference_scale = CommonScale.of(panel, self.places, donors[r], donors[r])
+        self.scores = self.own_scale.scores(self.draw.scores[:, : len(self.places)])
+
+        # The effect of covariates that act at their own visit stays the subject's own. So does a cluster's, unless
+        # the reference arm has members there: then it is theirs, and a centre's own treatment effect is lost too.
+        self.own_offsets = self.own_scale.slopes * self.draw.extras.get("offset", np.zeros(self.scores.shape))
+        self.reference_offsets = self.own_offsets.copy()
+        if departure.cluster_mates is not None:
+            mates = departure.cluster_mates[rows]
+            has_mate = mates != NO_MATE
+            of_mates = np.searchsorted(plan.groups[r].rows, mates[has_mate])
+            own_effects = self.own_scale.slopes * self.draw.extras["cluster_effects"][has_mate]
+            their_effects = self.reference_scale.slopes * self.reference_draw.extras["cluster_effects"][of_mates]
+            self.reference_offsets[has_mate] += their_effects - own_effects
+
+    def own(self, members: Bools, predictors: Floats) -> NormalLaw:
+        return _law(self.draw, self.own_scale, predictors, self.own_offsets[members])
+
+    def reference(self, members: Bools, predictors: Floats) -> NormalLaw:
+        return _law(self.reference_draw, self.reference_scale, predictors, self.reference_offsets[members])
+
+    def in_reference_arm(self, later_scores: Floats, first: int) -> Floats:
+        """Return the levels, or the numbers, that the reference arm has at these scores of the columns from `first`."""
+        values = self.reference_scale.back(later_scores, first)
+        for k, scores in enumerate(values.T, first):
+            if self.places[k] in self.reference_donors:
+                scores[:] = self.reference_donors[self.places[k]].taken_by(scores)
+            elif self.columns[k].is_ordered:
+                scores[:] = levels_of(scores, self.reference_draw.cuts[k])
+        return values
+
+
+def _law(draw: Draw, scale: CommonScale, predictors: Floats, offsets: Floats) -> NormalLaw:
     coefficients = draw.extras["coefficients"]
-    return NormalLaw(coefficients[0] + predictors @ coefficients[1:] + offset, draw.extras["covariance"])
+    law = scale.law(NormalLaw(coefficients[0] + predictors @ coefficients[1:], draw.extras["covariance"]))
+    return replace(law, means=law.means + offsets)
 
 
 def follow_reference(
@@ -126,6 +179,8 @@ def follow_reference(
 
     Covariates that vary in time are redrawn with the outcome, or the subject's own arm would act through them.
     """
+    if not draws[0].extras:  # nothing was missing
+        return completed
     completed = completed.copy()
     covariates = {j: completed[:, j] for j in plan.predictors.incomplete_covariates}
     own_predictors = plan.predictors.given(covariates)
@@ -133,35 +188,22 @@ def follow_reference(
     reference_predictors = in_reference.given(covariates)
     left_at = np.where(departure.subjects, dropout_visits(panel), STAYED)
 
-    for group, draw, own_donors in zip(plan.groups, draws, donors, strict=True):
-        if not draw.extras:  # nothing was missing
-            continue
-        reference_draw = draws[departure.reference_group[group.rows[0]]]
-        places = draw.variables[: len(draw.extras["covariance"])]  # the responses, in time order
-        columns = [panel.variables[j] for j in places]
-        reference_donors = donors[departure.reference_group[group.rows[0]]]
-        own_scale = CommonScale.of(panel, places, own_donors, reference_donors)
-        reference_scale = CommonScale.of(panel, places, reference_donors, reference_donors)
+    for g, group in enumerate(plan.groups):
+        laws = ArmLaws(departure, panel, plan, draws, donors, g)
         for visit in sorted(set(left_at[group.rows].tolist()) - {STAYED}):
             leavers = left_at[group.rows] == visit
             rows = group.rows[leavers]
-            first = sum(column.visit is None or column.visit < visit for column in columns)
-            latest_of = {column.column: k for k, column in enumerate(columns[:first])}
-            # A cluster's effect, and that of covariates which act at their own visit, stay the subject's own.
-            offset = draw.extras["offset"][leavers] if "offset" in draw.extras else 0
+            first = sum(column.visit is None or column.visit < visit for column in laws.columns)
+            latest_of = {column.column: k for k, column in enumerate(laws.columns[:first])}
             scores = redrawn_scores(
                 departure.assumption,
-                own_scale.scores(draw.scores[leavers, : len(places)]),
-                own_scale.law(_law(draw, own_predictors[rows], offset)),
-                reference_scale.law(_law(reference_draw, reference_predictors[rows], offset)),
+                laws.scores[leavers],
+                laws.own(leavers, own_predictors[rows]),
+                laws.reference(leavers, reference_predictors[rows]),
                 first,
-                [latest_of.get(column.column) for column in columns[first:]],
+                [latest_of.get(column.column) for column in laws.columns[first:]],
             )
-            for k, redrawn in enumerate(reference_scale.back(scores, first).T, first):
-                if places[k] in reference_donors:
-                    redrawn = reference_donors[places[k]].taken_by(redrawn)
-                elif columns[k].is_ordered:
-                    redrawn = levels_of(redrawn, reference_draw.cuts[k])
-                is_missing = np.isnan(panel.values[rows, places[k]])
-                completed[rows[is_missing], places[k]] = redrawn[is_missing]
+            cells = np.ix_(rows, laws.places[first:])
+            is_missing = np.isnan(panel.values[cells])
+            completed[cells] = np.where(is_missing, laws.in_reference_arm(scores, first), completed[cells])
     return completed

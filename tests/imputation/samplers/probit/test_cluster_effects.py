@@ -24,19 +24,31 @@ from gaussmi.imputation.samplers.probit.probit_model import ProbitModel, Scaling
 from gaussmi.imputation.samplers.probit.probit_state import Position, ProbitState
 
 LOADING_SD, INTERCEPT_SD = 0.5, 3.0
+CLUSTER = np.array([2, 0, 1, 0, 3, 2, 1, 4, 0])
+IN_SPAN = np.arange(3)[:, None] < np.array([3, 3, 3, 3, 2, 2, 2, 1, 1])
+ON_SCORES = np.array([[1.2, 0, 0], [-0.6, 0.9, 0], [0.3, -0.5, 1.4]])  # which no move here changes
+TREATED = np.array([1.0, 1, 0, 0, 1, 0, 1, 0, 1])  # within clusters, two of which have one arm alone
+WEIGHTS = {
+    "one factor": np.ones((1, 9)),
+    "two factors": np.ones((2, 9)),
+    "a factor for each arm": np.array([np.ones(9), 0.7 * TREATED, 0.7 * (1 - TREATED)]),
+}
 
 
-def updated(values, cluster, design, prior, rows, factors, scores, rng):
-    """Return the rows and the factors after one update of the factors, with its two further moves."""
-    chains, width, _ = scores.shape
-    known = knowledge([visit(j) for j in range(width)], values)
-    model = ProbitModel(values, known, np.zeros(width, int), np.zeros(width, int), prior)
-    full = np.concatenate([np.broadcast_to(design, (chains, *design.shape)), factors[..., cluster].mT], axis=2)
-    state = ProbitState(model, full, Position(scores, rows, np.full((chains, width, 1), np.inf), np.empty(0)))
+def design_of(rng):
+    """Return an intercept, a covariate of the cluster, the arm and a covariate of the subject."""
+    return np.column_stack([np.ones(9), np.array([1.0, -1, 1, -1, 1])[CLUSTER], TREATED, rng.normal(size=9)])
+
+
+def state_of(effects, design, rows, factors, scores, prior, penalties=None):
+    chains = len(rows)
+    values = np.where(IN_SPAN.T, 0.0, np.nan)
+    known = knowledge([visit(j) for j in range(3)], values)
+    model = ProbitModel(values, known, np.zeros(3, int), np.zeros(3, int), prior, penalties)
+    full = np.concatenate([np.broadcast_to(design, (chains, *design.shape)), effects.as_predictors(factors).mT], axis=2)
+    state = ProbitState(model, full, Position(scores, rows, np.full((chains, 3, 1), np.inf), np.empty(0)))
     state.scores[:] = scores  # each chain has its own data
-    factors = ClusterEffects(cluster, design).update(state, factors, rng)
-    assert np.array_equal(state.stack[:, design.shape[1] : state.p], factors[..., cluster])
-    return state.regressions, factors
+    return state
 
 
 def imputations(problem, size, sweeps, rng):
@@ -50,41 +62,70 @@ def imputations(problem, size, sweeps, rng):
     return chains.draws()
 
 
-@pytest.mark.parametrize("n_factors", [1, 2])
-def test_updates_alternated_with_fresh_scores_keep_the_prior(n_factors):
+@pytest.mark.parametrize("kind", WEIGHTS)
+def test_updates_alternated_with_fresh_scores_keep_the_prior(kind):
     """Geweke's (2004) test of the factors' draw, their translation and their rescaling."""
     rng, chains = np.random.default_rng(1), 1500
-    cluster = np.array([2, 0, 1, 0, 3, 2, 1, 4, 0])
-    arm = np.array([1.0, -1, 1, -1, 1])[cluster]  # constant in each cluster, so it trades places with a factor
-    design = np.column_stack([np.ones(9), arm, rng.normal(size=9)])
-    values = np.where(np.arange(3) < np.array([3, 3, 3, 3, 2, 2, 2, 1, 1])[:, None], 0.0, np.nan)
-    on_scores = np.array([[1.2, 0, 0], [-0.6, 0.9, 0], [0.3, -0.5, 1.4]])  # which no move here changes
+    design, weights = design_of(rng), WEIGHTS[kind]
+    effects = ClusterEffects(CLUSTER, design, weights, IN_SPAN)
+    assert all(directions.shape[1] for directions, _ in effects.translations)
 
     # The prior ties the coefficients to each other and to the scores', as it does for a nearly determined column.
-    p = 3 + n_factors
-    root = np.eye(6) + np.tril(rng.normal(0, 0.5, (6, 6)), -1)
-    others = np.r_[:3, p : p + 3]
+    p = 4 + len(weights)
+    root = np.eye(7) + np.tril(rng.normal(0, 0.5, (7, 7)), -1)
+    others = np.r_[:4, p : p + 3]
     prior = np.eye(p + 3) / LOADING_SD**2
     prior[np.ix_(others, others)] = 5 * root @ root.T  # as strong as the five factors' prior, which it must balance
-    centre = -on_scores @ prior[p:, :p] @ np.linalg.inv(prior[:p, :p])
-    whiten = np.linalg.cholesky(prior[:p, :p])
+    penalties = np.zeros((3, p + 3, p + 3))  # as for predictors of other visits, and unlike in each column
+    penalty_roots = rng.normal(0, 3, (3, 4, 2))
+    penalties[:, :4, :4] = penalty_roots @ penalty_roots.mT
+    priors = prior + penalties
+    centre = -np.linalg.solve(priors[:, :p, :p], priors[:, :p, p:] @ ON_SCORES[..., None])[..., 0]
+    whiten = np.linalg.cholesky(priors[:, :p, :p])
 
     rows = np.empty((chains, 3, p + 3))
-    rows[..., :p] = centre + rng.standard_normal((chains, 3, p)) @ np.linalg.inv(whiten)
-    rows[..., p:] = on_scores
-    factors = rng.standard_normal((chains, n_factors, 5))
+    rows[..., :p] = centre + (rng.standard_normal((chains, 3, 1, p)) @ np.linalg.inv(whiten))[:, :, 0]
+    rows[..., p:] = ON_SCORES
+    factors = rng.standard_normal((chains, len(weights), 5))
+
+    def explained():
+        return rows[..., :4] @ design.T + rows[..., 4:p] @ (factors[..., CLUSTER] * weights)
+
     kept = []
     for _ in range(30):
-        explained = rows[..., :3] @ design.T + rows[..., 3:p] @ factors[..., cluster]
-        scores = np.linalg.inv(on_scores) @ (rng.standard_normal((chains, 3, 9)) - explained)
-        rows, factors = updated(values, cluster, design, prior, rows, factors, scores, rng)
-        residuals = rows[..., :3] @ design.T + rows[..., 3:p] @ factors[..., cluster] + on_scores @ scores
-        parts = ((rows[..., :p] - centre) @ whiten, factors, residuals[:, ~np.isnan(values.T)])
+        scores = np.linalg.inv(ON_SCORES) @ (rng.standard_normal((chains, 3, 9)) - explained())
+        state = state_of(effects, design, rows, factors, scores, prior, penalties)
+        factors = effects.update(state, factors, rng)
+        assert np.array_equal(state.stack[:, 4:p], factors[..., CLUSTER] * weights)
+        rows = state.regressions
+        residuals = explained() + ON_SCORES @ scores
+        parts = ((rows[..., :p] - centre)[:, :, None] @ whiten, factors, residuals[:, IN_SPAN])
         kept.append(np.column_stack([part.reshape(chains, -1) for part in parts]))
 
     # Under the joint distribution all of these are independent standard normals.
     identity = np.eye(1 + kept[0].shape[1])
     assert_agree(moments_of_chains(kept), Estimate(identity[np.triu_indices(len(identity))]))
+
+
+def test_the_likelihood_of_a_clusters_covariate_is_its_members_joint_normal_density():
+    """Without the factors, a cluster's residuals are N(0, I + GG'), where G holds each cell's weighted loadings."""
+    rng = np.random.default_rng(3)
+    design, weights = design_of(rng), WEIGHTS["a factor for each arm"]
+    effects = ClusterEffects(CLUSTER, design, weights, IN_SPAN)
+    rows = np.concatenate([rng.normal(size=(3, 7)), ON_SCORES], axis=1)
+    factors, scores = rng.normal(size=(1, 3, 5)), rng.normal(size=(3, 9))
+    state = state_of(effects, design, rows[None], factors, scores[None], np.eye(10))
+    subjects = np.flatnonzero(CLUSTER % 2 == 0)
+    candidates = design + rng.normal(size=(4, 5, 1))[:, CLUSTER] * [0, 1, 0, 0]
+    found = effects.log_likelihood(state, factors, subjects, candidates[:, None, subjects])[:, 0]
+
+    residuals = rows[:, :4] @ candidates.mT + ON_SCORES @ scores
+    for own, cluster in zip(found.T, (0, 2, 4), strict=True):
+        columns, members = np.nonzero(IN_SPAN & (cluster == CLUSTER))
+        loadings = rows[columns, 4:7] * weights.T[members]
+        law = stats.multivariate_normal(cov=np.eye(len(loadings)) + loadings @ loadings.T)
+        expected = law.logpdf(residuals[:, columns, members])
+        np.testing.assert_allclose(own - own[0], expected - expected[0], atol=1e-9)
 
 
 def test_imputations_in_clusters_match_numerical_integration():

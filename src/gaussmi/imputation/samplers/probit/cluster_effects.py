@@ -1,6 +1,9 @@
 """Random effects of clusters in the probit model, as standard normal factors that are its last predictors.
 
-    Z_i ~ N(B'x_i + Lambda'f_c, R),  with f_c ~ N(0, I) for subject i's cluster c
+    Z_i ~ N(B'x_i + Lambda'(w_i * f_c), R),  with f_c ~ N(0, I) for subject i's cluster c
+
+The weight w_ik is 1 for a factor that all of a cluster's subjects share. Where arms share clusters, each arm has one
+more factor, whose weight is 0 in the other arms: so the treatment's effect can differ between centres.
 
 Each column has its own loadings, which are drawn with its other coefficients. Here the factors are drawn, and then make
 two moves that change no residual, along which a Gibbs sampler alone would creep. A "loading" below is a factor's
@@ -9,98 +12,140 @@ coefficient in one of the regressions of probit_parameters.
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.arrays import Bools, Floats, Ints
+from gaussmi.imputation.problem import Predictors
 from gaussmi.imputation.samplers.probit.probit_model import LOADING_PRIOR_SD
 from gaussmi.imputation.samplers.probit.probit_state import ProbitState
 from gaussmi.numerics.canonical_normal import draw_jointly
 from gaussmi.numerics.grid import on_grid
+from gaussmi.numerics.membership import Membership
 
-MOST_FACTORS = 2  # so that clusters can differ in their course as well as in their level
+SHARED_FACTORS = 2  # so that clusters can differ in their course as well as in their level
+ARM_WEIGHT = np.sqrt(0.5)  # so that the difference between two arms' factors has the prior of one shared factor
 CONSTANT_VARIANCE = 1e-8  # a standardized predictor with less variance than this within clusters has none
 RESCALING_STEP = 1.5  # over the root of the number of clusters, about two SDs of the log of a factor's spread
 
 
+def factor_weights(predictors: Predictors, n_columns: int) -> Floats:
+    """Return w, (factors, subjects). With no clusters there are no factors."""
+    n_shared = 0 if predictors.cluster is None else min(SHARED_FACTORS, n_columns)
+    shared = np.ones((n_shared, len(predictors.values)))
+    arm = predictors.arm_within_clusters
+    if arm is None:
+        return shared
+    return np.concatenate([shared, ARM_WEIGHT * (arm == np.unique(arm)[:, None])])
+
+
 class ClusterEffects:
-    """Draws the factors of one group's clusters."""
+    """Draws the factors of one group's clusters. Factors are (chains, factors, clusters)."""
 
-    def __init__(self, cluster: Ints, design: Floats):
+    def __init__(self, cluster: Ints, design: Floats, weights: Floats, in_span: Bools):
         """`design`, (subjects, predictors), holds the predictors that no imputation changes, which come first."""
-        self.cluster = np.unique(cluster, return_inverse=True)[1]
-        sizes = np.bincount(self.cluster)
-        self.n_clusters = len(sizes)
-        self.by_cluster = np.argsort(self.cluster, kind="stable")
-        self.starts = np.cumsum(sizes) - sizes
+        self.cluster = cluster
+        self.members = Membership(cluster)
+        self.n_clusters = self.members.n_sets
+        self.weights = weights
+        products = weights[:, None] * weights
+        # N_j, the sum of w w' over a cluster's cells in column j: (columns, factors, factors, clusters).
+        self.counts = np.array([self.members.sums(products * is_inside) for is_inside in in_span])
+        self.translations = [self._translation(design, weight) for weight in weights]
 
-        means = (self.sums(design.T) / sizes).T
-        self.constant_directions = _constant_directions(design - means[self.cluster])
-        self.cluster_predictors = means @ self.constant_directions  # (clusters, directions)
+    def _translation(self, design: Floats, weight: Floats) -> tuple[Floats, Floats]:
+        """Return the H, (predictors, directions), and W, (clusters, directions), for which x_i'H = w_i W_c."""
+        squares = self.members.sums(weight**2)
+        per_weight = (self.members.sums(design.T * weight) / np.where(squares > 0, squares, 1)).T
+        directions = _constant_directions(design - weight[:, None] * per_weight[self.members.index])
+        return directions, per_weight @ directions
 
-    def sums(self, values: Floats) -> Floats:
-        """Turn (..., subjects) into each cluster's total, (..., clusters)."""
-        return np.add.reduceat(values[..., self.by_cluster], self.starts, axis=-1)
+    def as_predictors(self, factors: Floats) -> Floats:
+        """Return w_i * f_c, (chains, factors, subjects)."""
+        return np.asarray(factors[..., self.members.index] * self.weights)
+
+    def _loadings(self, state: ProbitState) -> Floats:
+        """Return a view of the regressions, (chains, columns, factors)."""
+        return state.regressions[..., state.p - len(self.weights) : state.p]
+
+    def _precision(self, loadings: Floats) -> Floats:
+        """Return Q = I + sum_j N_j * l_j l_j', (chains, clusters, factors, factors), for column j's loadings l_j."""
+        from_data = np.einsum("jabg,cja,cjb->cgab", self.counts, loadings, loadings)
+        return np.asarray(from_data + np.eye(len(self.weights)))
 
     def update(self, state: ProbitState, factors: Floats, rng: np.random.Generator) -> Floats:
-        """Return new factors, (chains, factors, clusters), having put them in the state's design."""
-        n_factors = factors.shape[1]
-        places = slice(state.p - n_factors, state.p)
-        loadings = state.regressions[..., places]  # a view, which the moves change
-        factors = self._drawn(state, factors, loadings, rng)
-        for k in range(n_factors):
-            self._translate(state, factors[:, k], loadings[..., k], rng)
-            self._rescale(factors[:, k], loadings[..., k], rng)
+        """Return new factors, having put them in the state's design.
+
+        A cluster's change is normal, with the precision Q and the linear term b = -f - sum_i w_i * sum_j e_ij l_j.
+        """
+        loadings = self._loadings(state)  # which the moves change
+        linear = -factors - self.members.sums((loadings.mT @ state.residuals()) * self.weights)
+        factors = factors + draw_jointly(self._precision(loadings), linear.mT, rng).mT
+        for k, translation in enumerate(self.translations):
+            _translate(state, factors[:, k], loadings[..., k], *translation, rng)
+            _rescale(factors[:, k], loadings[..., k], rng)
         factors = on_grid(factors)
-        state.stack[:, places] = factors[..., self.cluster]
+        state.stack[:, state.p - len(self.weights) : state.p] = self.as_predictors(factors)
         return factors
 
-    def _drawn(self, state: ProbitState, factors: Floats, loadings: Floats, rng: np.random.Generator) -> Floats:
-        """Draw each cluster's factors from their normal conditional distribution.
+    def log_likelihood(self, state: ProbitState, factors: Floats, subjects: Ints, designs: Floats) -> Floats:
+        """Return that of whole clusters under candidate designs, with their factors integrated out.
 
-        Let l_j be column j's loadings, n_j the cluster's cells in it, and r_j the sum of their residuals with the
-        factors taken out. The precision is I + sum n_j l_j l_j', and the linear term is -sum r_j l_j.
+            -sum_ij e_ij^2 / 2 + b'Q^-1 b / 2,   as (candidates, chains, the clusters of these subjects)
+
+        Given its factors, a large cluster's covariate could hardly move, since the two explain the same thing.
+        The factors must be drawn again before anything else reads them.
         """
-        counts = self.sums(1.0 * state.in_span)
-        without_factors = self.sums(state.residuals()) - counts * (loadings @ factors)
-        precision = np.einsum("jg,cja,cjb->cgab", counts, loadings, loadings) + np.eye(factors.shape[1])
-        return draw_jointly(precision, -without_factors.mT @ loadings, rng).mT
+        members = Membership(self.cluster[subjects])
+        clusters = self.members.index[subjects[members.first]]
+        loadings = self._loadings(state)
+        residuals = state.residuals_given(subjects, designs)
+        linear = -factors[..., clusters] - members.sums((loadings.mT @ residuals) * self.weights[:, subjects])
+        covariance = np.linalg.inv(self._precision(loadings)[:, clusters])
+        explained = np.einsum("kcag,cgab,kcbg->kcg", linear, covariance, linear)
+        return np.asarray((explained - members.sums((residuals**2).sum(2))) / 2)
 
-    def _translate(self, state: ProbitState, factor: Floats, loading: Floats, rng: np.random.Generator) -> None:
-        """Move one factor along what is constant within clusters, and those predictors' coefficients against it.
 
-        With H the constant directions and W their values in each cluster, a step t adds W t to the factor and takes
-        l_j H t from regression j. Only the two priors change, so t is normal:
+def _translate(
+    state: ProbitState, factor: Floats, loading: Floats, directions: Floats, values: Floats, rng: np.random.Generator
+) -> None:
+    """Move one factor along what is constant within clusters, and those predictors' coefficients against it.
 
-            precision = W'W + (sum l_j^2) H'PH,  linear term = H'P sum l_j a_j' - W'f
-        """
-        directions = self.constant_directions
-        predictors = self.cluster_predictors
-        n_complete = len(directions)
-        prior_along = state.model.prior[:, :n_complete] @ directions
-        squared_loadings = (loading**2).sum(1)[:, None, None]
-        precision = predictors.T @ predictors + squared_loadings * (directions.T @ prior_along[:n_complete])
-        linear = (loading[:, None] @ state.regressions @ prior_along)[:, 0] - factor @ predictors
-        step = draw_jointly(precision, linear, rng)
-        factor += step @ predictors.T
-        state.regressions[..., :n_complete] -= loading[..., None] * (step @ directions.T)[:, None]
+    With H the `directions` and W their `values`, a step t adds W t to the factor and takes l_j H t from regression
+    a_j. Only the priors change. That of a_j has the matrix P_j: the model's P, plus column j's penalty. So t is normal:
 
-    def _rescale(self, factor: Floats, loading: Floats, rng: np.random.Generator) -> None:
-        """Multiply one factor by a ratio and divide its loadings by it, in a Metropolis step on the ratio's log."""
-        n_chains, n_columns = loading.shape
-        step = rng.normal(0, RESCALING_STEP / np.sqrt(self.n_clusters), n_chains)
-        log_jacobian = (self.n_clusters - n_columns) * step
-        factor_cost = (factor**2).sum(1) * np.expm1(2 * step) / 2
-        loading_cost = (loading**2).sum(1) * np.expm1(-2 * step) / (2 * LOADING_PRIOR_SD**2)
-        log_uniform = -rng.standard_exponential(n_chains)
-        accepted = log_jacobian - factor_cost - loading_cost > log_uniform
-        ratio = np.exp(step * accepted)[:, None]
-        factor *= ratio
-        loading /= ratio
+        precision = W'W + sum_j l_j^2 H'P_j H,  linear term = sum_j l_j H'P_j a_j' - W'f
+    """
+    model = state.model
+    n_complete = len(directions)
+    priors = model.prior[None] if model.penalties is None else model.prior + model.penalties
+    prior_along = priors[..., :n_complete] @ directions  # P_j H, (columns or 1, stack rows, directions)
+    curvatures = directions.T @ prior_along[:, :n_complete]
+    slopes = (state.regressions[:, :, None] @ prior_along)[:, :, 0]
+    precision = values.T @ values + (loading[..., None, None] ** 2 * curvatures).sum(1)
+    linear = (loading[..., None] * slopes).sum(1) - factor @ values
+    step = draw_jointly(precision, linear, rng)
+    factor += step @ values.T
+    state.regressions[..., :n_complete] -= loading[..., None] * (step @ directions.T)[:, None]
+
+
+def _rescale(factor: Floats, loading: Floats, rng: np.random.Generator) -> None:
+    """Multiply one factor by a ratio and divide its loadings by it, in a Metropolis step on the ratio's log."""
+    n_chains, n_columns = loading.shape
+    n_clusters = factor.shape[1]
+    step = rng.normal(0, RESCALING_STEP / np.sqrt(n_clusters), n_chains)
+    log_jacobian = (n_clusters - n_columns) * step
+    factor_cost = (factor**2).sum(1) * np.expm1(2 * step) / 2
+    loading_cost = (loading**2).sum(1) * np.expm1(-2 * step) / (2 * LOADING_PRIOR_SD**2)
+    log_uniform = -rng.standard_exponential(n_chains)
+    accepted = log_jacobian - factor_cost - loading_cost > log_uniform
+    ratio = np.exp(step * accepted)[:, None]
+    factor *= ratio
+    loading /= ratio
 
 
 def _constant_directions(deviations: Floats) -> Floats:
-    """Return an orthonormal basis, (predictors, directions), of the combinations that are constant within clusters.
+    """Return an orthonormal basis, (predictors, directions), of the combinations that can trade places with a factor.
 
-    `deviations` is the design less its clusters' means. The intercept is one such combination, and so is an arm to
-    which whole clusters were randomized. Each can trade places with a factor.
+    `deviations` is the design less its fit on the factor's weight in each cluster. For a shared factor the intercept
+    is one such combination, and so is an arm to which whole clusters were randomized.
     """
     squares, eigenvectors = np.linalg.eigh(deviations.T @ deviations)
     basis = eigenvectors[:, squares < CONSTANT_VARIANCE * len(deviations)]

@@ -14,7 +14,7 @@ from gaussmi.imputation.imputer import Draw, Gaussianized, with_open_covariates
 from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
 from gaussmi.imputation.samplers.innovations import predicted
-from gaussmi.imputation.samplers.probit.cluster_effects import MOST_FACTORS, ClusterEffects
+from gaussmi.imputation.samplers.probit.cluster_effects import ClusterEffects, factor_weights
 from gaussmi.imputation.samplers.probit.probit_cuts import tuned_cuts_root
 from gaussmi.imputation.samplers.probit.probit_model import ProbitModel, Scaling, with_room_for_factors
 from gaussmi.imputation.samplers.probit.probit_monitor import ProbitMonitor
@@ -45,20 +45,21 @@ class ProbitChains:
         self.variables = variables
         self.scaling = scaling
         self.rng = rng
-        columns = [problem.variables[j] for j in variables]
         self.order = longest_seen_first(problem, variables)
         self.problem = problem.take(self.order)
-        self.clusters = self._cluster_effects()
-        self.n_factors = min(MOST_FACTORS, len(columns)) if self.clusters else 0
+        weights = factor_weights(self.problem.predictors, len(variables))
+        self.n_factors = len(weights)
         self.model = ProbitModel.of(self.problem, variables, scaling, self.n_factors)
+        self.clusters = self._cluster_effects(weights)
 
-    def _cluster_effects(self) -> ClusterEffects | None:
+    def _cluster_effects(self, weights: Floats) -> ClusterEffects | None:
         predictors = self.problem.predictors
         if predictors.cluster is None:
             return None
         standardizer = self.scaling.standardizer
         n_complete = 1 + (standardizer.kept < predictors.n_complete).sum()
-        return ClusterEffects(predictors.cluster, standardizer(predictors.values)[:, :n_complete])
+        in_span = np.arange(len(self.variables))[:, None] < self.model.known.reach
+        return ClusterEffects(predictors.cluster, standardizer(predictors.values)[:, :n_complete], weights, in_span)
 
     def first_position(self, gaussian: Gaussianized, subjects: Ints, n_chains: int) -> Position:
         """Return a start at the Gaussianized data and the tetrachoric matrix. `subjects` are the problem's in those."""
@@ -105,7 +106,7 @@ class ProbitChains:
         design = self.covariates.design()
         if self.clusters and self.factors is not None:
             of_each_chain = np.broadcast_to(design, (n_chains, *design.shape[1:]))
-            subjects_factors = self.factors[..., self.clusters.cluster].mT
+            subjects_factors = self.clusters.as_predictors(self.factors).mT
             design = np.concatenate([of_each_chain, subjects_factors], axis=2)
         self.state = ProbitState(self.model, design, position)
         self.sampler = ProbitSampler(self.state, steps, self.rng)
@@ -120,8 +121,12 @@ class ProbitChains:
             factors=self.factors,
         )
 
+    def _clusters_log_likelihood(self, subjects: Ints, designs: Floats) -> Floats:
+        assert self.clusters and self.factors is not None
+        return self.clusters.log_likelihood(self.state, self.factors, subjects, designs)
+
     def sweep(self) -> None:
-        for subjects, design in self.covariates.update(self.state.log_likelihood):
+        for subjects, design in self.covariates.update(self.state.log_likelihood, self._clusters_log_likelihood):
             self.state.stack[:, : design.shape[2], subjects] = design.mT
         if self.clusters and self.factors is not None:
             self.factors = self.clusters.update(self.state, self.factors, self.rng)
@@ -174,7 +179,7 @@ class ProbitChains:
         if self.clusters:
             subjects_factors = self.state.stack[chain, p : self.state.p].T[unsort]
             loadings = coefficients[p:]
-            parameters["offset"] = subjects_factors @ loadings
+            parameters["offset"] = parameters["cluster_effects"] = subjects_factors @ loadings
         return parameters
 
     def draws(self) -> list[Draw]:

@@ -135,16 +135,19 @@ class ProbitState:
             stack[:, place, size:] = (residual - from_earlier) / regression[..., place]
         return stack[:, self.p :]
 
-    def log_likelihood(self, subjects: Ints, designs: Floats) -> Floats:
-        """Return -sum_j e_ij^2 / 2 for some subjects under candidate designs, as (candidates, chains, subjects).
+    def residuals_given(self, subjects: Ints, designs: Floats) -> Floats:
+        """Return e for some subjects under candidate designs, as (candidates, chains, columns, subjects).
 
         `designs` is (candidates, chains, subjects, predictors), without the clusters' factors.
         """
         n_given = designs.shape[-1]
         from_designs = self.regressions[..., :n_given] @ designs.mT
         from_the_rest = self.regressions[..., n_given:] @ self.stack[:, n_given:, subjects]
-        residuals = from_designs + from_the_rest
-        return np.asarray(-(residuals**2 * self.in_span[:, subjects]).sum(2) / 2)
+        return np.asarray((from_designs + from_the_rest) * self.in_span[:, subjects])
+
+    def log_likelihood(self, subjects: Ints, designs: Floats) -> Floats:
+        """Return -sum_j e_ij^2 / 2 of those residuals, as (candidates, chains, subjects)."""
+        return np.asarray(-(self.residuals_given(subjects, designs) ** 2).sum(2) / 2)
 
 
 def standardized_intervals(numbers: EdgeNumbers, cuts: Floats, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:

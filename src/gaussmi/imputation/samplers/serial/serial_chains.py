@@ -21,6 +21,7 @@ from gaussmi.imputation.samplers.serial.serial_moments import times_inverse
 from gaussmi.imputation.samplers.serial.serial_monitor import SeriesMonitor
 from gaussmi.imputation.samplers.serial.serial_state import SeriesState
 from gaussmi.imputation.samplers.serial.serial_sweep import SeriesSampler
+from gaussmi.numerics.membership import Membership
 
 REFRESH_EVERY = 3  # sweeps; a design that holds imputed values costs more than the rest of one
 
@@ -114,7 +115,11 @@ class SerialChains:
                 total -= (residuals * weighted).sum(3) / 2
             return total
 
-        for subjects, predictors in self.covariates.update(log_likelihood):
+        def of_clusters(subjects: Ints, candidates: Floats) -> Floats:
+            assert self.problem.predictors.cluster is not None
+            return Membership(self.problem.predictors.cluster[subjects]).sums(log_likelihood(subjects, candidates))
+
+        for subjects, predictors in self.covariates.update(log_likelihood, of_clusters):
             self.predictors[:, subjects] = predictors
 
     def sweep(self) -> None:
@@ -200,6 +205,8 @@ class SerialChains:
             models.append(
                 {"coefficients": coefficients, "covariance": correlation * unit**2, "offset": offsets[chain] * unit}
             )
+            if sampler.cluster is not None:
+                models[-1]["cluster_effects"] = state.clusters[chain, sampler.cluster, None] * unit * np.ones(n_visits)
         return models
 
     def _cuts_of_variables(self) -> Floats:

@@ -113,6 +113,18 @@ def _terms_not_held(study: Study, dataset: Dataset, panel: Panel, plan: Imputati
         yield warning("prepare", "term_not_in_imputation", what, names)
 
 
+def _cluster_series(panel: Panel, plan: ImputationPlan) -> Iterator[Event]:
+    """Warn of a column of the cluster that a serial model must take as a series of each subject's."""
+    places = [j for j in plan.predictors.of_cluster if j in plan.predictors.responses and panel.to_impute[:, j].any()]
+    if names := listing(sorted({panel.variables[j].column for j in places})):
+        what = (
+            f"{names} belongs to the cluster and varies in time. The serial model draws it for each subject, and one "
+            "member's draw stands for all, so its effect shrinks towards zero. Use imputation.latent.sampler: "
+            "unstructured, which draws it from all the members."
+        )
+        yield warning("prepare", "cluster_series", what, names)
+
+
 def _unlinked_covariates(study: Study, dataset: Dataset, panel: Panel, plan: ImputationPlan) -> Iterator[Event]:
     """A method whose normal sample is synthetic keeps the outcome's link only to what it Gaussianizes."""
     linked = {panel.variables[j].column for j in plan.predictors.responses if panel.variables[j].is_ordered}
@@ -139,6 +151,7 @@ def predictor_events(study: Study, dataset: Dataset, panel: Panel, planned: Plan
         yield from _unseen_events(panel, plan)
     yield from _copies_of_first_visit(dataset)
     yield from _terms_not_held(study, dataset, panel, plan)
+    yield from _cluster_series(panel, plan)
     if method.is_synthetic:
         yield from _unlinked_covariates(study, dataset, panel, plan)
     if redundant := listing(planned.redundant):

@@ -82,8 +82,8 @@ def _shiftable(scenario: Scenario, dataset: Dataset, panel: Panel, plan: Imputat
     shifted = _shifted_variables(dataset, panel, _visits(scenario, dataset))
     if predictors := [panel.variables[j].column for j in plan.predictors.incomplete_covariates if shifted[j]]:
         raise InputError(
-            f"{listing(predictors)} is imputed as a predictor, since an analysis has it in a product, and cannot be "
-            "shifted. Name the variables to shift under `visits`."
+            f"{listing(predictors)} is imputed as a predictor, since it is in a product or belongs to the cluster, "
+            "and cannot be shifted. Name the variables to shift under `visits`."
         )
     return shifted
 

@@ -8,16 +8,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Column, Dataset
+from gaussmi.core.errors import counted
 from gaussmi.core.events import Event, note
 from gaussmi.core.panel import Group, Panel
 from gaussmi.imputation.problem import Predictors
+from gaussmi.numerics.membership import Membership
+from gaussmi.numerics.rows import independent_columns
+from gaussmi.stages.prepare.plan.cluster_terms import LEAST_MEAN_SIZE
 from gaussmi.stages.prepare.wide_table import groups_by
 
 # An arm has a model of its own if, at its least observed variable, it has this many subjects, and this many for each
 # parameter of that variable's regression. Below that, the priors would decide more than the data.
 LEAST_SEEN = 30
 SEEN_PER_PARAMETER = 5
+LEAST_CLUSTERS = 10  # in an arm; they give the SD between clusters to about a quarter
 SERIAL_PARAMETERS = 5  # stand in for the other visits' coefficients: the course, the memory and the subjects' share
 
 
@@ -56,10 +62,34 @@ def _by_size(arm: Column, panel: Panel, predictors: Predictors, *, is_serial: bo
     return Grouping(None, panel.groups, reason, (note("prepare", "by_not_chosen", what, arm.name),))
 
 
+def _clusters_needed(cluster: Ints, predictors: Floats) -> int:
+    """Return LEAST_CLUSTERS, and one more for each predictor that is constant within these clusters."""
+    members = Membership(cluster)
+    of_first_members = predictors[members.first]
+    is_constant = (predictors == of_first_members[members.index]).all(0)
+    design = np.column_stack([np.ones(members.n_sets), of_first_members[:, is_constant]])
+    return LEAST_CLUSTERS + len(independent_columns(design)) - 1
+
+
+def _lack_of_clusters(group: Group, panel: Panel, predictors: Predictors) -> str:
+    """Return why an arm's own clusters cannot show how much clusters differ; or nothing, if they can."""
+    assert predictors.cluster is not None
+    cluster = predictors.cluster[group.rows]
+    is_seen = ~np.isnan(panel.values[group.rows])
+    n_seen = min(len(np.unique(cluster[of_variable])) for of_variable in is_seen.T)
+    n_needed = _clusters_needed(cluster, predictors.values[group.rows])
+    if n_seen < n_needed:
+        return f"{group.label} is seen in as few as {counted(n_seen, 'cluster')}, and its own model needs {n_needed}"
+    shares_clusters = np.isin(cluster, np.delete(predictors.cluster, group.rows)).any()
+    if shares_clusters and len(cluster) < LEAST_MEAN_SIZE * len(np.unique(cluster)):
+        return f"{group.label} has under {LEAST_MEAN_SIZE} subjects to a cluster, as in matched pairs"
+    return ""
+
+
 def choose_groups(dataset: Dataset, arm: str, panel: Panel, predictors: Predictors, *, is_serial: bool) -> Grouping:
     """Return the arms if each can support a model of its own, or else everyone as one group."""
-    if predictors.cluster is None:
-        return _by_size(dataset[arm], panel, predictors, is_serial=is_serial)
-    reason = "all the clusters tell how much they differ"
-    what = f"The levels of '{arm}' are imputed together, so that {reason}."
-    return Grouping(None, panel.groups, f"so that {reason}", (note("prepare", "by_not_chosen", what, arm),))
+    for group in groups_by(dataset[arm]) if predictors.cluster is not None else ():
+        if reason := _lack_of_clusters(group, panel, predictors):
+            what = f"The levels of '{arm}' are imputed together: {reason}. Set imputation.by: {arm} to part them."
+            return Grouping(None, panel.groups, reason, (note("prepare", "by_not_chosen", what, arm),))
+    return _by_size(dataset[arm], panel, predictors, is_serial=is_serial)

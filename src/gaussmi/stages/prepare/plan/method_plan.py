@@ -18,6 +18,7 @@ from gaussmi.imputation.imputation_plan import GroupPlan, ImputationPlan
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.problem import Predictors
 from gaussmi.imputation.samplers import SAMPLERS
+from gaussmi.stages.prepare.plan.cluster_terms import cluster_choices
 from gaussmi.stages.prepare.plan.groups import Grouping, choose_groups
 from gaussmi.stages.prepare.plan.normal_score_terms import wanted_normal_scores
 from gaussmi.stages.prepare.plan.predictor_formulas import predictor_formulas
@@ -60,7 +61,7 @@ class MethodPlanner:
     def _builder(self, key: str, covariates: frozenset[str] | None = None) -> PredictorBuilder:
         """Return what makes the predictors of one of the method's models. A second model has the first's covariates."""
         study = self.study
-        found = predictor_formulas(study, self.dataset, self.method, self.options[key])
+        found = predictor_formulas(study, self.dataset, self.method, self.options[key], self.arm)
         found, left_out = without_undetermined(found, self.dataset)
         if covariates is None:
             covariates = incomplete_covariates(study, self.dataset, self.panel, self.candidates, found.formulas)
@@ -184,6 +185,7 @@ class MethodPlanner:
         if covariates := listing(sorted(builder.roles.incomplete_covariates), MOST_LISTED):
             reason = "a predictor keeps its dummies, products and curves, which a response cannot"
             yield Choice(choice="imputed as predictors", value=covariates, reason=reason, key=key)
+        yield from cluster_choices(self.study, self.dataset, predictors, self.arm)
         if builder.left_out:
             reason = "no observed outcome shows their effect"
             yield Choice(choice="predictors left out", value=listing(sorted(builder.left_out)), reason=reason, key=key)
@@ -224,9 +226,12 @@ class MethodPlanner:
         if any(shape.transform == "ranks" for shape in shapes.values()):
             builder = self._with_normal_scores(builder, predictors)
             predictors, _ = builder.build()
+        grouping = self._grouping(builder, predictors)
+        if self.dataset.sampling:  # what a design adds to the predictors depends on the groups
+            builder = replace(builder, by=grouping.by)
+            predictors, _ = builder.build()
         if self.candidates.is_serial:
             predictors = replace(predictors, markov_series=self._markov_series())
-        grouping = self._grouping(builder, predictors)
 
         is_serial = self.candidates.is_serial
         planner = ScalePlanner(self.study.imputation, self.dataset, self.panel, predictors, shapes, is_serial)

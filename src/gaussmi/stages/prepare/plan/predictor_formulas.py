@@ -13,7 +13,7 @@ from gaussmi.imputation.methods import METHODS
 from gaussmi.study.analyses import AnalysisEntry
 from gaussmi.study.schema import Study
 
-MOST_LEVELS = 4  # of a factor whose effect may differ between subgroups; sites have more
+MOST_LEVELS = 4  # of a factor whose effect may differ between subgroups; sites have more, and an arm may
 
 
 @dataclass(frozen=True)
@@ -31,24 +31,32 @@ def _has_many_dummies(column: Column) -> bool:
     return len(column.levels) > MOST_LEVELS and column.role != "time" and not column.numbers
 
 
-def _crossed(formula: Formula, subgroup: str, dataset: Dataset) -> Formula:
-    """Return subgroup * (the formula's terms), without the terms of factors that have many levels."""
+def _compared(analysis: AnalysisEntry, arm: str | None) -> set[str | None]:
+    """Return the columns whose effect in a subgroup is what the analysis is for."""
+    own = analysis.formulas()[0].columns[0] if analysis.traits.compares_groups else None
+    return {arm, own, analysis.marginal.group if analysis.marginal else None}
+
+
+def _crossed(analysis: AnalysisEntry, subgroup: str, dataset: Dataset, arm: str | None) -> Formula:
+    """Return subgroup * (the formula's terms), without those of factors that have many levels and are not compared."""
+    formula = analysis.formulas()[0]
+    compared = _compared(analysis, arm)
     kept = []
     for term in factors_by_term(formula):
-        columns = [name for factor in term for name in factor.columns]
-        if subgroup not in columns and not any(_has_many_dummies(dataset[name]) for name in columns):
+        columns = {name for factor in term for name in factor.columns}
+        if subgroup not in columns and not any(_has_many_dummies(dataset[name]) for name in columns - compared):
             kept.append(":".join(factor.code for factor in term))
     subgroup_code = f"C( {placeholder(len(formula.columns), as_factor=True)} )"
     code = " + ".join([subgroup_code, *kept, *(f"{term}:{subgroup_code}" for term in kept)])
     return replace(formula, code=code, columns=(*formula.columns, subgroup), factors=(*formula.factors, subgroup))
 
 
-def _of_strata_and_subgroups(analysis: AnalysisEntry, dataset: Dataset) -> list[Formula]:
+def _of_strata_and_subgroups(analysis: AnalysisEntry, dataset: Dataset, arm: str | None) -> list[Formula]:
     formulas = [_factor(name) for name in analysis.strata or ()]
     if analysis.traits.compares_groups:  # each with the first, so that a slope in their codes would not do
         formulas += [_factor(name) for name in analysis.formulas()[0].columns if len(dataset[name].numbers) > 2]
     for subgroup in filter(None, (analysis.by, analysis.subgroup)):
-        formulas.append(_crossed(analysis.formulas()[0], subgroup, dataset) if analysis.formula else _factor(subgroup))
+        formulas.append(_crossed(analysis, subgroup, dataset, arm) if analysis.formula else _factor(subgroup))
     return formulas
 
 
@@ -63,7 +71,9 @@ def _columns_of(formulas: Iterable[Formula]) -> list[str]:
     return list(dict.fromkeys(name for formula in formulas for name in formula.columns))
 
 
-def predictor_formulas(study: Study, dataset: Dataset, method: str, entries: Sequence[str] | None) -> PredictorFormulas:
+def predictor_formulas(
+    study: Study, dataset: Dataset, method: str, entries: Sequence[str] | None, arm: str | None
+) -> PredictorFormulas:
     """Return the formulas behind a `predictors` list, or by default behind the covariates and the analyses."""
     formulas = [study.predictor_formula(entry) for entry in (study.data.predictors if entries is None else entries)]
     variables = study.data.variables or []
@@ -75,7 +85,7 @@ def predictor_formulas(study: Study, dataset: Dataset, method: str, entries: Seq
     formulas += [*study.formulas(), *_behind_derived_columns(study, dataset)]
     needed = set(_columns_of(formulas))
     for analysis in study.analyses:
-        further = _of_strata_and_subgroups(analysis, dataset)
+        further = _of_strata_and_subgroups(analysis, dataset, arm)
         if METHODS[method].follows_its_paper:  # which has no products with a subgroup
             further = [bare_column(name) for formula in further for name in study.sources(*formula.factors)]
         formulas += further

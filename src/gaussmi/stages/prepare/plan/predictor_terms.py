@@ -14,6 +14,7 @@ from gaussmi.core.expression import Expression, value_of
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.problem import Predictors
 from gaussmi.numerics.rows import independent_columns
+from gaussmi.stages.prepare.plan.cluster_terms import arm_within_clusters, clusters_of, other_groups_terms
 from gaussmi.stages.prepare.plan.context_terms import PredictorTerm, fate_terms, sampling_terms, status_terms
 from gaussmi.stages.prepare.plan.normal_score_terms import NormalScore
 from gaussmi.stages.prepare.plan.variable_roles import Roles
@@ -85,6 +86,7 @@ class PredictorBuilder:
     has_context: bool  # whether deaths, treatment status and the sampling design are predictors too
     left_out: frozenset[str] = frozenset()  # terms, by name
     normal_scores: tuple[NormalScore, ...] = ()  # of covariates, as further predictors
+    by: str | None = None  # the column whose levels are imputed apart, once that is decided
 
     def _complete_terms(self, dataset: Dataset) -> Iterator[PredictorTerm]:
         """Yield the terms that are known for everyone. Each is evaluated once for each profile of covariates."""
@@ -109,6 +111,7 @@ class PredictorBuilder:
             yield from fate_terms(dataset, is_serial=self.is_serial)
             yield from status_terms(self.original, dataset, self.arm, is_serial=self.is_serial)
             yield from sampling_terms(dataset)
+            yield from other_groups_terms(self.original, dataset, self.by)
 
     def _places_of(self, columns: frozenset[str]) -> tuple[int, ...]:
         return tuple(j for j, variable in enumerate(self.panel.variables) if variable.column in columns)
@@ -174,7 +177,9 @@ class PredictorBuilder:
             incomplete_covariates=self._places_of(self.roles.incomplete_covariates),
             recipes=tuple(candidate.recipe for candidate in kept if candidate.recipe),
             acts_at=acts_at if any(acts_at) else (),
-            cluster=dataset.sampling.unit if dataset.sampling and dataset.sampling.has_clusters else None,
+            cluster=clusters_of(dataset),
+            arm_within_clusters=arm_within_clusters(dataset, self.arm, self.by),
+            of_cluster=self._places_of(dataset.cluster_columns),
             time_varying=time_varying,
         )
         kept_terms = {candidate.term.name for candidate in kept}

@@ -6,7 +6,7 @@ from gaussmi.analysis.formulas.counterfactual import everyone_in, group_rules
 from gaussmi.core.arrays import Bools, Ints
 from gaussmi.core.errors import InputError, listing
 from gaussmi.imputation.problem import Predictors
-from gaussmi.imputation.sensitivity.departure import ReferenceBased
+from gaussmi.imputation.sensitivity.departure import NO_MATE, ReferenceBased
 from gaussmi.numerics.rows import independent_columns
 from gaussmi.stages.prepare.plan.context_terms import fate_terms
 from gaussmi.stages.prepare.plan.method_plan import Planned
@@ -23,7 +23,8 @@ def _predictors_in(planned: Planned, group: str, reference: int) -> Predictors:
 
 def _refuse_nominal_series(planned: Planned) -> None:
     variables = [planned.builder.panel.variables[j] for j in planned.plan.predictors.incomplete_covariates]
-    if names := sorted({variable.column for variable in variables if variable.visit is not None}):
+    series = {variable.column for variable in variables if variable.visit is not None}
+    if names := sorted(series - planned.builder.original.cluster_columns):  # a cluster's covariate stays as it is
         raise InputError(
             f"{listing(names)} is nominal, incomplete and varies in time, so it cannot follow the reference "
             "arm. Give its levels an order in data.levels, leave it out, or use delta."
@@ -75,6 +76,15 @@ def _groups_that_hold_every_arm(planned: Planned, group: str, in_reference: Pred
     return own_group
 
 
+def _cluster_mates(cluster: Ints | None, reference_group: Ints, is_reference: Bools) -> Ints | None:
+    """Return for each subject a member of the reference arm who is in their cluster and their reference group."""
+    if cluster is None:
+        return None
+    mates = np.full((cluster.max() + 1, reference_group.max() + 1), NO_MATE)
+    np.maximum.at(mates, (cluster[is_reference], reference_group[is_reference]), np.flatnonzero(is_reference))
+    return np.asarray(mates[cluster, reference_group])
+
+
 def reference_based(scenario: Scenario, planned: Planned, arm: Ints, subjects: Bools) -> ReferenceBased:
     assert scenario.group and scenario.reference is not None
     dataset = planned.builder.original
@@ -97,4 +107,5 @@ def reference_based(scenario: Scenario, planned: Planned, arm: Ints, subjects: B
         reference_group=reference_group,
         reference_predictors=in_reference.values,
         reference_recipes=in_reference.recipes,
+        cluster_mates=_cluster_mates(in_reference.cluster, reference_group, arm == reference),
     )

@@ -100,11 +100,12 @@ def incomplete_covariates(
     at_baseline = incomplete - {series.name for series in panel.series}
     if candidates.is_serial:  # its only responses are series
         return frozenset(at_baseline | nominal)
+    of_cluster = incomplete & dataset.cluster_columns  # a response would be drawn for each subject
     if dataset.time:
-        return frozenset((at_baseline & _columns_of(formulas)) | nominal)
+        return frozenset((at_baseline & _columns_of(formulas)) | nominal | of_cluster)
     # With no time axis every variable is a response, unless a formula asks more of it than that model can give.
     curved = incomplete & beyond_linear(formulas, dataset, {study.imputation.by_column}, set())
-    curved -= _analysed_outcomes(study, dataset)
+    curved = (curved - _analysed_outcomes(study, dataset)) | of_cluster
     takes_nominal = Feature.NOMINAL_RESPONSE in SAMPLERS[candidates.names[0]].accepts
     return frozenset(curved if takes_nominal and not curved else curved | nominal)
 
@@ -121,6 +122,13 @@ def roles_of(
     if covariates:  # a complete outcome must inform them too
         responses |= _analysed_outcomes(study, dataset)
     responses -= covariates
+    if covariates & dataset.cluster_columns and not responses:
+        responses = {column.name for column in dataset.outcomes if column.kind != "nominal"} - covariates
+        if not responses:
+            raise InputError(
+                f"{listing(sorted(covariates & dataset.cluster_columns))} is constant within clusters, and there is no "
+                "ordered variable of the subjects to model beside it. Give the data one row for each cluster."
+            )
     if covariates and not responses:
         raise InputError(f"there is no ordered variable to model beside {listing(sorted(covariates))}. Use fcs.")
     return Roles(frozenset(responses), covariates)
