@@ -191,6 +191,15 @@ HARD_DESIGNS = {
         "response": "score",
         "analysis": "coefficient",
     },
+    "a slope that differs with the weight": {
+        "design": "survey",
+        "slope by weight": True,
+        "slope by weight size": 0.9,
+        "covariates": ("age",),
+        "age lost": 0,
+        "response": "score",
+        "analysis": "coefficient",
+    },
 }
 KNOWN_FAULTS = {
     "jump to reference beside a treatment policy": LATENT
@@ -203,15 +212,6 @@ KNOWN_FAULTS = {
     "a serial model with the arm listed third": SERIAL
     | {"onset": "levels off", "covariates": ("age", "sex"), "age lost": 0, "sex lost": 0, "order": "arm last"},
     "a serial score whose spread grows": SERIAL | {"spread growth": 2.0, "response": "responder", "analysis": "cmh"},
-    "a slope that differs with the weight": {
-        "design": "survey",
-        "slope by weight": True,
-        "slope by weight size": 0.9,
-        "covariates": ("age",),
-        "age lost": 0,
-        "response": "score",
-        "analysis": "coefficient",
-    },
 }
 
 

@@ -110,6 +110,10 @@ class Imputation(Section):
     """With `data.cluster`: the incomplete columns that have one value for each cluster, and are imputed once for each.
     By default those whose observed values agree within every cluster.
     """
+    weight_products: list[Name] | None = None
+    """With `data.weights`: the columns whose slopes may differ with the weight in the imputation model, or `[]` for
+    none. By default those that the analyses use, as far as the number of subjects allows.
+    """
     bias_check: bool | None = None
     """Whether to measure the bias of `latent`, `fcs` and `dual`, by hiding more values and imputing again. By default
     it is on, except in simulations.

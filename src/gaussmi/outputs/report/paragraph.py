@@ -96,8 +96,10 @@ def _imputation(findings: ReportInputs) -> Iterator[str]:
         else map(words.column, covariates)
     )
     included += ["the terms of the analyses"] if options["predictors"] is None and study.formulas() else []
+    by_weight = findings.plan.by_weight.get(findings.primary, ())
     design = {
         "the log sampling weight": data.weights,
+        f"the weight's products with {joined([words.column(name) for name in by_weight])}": by_weight,
         "the strata": data.strata,
         "a random effect of the clusters": data.cluster,
     }

@@ -127,6 +127,7 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
 
     by = {method: plan.by for method, plan in plans.items()}
     samplers = {method: plan.samplers for method, plan in plans.items()}
-    study_plan = StudyPlan(tuple(choices), by, samplers)
+    by_weight = {method: tuple(sorted(own.builder.by_weight.columns)) for method, own in planned.items()}
+    study_plan = StudyPlan(tuple(choices), by, samplers, by_weight)
     blocks = _blocks(study, panel)
     return Prepared(dataset, panel, plans, options, designs, departures, blocks, tuple(events), arm, study_plan)

@@ -28,6 +28,13 @@ from gaussmi.stages.prepare.plan.sampler_choice import Candidates, choose_sample
 from gaussmi.stages.prepare.plan.scales import ScalePlanner
 from gaussmi.stages.prepare.plan.undetermined import without_undetermined
 from gaussmi.stages.prepare.plan.variable_roles import in_logarithms, incomplete_covariates, roles_of
+from gaussmi.stages.prepare.plan.weight_products import (
+    WeightProducts,
+    choose_products,
+    wanted_columns,
+    weight_choices,
+    weight_events,
+)
 from gaussmi.study.schema import Study
 
 SUBJECTS_PER_COEFFICIENT = 10  # the usual rule for a logistic regression
@@ -108,6 +115,24 @@ class MethodPlanner:
             return choose_groups(self.dataset, self.arm, self.panel, predictors, is_serial=self.candidates.is_serial)
         return Grouping(settings.by_column, self.panel.groups, reason)
 
+    def _wanted_by_weight(self, builder: PredictorBuilder) -> list[str]:
+        used = [name for formula in builder.formulas for name in formula.columns]
+        in_model = {*used, *self.study.sources(*used)}
+        return [name for name in wanted_columns(self.study, self.dataset) if name in in_model]
+
+    def _with_design(self, builder: PredictorBuilder, grouping: Grouping) -> PredictorBuilder:
+        """Add what the clusters and the weights call for, which depends on the groups."""
+        builder = replace(builder, by=grouping.by)
+        responses = builder.roles.with_derived(self.dataset).responses
+        wanted = [name for name in self._wanted_by_weight(builder) if name not in responses]
+        are_named = self.study.imputation.weight_products is not None
+
+        def predictors_with(products: WeightProducts) -> Predictors:
+            return replace(builder, by_weight=products).build()[0]
+
+        products = choose_products(wanted, predictors_with, self.panel, grouping.groups, are_named=are_named)
+        return replace(builder, by_weight=products)
+
     def _ordinal_coding(self, predictors: Predictors, group: Group) -> tuple[bool, list[Choice]]:
         """Return whether an ordinal variable predicts another by its score alone, in chained equations."""
         responses = [self.panel.variables[j] for j in predictors.responses]
@@ -186,6 +211,7 @@ class MethodPlanner:
             reason = "a predictor keeps its dummies, products and curves, which a response cannot"
             yield Choice(choice="imputed as predictors", value=covariates, reason=reason, key=key)
         yield from cluster_choices(self.study, self.dataset, predictors, self.arm)
+        yield from weight_choices(self.study, self._wanted_by_weight(builder), builder.by_weight)
         if builder.left_out:
             reason = "no observed outcome shows their effect"
             yield Choice(choice="predictors left out", value=listing(sorted(builder.left_out)), reason=reason, key=key)
@@ -212,6 +238,9 @@ class MethodPlanner:
             )
             yield note("prepare", "serial_chosen", what)
         yield from grouping.events
+        if self.panel.to_impute.any():
+            responses = builder.roles.with_derived(self.dataset).responses
+            yield from weight_events(self._wanted_by_weight(builder), builder.by_weight.columns, responses)
         if terms := listing(sorted(builder.left_out)):
             what = (
                 f"No observed outcome shows the effect of {terms}, so it is not a predictor. The subgroup in which "
@@ -227,8 +256,8 @@ class MethodPlanner:
             builder = self._with_normal_scores(builder, predictors)
             predictors, _ = builder.build()
         grouping = self._grouping(builder, predictors)
-        if self.dataset.sampling:  # what a design adds to the predictors depends on the groups
-            builder = replace(builder, by=grouping.by)
+        if self.dataset.sampling:
+            builder = self._with_design(builder, grouping)
             predictors, _ = builder.build()
         if self.candidates.is_serial:
             predictors = replace(predictors, markov_series=self._markov_series())

@@ -1,7 +1,7 @@
 """From formulas to a method's predictors: a matrix of full rank, with a row for each subject."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from gaussmi.analysis.formulas.recipes import open_terms
 from gaussmi.analysis.formulas.syntax import Formula
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Dataset
-from gaussmi.core.expression import Expression, value_of
+from gaussmi.core.expression import Expression, inputs_of, value_of
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.problem import Predictors
 from gaussmi.numerics.rows import independent_columns
@@ -18,6 +18,7 @@ from gaussmi.stages.prepare.plan.cluster_terms import arm_within_clusters, clust
 from gaussmi.stages.prepare.plan.context_terms import PredictorTerm, fate_terms, sampling_terms, status_terms
 from gaussmi.stages.prepare.plan.normal_score_terms import NormalScore
 from gaussmi.stages.prepare.plan.variable_roles import Roles
+from gaussmi.stages.prepare.plan.weight_products import WeightProducts
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ class PredictorBuilder:
     left_out: frozenset[str] = frozenset()  # terms, by name
     normal_scores: tuple[NormalScore, ...] = ()  # of covariates, as further predictors
     by: str | None = None  # the column whose levels are imputed apart, once that is decided
+    by_weight: WeightProducts = field(default_factory=WeightProducts)
 
     def _complete_terms(self, dataset: Dataset) -> Iterator[PredictorTerm]:
         """Yield the terms that are known for everyone. Each is evaluated once for each profile of covariates."""
@@ -139,6 +141,25 @@ class PredictorBuilder:
             j = place(score.column, 0)
             yield Candidate(PredictorTerm(score.name, frozenset(), score.of(at_median[j])[:, None]), 0, score.recipe(j))
 
+    def _weight_products(self, terms: list[PredictorTerm], dataset: Dataset) -> Iterator[PredictorTerm]:
+        multiplied = self.by_weight.columns | {dataset.time.name if dataset.time else ""}
+        multipliers = self.by_weight.multipliers(dataset)
+        if self.by_weight.bends:  # its logarithm is there already
+            yield PredictorTerm("weight", frozenset(), multipliers["weight"])
+        for name, multiplier in multipliers.items():
+            for term in (term for term in terms if term.sources and term.sources <= multiplied):
+                yield replace(term, name=f"{name}:{term.name}", values=multiplier * term.values)
+
+    def _incomplete_weight_products(self, candidates: list[Candidate], dataset: Dataset) -> Iterator[Candidate]:
+        for name, multiplier in self.by_weight.multipliers(dataset).items():
+            for candidate in candidates:
+                assert candidate.recipe
+                if {self.panel.variables[j].column for j in inputs_of(candidate.recipe)} <= self.by_weight.columns:
+                    term = PredictorTerm(
+                        f"{name}:{candidate.term.name}", frozenset(), multiplier * candidate.term.values
+                    )
+                    yield Candidate(term, 0, ("Mult", ("data", multiplier[:, 0]), candidate.recipe))
+
     def _candidates(self, dataset: Dataset) -> tuple[list[Candidate], Floats | None]:
         """Return the columns with one value for each subject; and a serial model's time-varying terms.
 
@@ -146,12 +167,14 @@ class PredictorBuilder:
         """
         candidates = []
         time_varying = [np.empty((dataset.n_subjects, dataset.n_visits, 0))]
-        for term in self._complete_terms(dataset):
+        complete = list(self._complete_terms(dataset))
+        for term in (*complete, *self._weight_products(complete, dataset)):
             if self.is_serial and term.is_time_varying:
                 time_varying.append(term.values)
             else:
                 candidates += [Candidate(term, visit) for visit in range(term.values.shape[1])]
-        candidates += self._incomplete_candidates(dataset)
+        incomplete = list(self._incomplete_candidates(dataset))
+        candidates += [*incomplete, *self._incomplete_weight_products(incomplete, dataset)]
         return candidates, np.dstack(time_varying) if self.is_serial else None
 
     def _responses(self) -> tuple[int, ...]:

@@ -19,6 +19,7 @@ from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.samplers import SAMPLERS
 from gaussmi.imputation.samplers.features import Feature
 from gaussmi.stages.prepare.plan.sampler_choice import Candidates
+from gaussmi.stages.prepare.plan.weight_products import wanted_columns
 from gaussmi.study.schema import Study
 
 
@@ -89,6 +90,17 @@ def _analysed_outcomes(study: Study, dataset: Dataset) -> set[str]:
     return set(study.sources(*responses)) & {column.name for column in dataset.outcomes}
 
 
+def _in_weight_products(study: Study, dataset: Dataset) -> set[str]:
+    """Return the columns whose slope may differ with the weight, but for any that a scenario must shift."""
+    if not _analysed_outcomes(study, dataset):
+        return set()
+    columns = set(wanted_columns(study, dataset))
+    for scenario in study.sensitivity:
+        if scenario.assumption in ("delta", "tipping_point"):
+            columns -= set(scenario.visits or study.data.outcomes)
+    return columns
+
+
 def incomplete_covariates(
     study: Study, dataset: Dataset, panel: Panel, candidates: Candidates, formulas: Sequence[Formula]
 ) -> frozenset[str]:
@@ -105,6 +117,7 @@ def incomplete_covariates(
         return frozenset((at_baseline & _columns_of(formulas)) | nominal | of_cluster)
     # With no time axis every variable is a response, unless a formula asks more of it than that model can give.
     curved = incomplete & beyond_linear(formulas, dataset, {study.imputation.by_column}, set())
+    curved |= incomplete & _in_weight_products(study, dataset)
     curved = (curved - _analysed_outcomes(study, dataset)) | of_cluster
     takes_nominal = Feature.NOMINAL_RESPONSE in SAMPLERS[candidates.names[0]].accepts
     return frozenset(curved if takes_nominal and not curved else curved | nominal)
