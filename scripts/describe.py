@@ -6,7 +6,8 @@ from gaussmi.stages.describe import DrawLog, describe
 
 
 def main(job):
-    log = DrawLog(job.wildcards.source, () if job.settings["scenario"] else load(job.input.pilot))
+    pilots = [()] if job.settings["scenario"] else map(load, [job.input.pilot, *job.input.on_treatment])
+    log = DrawLog(job.wildcards.source, *pilots)
     completed = (one for _, one in load_imputations(*job.input.imputed))
     save(job.output.summary, describe(load(job.input.panel), load(job.input.arms).arm, log, completed))
 

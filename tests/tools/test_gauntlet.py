@@ -200,14 +200,14 @@ HARD_DESIGNS = {
         "response": "score",
         "analysis": "coefficient",
     },
-}
-KNOWN_FAULTS = {
     "jump to reference beside a treatment policy": LATENT
     | STOPPING
     | {"scenario": "jump_to_reference", "retrieval": "half", "side effects": True, "event slope": 1.2},
     "the same with no retrieved dropouts": LATENT
     | STOPPING
     | {"scenario": "jump_to_reference", "retrieval": "one visit"},
+}
+KNOWN_FAULTS = {
     "a serial effect that stops": SERIAL | {"onset": "starts and stops", "visits after stopping": 0},
     "a serial model with the arm listed third": SERIAL
     | {"onset": "levels off", "covariates": ("age", "sex"), "age lost": 0, "sex lost": 0, "order": "arm last"},

@@ -27,6 +27,7 @@ rule describe:
         panel=PANEL,
         arms=ARMS,
         pilot=PLAN.of_base("{base}/pilot.npz"),
+        on_treatment=PLAN.of_on_treatment("{model}/pilot.npz"),
         imputed=expand("{{source}}/imputed/{block}.npz", block=PLAN.blocks),
     output:
         summary="{source}/summary.json",

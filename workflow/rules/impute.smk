@@ -11,7 +11,7 @@ rule pilot:
     benchmark:
         "benchmarks/pilot/{source}.tsv"
     wildcard_constraints:
-        source=PLAN.pattern(PLAN.methods),
+        source=PLAN.pattern(PLAN.models),
     conda:
         ENVIRONMENT
     resources:

@@ -5,6 +5,8 @@ rule sensitivity:
         predictors=PREDICTORS,
         departure="prepared/scenarios/{source}.npz",
         draws=PLAN.of_base("{base}/draws/{block}.npz"),
+        on_treatment_plan=PLAN.of_on_treatment("prepared/predictors/{model}.npz"),
+        on_treatment_draws=PLAN.of_on_treatment("{model}/draws/{block}.npz"),
     output:
         imputed="{source}/imputed/{block}.npz",
     log:

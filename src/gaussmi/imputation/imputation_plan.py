@@ -5,10 +5,13 @@ The prepare stage makes the plan. No later stage decides anything: each reads it
 
 from dataclasses import dataclass
 
+from gaussmi.core.arrays import Bools
 from gaussmi.core.choices import Choice
 from gaussmi.core.panel import Group
 from gaussmi.core.scale import Scale
 from gaussmi.imputation.problem import Predictors
+
+ON_TREATMENT = "the on-treatment model"  # what events and the printed plan call it
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class ImputationPlan:
     predictors: Predictors  # with each variable's role, and the visits that each predictor acts at
     propensity: Predictors | None = None  # those of being observed, for `dual`
     choices: tuple[Choice, ...] = ()  # the reason for each decision, in words
+    set_aside: Bools | None = None  # in an on-treatment model: the cells that were seen off treatment
 
     @property
     def samplers(self) -> tuple[str, ...]:

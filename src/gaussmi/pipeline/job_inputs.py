@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from gaussmi.stages.bias_check.repeats import Analysed
 
 
-def imputing(job: Any) -> Imputing:
+def imputing(job: Any, plan: str | None = None) -> Imputing:
+    """Return the job's method at work, by its own plan or by that in another file."""
     method = job.settings["method"]
-    return Imputing(load(job.input.predictors), method["seed"], method["options"], load(job.input.panel))
+    return Imputing.of(load(plan or job.input.predictors), method["seed"], method["options"], load(job.input.panel))
 
 
 def analysis(job: Any) -> Analysis:

@@ -14,7 +14,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
     stored = FinishedRun(Path(folder))
     findings, panel, events = stored.findings, stored.read("prepared/panel.npz"), stored.read("prepared/events.json")
     arm = findings.arms.name if findings.arms.is_compared else None
-    prepared = Prepared(stored.dataset, panel, {}, {}, {}, {}, stored.blocks, events, arm, stored.plan)
+    prepared = Prepared(stored.dataset, panel, {}, {}, {}, {}, {}, stored.blocks, events, arm, stored.plan)
     summaries = {source: stored.summary(source) for source in stored.folders}
     logged = {method: summaries[method].events for method in stored.study.imputation.methods}
     run = Run(stored.study, prepared, completed=StoredTables(stored), logged=logged)

@@ -43,6 +43,11 @@ def path_names(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str
     return parts
 
 
+def on_treatment_name(method: str) -> str:
+    """Return the folder of a method's on-treatment model, which has draws and no completed data."""
+    return f"{method}-on-treatment"
+
+
 def block_label(numbers: range) -> str:
     return f"{numbers[0]:04d}-{numbers[-1]:04d}"
 
@@ -67,6 +72,7 @@ class RunPlan:
     cells: int
     shared: dict[str, Any] = field(default_factory=dict)  # settings by rule name
     methods: dict[str, dict[str, Any]] = field(default_factory=dict)
+    on_treatment: list[str] = field(default_factory=list)  # the methods that have such a model too
     analyses: dict[str, dict[str, Any]] = field(default_factory=dict)
     scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
     staged: dict[str, str] = field(default_factory=dict)  # by file in prepared/
@@ -91,6 +97,11 @@ class RunPlan:
         return list(self.shared.get("checked", ()))
 
     @property
+    def models(self) -> dict[str, dict[str, Any]]:
+        """All that have a pilot and draws, with their settings: the methods, and their on-treatment models."""
+        return self.methods | {on_treatment_name(method): self.methods[method] for method in self.on_treatment}
+
+    @property
     def sources(self) -> list[str]:
         """The methods and scenarios that have completed data."""
         return [*self.methods, *(name for name in self.scenarios if name not in self.grids)]
@@ -100,7 +111,7 @@ class RunPlan:
         return "|".join(map(re.escape, names)) or "(?!)"
 
     def methods_that(self, *, gaussian: bool) -> str:
-        return self.pattern(name for name, method in self.methods.items() if method["gaussian"] == gaussian)
+        return self.pattern(name for name, method in self.models.items() if method["gaussian"] == gaussian)
 
     def base(self, wildcards: Any) -> str:
         """Return the method whose draws a job's source rests on."""
@@ -115,8 +126,19 @@ class RunPlan:
 
         return path
 
+    def of_on_treatment(self, template: str) -> Callable[[Any], list[str]]:
+        """Return an input function for a file of the on-treatment model, if the source is its method or reads it."""
+
+        def paths(wildcards: Any) -> list[str]:
+            scenario = self.scenarios.get(wildcards.source, {})
+            if wildcards.source not in self.on_treatment and not scenario.get("on_treatment"):
+                return []
+            return [template.format(model=on_treatment_name(self.base(wildcards)), block=wildcards.get("block"))]
+
+        return paths
+
     def gaussianized(self, wildcards: Any) -> list[str]:
-        return [f"{wildcards.source}/gaussianized.npz"] if self.methods[wildcards.source]["gaussian"] else []
+        return [f"{wildcards.source}/gaussianized.npz"] if self.models[wildcards.source]["gaussian"] else []
 
     def settings(self, *parts: str) -> Callable[[Any], dict[str, Any]]:
         """Return a params function for the named parts: `method`, `analysis`, `scenario` or a shared one."""
@@ -124,7 +146,7 @@ class RunPlan:
         def chosen(wildcards: Any) -> dict[str, Any]:
             scenario = self.scenarios.get(wildcards.get("source"), {})
             own: dict[str, Callable[[], Any]] = {
-                "method": lambda: self.methods[self.base(wildcards)],
+                "method": lambda: self.models[self.base(wildcards)],
                 "analysis": lambda: self.analyses[wildcards.get("analysis") or scenario["analysis"]],
                 "scenario": lambda: scenario,
                 "source": lambda: self.source,
@@ -167,7 +189,7 @@ class RunPlan:
         yield from (f"prepared/{file}" for file in self.staged)
         yield from ("correlations/moments.json", "correlations/tetrachoric.json", "available/missingness.json")
         yield from (f"available/fits/{analysis}.json" for analysis in self.analyses)
-        for name, method in self.methods.items():
+        for name, method in self.models.items():
             yield from (f"{name}/pilot.npz", *([f"{name}/gaussianized.npz"] if method["gaussian"] else []))
             yield from (f"{name}/draws/{block}.npz" for block in self.blocks)
         for name in self.sources:

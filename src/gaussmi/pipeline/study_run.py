@@ -9,11 +9,11 @@ from gaussmi.core.atomic import sha256_of
 from gaussmi.core.errors import InputError
 from gaussmi.core.safe_text import WINDOWS_DEVICE
 from gaussmi.imputation.methods import METHODS
-from gaussmi.imputation.sensitivity.departure import TippingGrid
+from gaussmi.imputation.sensitivity.departure import ReferenceBased, TippingGrid
 from gaussmi.intake.read_dataset import data_file, read_dataset
 from gaussmi.outputs.project import code_digest, versions
 from gaussmi.pipeline.ownership import check_folder
-from gaussmi.pipeline.run_plan import STAGED, STATE, RunPlan, block_label, path_name, path_names
+from gaussmi.pipeline.run_plan import STAGED, STATE, RunPlan, block_label, on_treatment_name, path_name, path_names
 from gaussmi.pipeline.store import digest, save
 from gaussmi.study.schema import Study
 
@@ -62,6 +62,7 @@ def _prepared_files(
 ) -> dict[str, Any]:
     from gaussmi.stages.prepare.plan.arms import shown_arms
 
+    plans = prepared.plans | {on_treatment_name(method): plan for method, plan in prepared.on_treatment.items()}
     return {
         "dataset.npz": prepared.dataset,
         "panel.npz": prepared.panel,
@@ -69,7 +70,7 @@ def _prepared_files(
         "events.json": prepared.events,
         "plan.json": prepared.study_plan,
         # The reasons are in plan.json. Here, a change in their words would impute again.
-        **{f"predictors/{name}.npz": replace(plan, choices=()) for name, plan in prepared.plans.items()},
+        **{f"predictors/{name}.npz": replace(plan, choices=()) for name, plan in plans.items()},
         **{f"designs/{analyses[name]}.npz": design for name, design in prepared.designs.items()},
         **{f"scenarios/{scenarios[name]}.npz": one for name, one in prepared.departures.items()},
     }
@@ -85,7 +86,9 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
 
     prepared, seed = prepare(study, read_dataset(study)), study.imputation.seed
     analyses = path_names(entry.name for entry in study.analyses)
-    scenarios = path_names(prepared.departures, study.imputation.methods)
+    scenarios = path_names(
+        prepared.departures, [*study.imputation.methods, *map(on_treatment_name, prepared.on_treatment)]
+    )
     files = _prepared_files(study, prepared, analyses, scenarios)
     names = {
         "methods": study.imputation.methods,
@@ -108,12 +111,14 @@ def plan_study(study: Study, folder: Path) -> RunPlan:
             name: {"name": name, "seed": seed, "options": options, "gaussian": METHODS[name].gaussian}
             for name, options in prepared.options.items()
         },
+        on_treatment=list(prepared.on_treatment),
         analyses={analyses[entry.name]: asdict(entry.plain()) for entry in study.analyses},
         scenarios={
             scenarios[name]: {
                 "name": name,
                 "method": one.method,
                 "analysis": analyses[one.analysis] if isinstance(one, TippingGrid) else "",
+                "on_treatment": isinstance(one, ReferenceBased) and one.is_on_treatment,
             }
             for name, one in prepared.departures.items()
         },

@@ -54,8 +54,10 @@ def counts_by_arm(panel: Panel, values: Floats, arm: Ints) -> Floats:
 class DrawLog:
     """Gathers what one method's draws have to tell, without holding their data."""
 
-    def __init__(self, method: str, pilots: Sequence[Pilot]):
+    def __init__(self, method: str, pilots: Sequence[Pilot], on_treatment: Sequence[Pilot] = ()):
+        """The pilots of the method's on-treatment model add only their events."""
         self.method = method
+        self.on_treatment = on_treatment
         self.pilots = pilots
         self._summaries: list[tuple[Mapping[str, Floats], ...]] = []
         self._events: Counter[Event] = Counter()
@@ -74,7 +76,7 @@ class DrawLog:
     @property
     def events(self) -> tuple[Event, ...]:
         """The pilots' events, the draws' events once each with how often they arose, and their overall figures."""
-        events = [event for pilot in self.pilots for event in pilot.events]
+        events = [event for pilot in (*self.pilots, *self.on_treatment) for event in pilot.events]
         for event, count in self._events.items():
             often = f"{count} of {len(self._summaries)} imputations"
             events.append(replace(event, where="; ".join(filter(None, (event.where, often)))))

@@ -18,7 +18,7 @@ from gaussmi.core.panel import Panel, level_counts
 from gaussmi.core.scale import Scale
 from gaussmi.imputation.absorbing import carried_forward
 from gaussmi.imputation.cluster_values import one_value_for_each_cluster
-from gaussmi.imputation.imputation_plan import GroupPlan, ImputationPlan
+from gaussmi.imputation.imputation_plan import ON_TREATMENT, GroupPlan, ImputationPlan
 from gaussmi.imputation.imputer import Diagnostics, Draw, Gaussianized, Imputer, Pilot, fill_missing
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
@@ -60,6 +60,13 @@ class Imputing:
     options: Mapping[str, Any]
     panel: Panel
 
+    @classmethod
+    def of(cls, plan: ImputationPlan, seed: int, options: Mapping[str, Any], panel: Panel) -> "Imputing":
+        """Set a plan to work on the study's wide table, without any cells that it sets aside."""
+        if plan.set_aside is not None:
+            panel = replace(panel, values=np.where(plan.set_aside, np.nan, panel.values))
+        return cls(plan, seed, options, panel)
+
     @cached_property
     def problems(self) -> list[Problem]:
         panel = self.panel
@@ -92,7 +99,8 @@ class Imputing:
         return stream(self.seed, self.plan.method, stage, *address)
 
     def _placed(self, events: Sequence[Event], g: int) -> tuple[Event, ...]:
-        return placed(events, method=self.plan.method, within=self.plan.groups[g].label)
+        model = "" if self.plan.set_aside is None else ON_TREATMENT
+        return placed(placed(events, within=self.plan.groups[g].label), method=self.plan.method, within=model)
 
     def gaussianize(self, moments: Sequence[Moments], correlations: "Sequence[NormalCorrelation]") -> Gaussians:
         gaussians: list[Gaussianized | None] = []

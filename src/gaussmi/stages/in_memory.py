@@ -24,7 +24,7 @@ from gaussmi.stages.fit import fit_completed, fit_unimputed
 from gaussmi.stages.impute import Completed, Draws, Gaussians, Imputing
 from gaussmi.stages.parallel import in_parallel
 from gaussmi.stages.prepare.prepared import Prepared
-from gaussmi.stages.scenarios import complete_scenario
+from gaussmi.stages.scenarios import OnTreatment, complete_scenario
 from gaussmi.stages.tipping import GridFits, fit_grid
 from gaussmi.study.schema import Study
 
@@ -67,12 +67,23 @@ class Run:
         found = moments(self.prepared.panel, are_wanted=wants_moments(self.prepared.plans.values()))
         return found, tetrachoric(found)
 
-    def _scenario(self, departure: Departure, imputing: Imputing, number: int, draws: Draws) -> Completed | GridFits:
+    def _scenario(
+        self, departure: Departure, imputing: Imputing, number: int, draws: Draws, on_treatment: OnTreatment | None
+    ) -> Completed | GridFits:
         if not isinstance(departure, TippingGrid):
-            return complete_scenario(departure, imputing, number, draws)
+            return complete_scenario(departure, imputing, number, draws, on_treatment)
         analysis = self.study.analysis(departure.analysis).plain()
         parts = self.designs[departure.analysis]
         return fit_grid(departure, imputing, analysis, parts, self.prepared.dataset, number, draws)
+
+    def _on_treatment(self, method: str) -> tuple[Sequence[Pilot], Callable[[range], Sequence[OnTreatment | None]]]:
+        """Return the pilots of a method's on-treatment model, if it has one, and what draws a block from it."""
+        if method not in self.prepared.on_treatment:
+            return (), lambda numbers: [None] * len(numbers)
+        model = self.prepared.imputing_on_treatment(method, self.study.imputation.seed)
+        gaussians = model.gaussianize(*self._moments)
+        pilots = model.pilot(gaussians, self.cores)
+        return pilots, lambda numbers: [(model, draws) for draws in model.impute(gaussians, pilots, numbers)]
 
     def impute(self, method: str) -> None:
         """Impute by one method, and derive the scenarios that reuse its draws."""
@@ -81,14 +92,17 @@ class Run:
         self.gaussians[method] = gaussians
         pilots = self.pilots[method] = imputing.pilot(gaussians, self.cores)
         departures = [one for one in self.departures if one.method == method]
-        log = DrawLog(method, pilots)
+        further_pilots, on_treatment = self._on_treatment(method)
+        log = DrawLog(method, pilots, further_pilots)
         self.advance()
 
         def of_block(numbers: range) -> list[tuple[Completed, list[Completed | GridFits]]]:
-            return [
-                (imputing.back_convert(k, draws), [self._scenario(one, imputing, k, draws) for one in departures])
-                for k, draws in zip(numbers, imputing.impute(gaussians, pilots, numbers), strict=True)
-            ]
+            block = []
+            drawn = zip(numbers, imputing.impute(gaussians, pilots, numbers), on_treatment(numbers), strict=True)
+            for k, draws, further in drawn:
+                scenarios = [self._scenario(one, imputing, k, draws, further) for one in departures]
+                block.append((imputing.back_convert(k, draws), scenarios))
+            return block
 
         for block in in_parallel(of_block, self.prepared.blocks, self.cores):
             for completed, scenarios in block:

@@ -157,7 +157,7 @@ class Steps(Section):
 
 
 class Scenario(Section):
-    """One departure from missing at random. It reuses a method's draws, so nothing is sampled again."""
+    """One departure from missing at random. It reuses a method's draws."""
 
     name: Name
     """Its name in the results, where it appears as a further method."""

@@ -6,7 +6,8 @@ from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Override
 from gaussmi.core.expression import Expression
 
-NO_MATE = -1  # for a subject in whose cluster the reference arm has nobody
+NOBODY = -1  # in place of a subject
+STAYED = -1  # in place of a visit, for a subject who is not redrawn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,10 @@ class ReferenceBased(Named):
     reference_predictors: Floats  # and the predictors that they would have there
     reference_recipes: tuple[Expression, ...]  # of those that are functions of incomplete covariates
     cluster_mates: Ints | None = None  # with clusters: the subject whose cluster effect each would have there
+    # With a treatment policy:
+    stopped_at: Ints | None = None  # the first visit off treatment of those whom `where` reaches, in any arm
+    as_the_method: Bools | None = None  # those who stopped and whom it does not reach
+    is_on_treatment: bool = False  # whether the draws, and the fields above, are those of the on-treatment model
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,33 +9,19 @@ and with `own` and `ref` the subject's means in their own arm and in the referen
     jump_to_reference   m1 = own1   m2 = ref2
     copy_reference      m1 = ref1   m2 = ref2
     copy_increments     m1 = own1   m2 = ref2 + (own - ref at the last visit before dropout)
+
+Under a treatment policy the split is at the event, and part of z2 may have been seen. The rest is drawn given it.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
-from gaussmi.core.panel import Panel
-from gaussmi.imputation.imputation_plan import ImputationPlan
-from gaussmi.imputation.imputer import Draw, levels_of
-from gaussmi.imputation.sensitivity.departure import NO_MATE, ReferenceBased
-
-if TYPE_CHECKING:
-    from gaussmi.imputation.ranked_scores import Donors
-
-STAYED = -1  # in place of a visit, for a subject who is not redrawn
-
-
-@dataclass(frozen=True)
-class NormalLaw:
-    """That of some subjects' scores in one arm."""
-
-    means: Floats  # (subjects, columns)
-    covariance: Floats
+from gaussmi.core.panel import Panel, Variable
+from gaussmi.imputation.absorbing import knowledge
+from gaussmi.imputation.sensitivity.arm_models import ArmModel, Drawn, NormalLaw
+from gaussmi.imputation.sensitivity.departure import STAYED, ReferenceBased
 
 
 def redrawn_scores(
@@ -62,43 +48,18 @@ def redrawn_scores(
     return np.asarray(means_after + (root[first:] @ innovations).T)
 
 
-@dataclass(frozen=True)
-class CommonScale:
-    """Puts one group's scores on a scale that all groups and visits share: intercept + slope * z, column by column.
+def joint_law(
+    assumption: str, own: NormalLaw, reference: NormalLaw, first: int, latest: Sequence[int | None]
+) -> NormalLaw:
+    """Return the law of (z1, z2), where z1 has the own arm's and z2 given z1 is as above.
 
-    A score that is imputed by its ranks has a latent scale of its own in each group and at each visit. Any other
-    variable's line is the identity.
+    With O = K K' the own arm's covariance, its lower root has the blocks K11; L21 L11^-1 K11; and L22.
     """
-
-    intercepts: Floats
-    slopes: Floats
-
-    @classmethod
-    def of(
-        cls, panel: Panel, places: Ints, donors: "Mapping[int, Donors]", reference: "Mapping[int, Donors]"
-    ) -> "CommonScale":
-        """The shared scale is the reference arm's at the last visit. Each visit reaches it by way of the next."""
-        lines = dict.fromkeys(places.tolist(), (0.0, 1.0))
-        for series in panel.series:
-            visits = [j for j in series.places if j in reference]
-            for j, following in reversed(list(pairwise(visits))):
-                lines[j] = _composed(reference[j].line_to(reference[following]), lines[following])
-            for j in (j for j in visits if j in donors):
-                lines[j] = _composed(donors[j].line_to(reference[j]), lines[j])
-        return cls(*np.array(list(lines.values())).T)
-
-    def scores(self, scores: Floats) -> Floats:
-        return np.asarray(self.intercepts + self.slopes * scores)
-
-    def law(self, law: NormalLaw) -> NormalLaw:
-        return NormalLaw(self.scores(law.means), law.covariance * np.outer(self.slopes, self.slopes))
-
-    def back(self, later_scores: Floats, first: int) -> Floats:
-        return np.asarray((later_scores - self.intercepts[first:]) / self.slopes[first:])
-
-
-def _composed(inner: tuple[float, float], outer: tuple[float, float]) -> tuple[float, float]:
-    return outer[0] + outer[1] * inner[0], outer[1] * inner[1]
+    later_means = redrawn_scores(assumption, own.means, own, reference, first, latest)
+    root = np.linalg.cholesky(reference.covariance)
+    own_root = np.linalg.cholesky(own.covariance)[:first, :first]
+    root[:, :first] = root[:, :first] @ np.linalg.solve(root[:first, :first], own_root)
+    return NormalLaw(np.column_stack([own.means[:, :first], later_means]), root @ root.T)
 
 
 def dropout_visits(panel: Panel) -> Ints:
@@ -109,101 +70,87 @@ def dropout_visits(panel: Panel) -> Ints:
     return np.where(visits_until_last_seen < n_visits, visits_until_last_seen, STAYED)
 
 
-class ArmLaws:
-    """One imputation's laws of one group's scores, in their own arm and in the reference arm, on the common scale."""
-
-    def __init__(
-        self,
-        departure: ReferenceBased,
-        panel: Panel,
-        plan: ImputationPlan,
-        draws: Sequence[Draw],
-        donors: "Sequence[Mapping[int, Donors]]",
-        g: int,
-    ):
-        rows = plan.groups[g].rows
-        r = departure.reference_group[rows[0]]
-        self.draw = draws[g]
-        self.reference_draw = draws[r]
-        self.reference_donors = donors[r]
-        self.places = self.draw.variables[: len(self.draw.extras["covariance"])]  # the responses, in time order
-        self.columns = [panel.variables[j] for j in self.places]
-        self.own_scale = CommonScale.of(panel, self.places, donors[g], donors[r])
-        self.reference_scale = CommonScale.of(panel, self.places, donors[r], donors[r])
-        self.scores = self.own_scale.scores(self.draw.scores[:, : len(self.places)])
-
-        # The effect of covariates that act at their own visit stays the subject's own. So does a cluster's, unless
-        # the reference arm has members there: then it is theirs, and a centre's own treatment effect is lost too.
-        self.own_offsets = self.own_scale.slopes * self.draw.extras.get("offset", np.zeros(self.scores.shape))
-        self.reference_offsets = self.own_offsets.copy()
-        if departure.cluster_mates is not None:
-            mates = departure.cluster_mates[rows]
-            has_mate = mates != NO_MATE
-            of_mates = np.searchsorted(plan.groups[r].rows, mates[has_mate])
-            own_effects = self.own_scale.slopes * self.draw.extras["cluster_effects"][has_mate]
-            their_effects = self.reference_scale.slopes * self.reference_draw.extras["cluster_effects"][of_mates]
-            self.reference_offsets[has_mate] += their_effects - own_effects
-
-    def own(self, members: Bools, predictors: Floats) -> NormalLaw:
-        return _law(self.draw, self.own_scale, predictors, self.own_offsets[members])
-
-    def reference(self, members: Bools, predictors: Floats) -> NormalLaw:
-        return _law(self.reference_draw, self.reference_scale, predictors, self.reference_offsets[members])
-
-    def in_reference_arm(self, later_scores: Floats, first: int) -> Floats:
-        """Return the levels, or the numbers, that the reference arm has at these scores of the columns from `first`."""
-        values = self.reference_scale.back(later_scores, first)
-        for k, scores in enumerate(values.T, first):
-            if self.places[k] in self.reference_donors:
-                scores[:] = self.reference_donors[self.places[k]].taken_by(scores)
-            elif self.columns[k].is_ordered:
-                scores[:] = levels_of(scores, self.reference_draw.cuts[k])
-        return values
+def _split_visits(departure: ReferenceBased, panel: Panel) -> Ints:
+    """Return the visit from which each subject follows the reference arm: that of stopping, or else of dropout."""
+    left_at = np.where(departure.subjects, dropout_visits(panel), STAYED)
+    if departure.stopped_at is None:
+        return left_at
+    return np.where(departure.stopped_at == STAYED, left_at, departure.stopped_at)
 
 
-def _law(draw: Draw, scale: CommonScale, predictors: Floats, offsets: Floats) -> NormalLaw:
-    coefficients = draw.extras["coefficients"]
-    law = scale.law(NormalLaw(coefficients[0] + predictors @ coefficients[1:], draw.extras["covariance"]))
-    return replace(law, means=law.means + offsets)
+def _limits(columns: Sequence[Variable], observed: Floats) -> tuple[Floats, Floats]:
+    """Return the least and the greatest value that each cell can have; NaN where nothing is known."""
+    known = knowledge(columns, observed)
+    top_levels = np.array([max(column.n_levels - 1, 0) for column in columns])
+    is_not_absorbed = np.isnan(observed) & ~known.run & (known.highest - known.lowest < top_levels)
+    # A first visit at which everyone has one value is so by design, and says nothing of a score.
+    is_by_design = (np.fmin.reduce(observed) == np.fmax.reduce(observed)) & [not column.visit for column in columns]
+    seen = np.where(known.informative & ~is_by_design, observed, np.nan)
+    return np.where(is_not_absorbed, known.lowest, seen), np.where(is_not_absorbed, known.highest, seen)
 
 
-def follow_reference(
-    departure: ReferenceBased,
-    panel: Panel,
-    plan: ImputationPlan,
-    draws: Sequence[Draw],
-    completed: Floats,
-    donors: "Sequence[Mapping[int, Donors]]",
-) -> Floats:
-    """Replace the missing cells after dropout in a table that is on the model's scale.
+def _redrawn_group(
+    assumption: str,
+    own: ArmModel,
+    reference: ArmModel,
+    scores: Floats,
+    observed: Floats,
+    first: Ints,
+    rng: np.random.Generator,
+) -> tuple[Floats, Bools]:
+    """Return a group's scores under the assumption, and who was seen in z2, which starts at the column `first`."""
+    n_columns = len(own.columns)
+    is_later = np.arange(n_columns) >= first[:, None]
+    is_seen = ~np.isnan(observed)
+    is_retrieved = np.asarray((is_seen & is_later).any(1) & ~is_seen.all(1))
+    scores = scores.copy()
+    joint_means = np.empty(scores.shape)
+    covariances = {}
+    for column in np.unique(first[first < n_columns]).tolist():
+        leavers = first == column
+        latest_of = {one.column: k for k, one in enumerate(own.columns[:column])}
+        latest = [latest_of.get(one.column) for one in own.columns[column:]]
+        laws = own.law_of(leavers), reference.law_of(leavers)
+        scores[leavers, column:] = redrawn_scores(assumption, scores[leavers], *laws, column, latest)
+        if is_retrieved[leavers].any():
+            joint = joint_law(assumption, *laws, column, latest)
+            joint_means[leavers] = joint.means
+            covariances[column] = joint.covariance
+    if covariances:
+        from gaussmi.numerics.bounded_normal import within_bounds  # other studies' jobs are spared SciPy
+
+        least, greatest = (limit[is_retrieved] for limit in _limits(own.columns, observed))
+        in_own_arm = own.intervals(*(np.where(is_later[is_retrieved], np.nan, one) for one in (least, greatest)))
+        lower, upper = np.where(is_later[is_retrieved], reference.intervals(least, greatest), in_own_arm)
+        scores[is_retrieved] = within_bounds(
+            scores[is_retrieved], joint_means[is_retrieved], covariances, first[is_retrieved], lower, upper, rng
+        )
+    return scores, is_retrieved
+
+
+def follow_reference(departure: ReferenceBased, panel: Panel, drawn: Drawn, rng: np.random.Generator) -> Floats:
+    """Return the table, on the model's scale, with its missing cells after dropout or stopping replaced.
 
     Covariates that vary in time are redrawn with the outcome, or the subject's own arm would act through them.
     """
-    if not draws[0].extras:  # nothing was missing
+    completed = drawn.completed.copy()
+    if not drawn.draws[0].extras:  # nothing was missing
         return completed
-    completed = completed.copy()
-    covariates = {j: completed[:, j] for j in plan.predictors.incomplete_covariates}
-    own_predictors = plan.predictors.given(covariates)
-    in_reference = replace(plan.predictors, values=departure.reference_predictors, recipes=departure.reference_recipes)
-    reference_predictors = in_reference.given(covariates)
-    left_at = np.where(departure.subjects, dropout_visits(panel), STAYED)
+    places = drawn.places
+    visits = np.array([-1 if (visit := panel.variables[j].visit) is None else visit for j in places])
+    split_at = _split_visits(departure, panel)
+    first_columns = np.where(split_at == STAYED, len(places), np.searchsorted(visits, split_at))
 
-    for g, group in enumerate(plan.groups):
-        laws = ArmLaws(departure, panel, plan, draws, donors, g)
-        for visit in sorted(set(left_at[group.rows].tolist()) - {STAYED}):
-            leavers = left_at[group.rows] == visit
-            rows = group.rows[leavers]
-            first = sum(column.visit is None or column.visit < visit for column in laws.columns)
-            latest_of = {column.column: k for k, column in enumerate(laws.columns[:first])}
-            scores = redrawn_scores(
-                departure.assumption,
-                laws.scores[leavers],
-                laws.own(leavers, own_predictors[rows]),
-                laws.reference(leavers, reference_predictors[rows]),
-                first,
-                [latest_of.get(column.column) for column in laws.columns[first:]],
-            )
-            cells = np.ix_(rows, laws.places[first:])
-            is_missing = np.isnan(panel.values[cells])
-            completed[cells] = np.where(is_missing, laws.in_reference_arm(scores, first), completed[cells])
+    for g, group in enumerate(drawn.plan.groups):
+        own, reference = drawn.arm_models(departure, panel, g)
+        cells = np.ix_(group.rows, places)
+        observed = panel.values[cells]
+        first = first_columns[group.rows]
+        scores = own.common.scores(drawn.draws[g].scores[:, : len(places)])
+        scores, is_retrieved = _redrawn_group(departure.assumption, own, reference, scores, observed, first, rng)
+
+        values = completed[cells]
+        values[is_retrieved] = own.values(scores[is_retrieved])  # whose gaps have learnt from the later visits
+        values = np.where(np.arange(len(places)) >= first[:, None], reference.values(scores), values)
+        completed[cells] = np.where(np.isnan(observed), values, completed[cells])
     return completed

@@ -14,14 +14,22 @@ NOTES = {"estimand": "In the analyst's words", "missingness": "Reasons for missi
 def event_strategies(findings: Findings) -> Iterator[str]:
     """Yield a sentence for each intercurrent event, deaths included."""
     study, words = findings.study, findings.words
+    policy = (
+        "values were kept, and missing ones were imputed from the subjects still followed after it "
+        "(treatment-policy strategy)."
+    )
+    if findings.leading_scenario:
+        policy = (
+            "values were kept (treatment-policy strategy). Too few subjects were followed after it to impute from, so "
+            "only the reference-based analyses follow that strategy; the others impute as if treatment had gone on."
+        )
     for event in study.intercurrent:
         yield (
             f"From {event.name} on, "
             + {
                 "composite": f"{words.values(event.set)} (composite strategy).",
                 "hypothetical": "values were set aside and imputed as if it had not occurred (hypothetical strategy).",
-                "treatment_policy": "values were kept, and missing ones were imputed from the subjects still followed "
-                "after it (treatment-policy strategy).",
+                "treatment_policy": policy,
             }[event.strategy]
         )
     if len(study.intercurrent) > 1:

@@ -11,7 +11,7 @@ from gaussmi.outputs.report.bias_section import bias_sentence
 from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.page import Bullets, Part, Text, p_value, percent
 from gaussmi.outputs.report.report_inputs import Findings
-from gaussmi.outputs.report.wording import capital, joined
+from gaussmi.outputs.report.wording import ASSUMPTIONS, capital, joined
 from gaussmi.stages.results import Grid, needed_for
 from gaussmi.stages.subject_flow import ENDED, MISSING
 from gaussmi.study.analyses import AnalysisEntry
@@ -163,7 +163,9 @@ def grid_arms(findings: Findings, grid: Grid) -> list[str]:
 def answer(findings: Findings) -> list[Part]:
     analysis, effects = findings.study.analyses[0], headline_effects(findings)
     subject = f"The outcome is {subject_of(findings, analysis)}. " if analysis.formula else ""
-    how = f"With missing values imputed {findings.study.imputation.n_imputations:,} times, as missing at random:"
+    scenario = findings.leading_scenario
+    assumption = f"by {ASSUMPTIONS[scenario.assumption]}" if scenario else "as missing at random"
+    how = f"With missing values imputed {findings.study.imputation.n_imputations:,} times, {assumption}:"
     closing = [*_agreement(findings, effects), *(tipping_sentence(findings, grid) for grid in findings.results.grids)]
     if more := len(findings.main(analysis)) - len(effects):
         closing.insert(0, f"{counted(more, 'further estimate')} under Results.")
@@ -171,7 +173,7 @@ def answer(findings: Findings) -> list[Part]:
         Text(_who(findings, effects)),
         Text(subject + how),
         Bullets([effect_sentence(findings, effect) for effect in effects], style="answer"),
-        *map(Text, filter(None, [*closing, bias_sentence(findings)])),
+        *map(Text, filter(None, [*closing, "" if scenario else bias_sentence(findings)])),
     ]
 
 

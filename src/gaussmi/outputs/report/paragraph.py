@@ -30,10 +30,12 @@ def scenario_description(findings: Findings, scenario: Scenario) -> str:
 
     if scenario.reference is not None:
         reference = words.level(group, scenario.reference)
+        policies = [event.name for event in findings.study.intercurrent if event.strategy == "treatment_policy"]
         text = (
-            f"{ASSUMPTIONS[scenario.assumption]} after dropout (Carpenter, Roger and Kenward "
-            f"2013), the reference being {reference}"
+            f"{ASSUMPTIONS[scenario.assumption]} after {joined([*policies, 'dropout'], 'or')} (Carpenter, Roger and "
+            f"Kenward 2013), the reference being {reference}"
         )
+        text += ", with parameters from the visits on treatment" if policies else ""
     elif scenario.set:
         text = f"an analysis in which {words.values(scenario.set)} wherever the outcome was missing"
     elif scenario.delta is not None:

@@ -16,10 +16,11 @@ from gaussmi.outputs.report.wording import Wording
 from gaussmi.stages.describe import Description
 from gaussmi.stages.fit import AVAILABLE, COMPLETE, WEIGHTED
 from gaussmi.stages.missingness import Arms, Missingness
+from gaussmi.stages.prepare.checks.retrieved_dropouts import lacks_retrieved_dropouts
 from gaussmi.stages.results import Results
 from gaussmi.stages.study_plan import StudyPlan
 from gaussmi.stages.subject_flow import SubjectFlow, fates_of
-from gaussmi.study.analyses import AnalysisEntry
+from gaussmi.study.analyses import REFERENCE_BASED, AnalysisEntry, Scenario
 from gaussmi.study.schema import Study
 
 
@@ -61,6 +62,18 @@ class Findings:
         """The method that the summary speaks of: the first with no caution attached."""
         return min(self.study.imputation.methods, key=lambda method: bool(METHODS[method].caution))
 
+    @cached_property
+    def leading_scenario(self) -> Scenario | None:
+        """The scenario that speaks in its place, since a treatment policy has too few retrieved dropouts."""
+        scenarios = [one for one in self.study.sensitivity if one.assumption in REFERENCE_BASED]
+        arm = self.arms.name if self.arms.is_compared else None
+        return scenarios[0] if scenarios and lacks_retrieved_dropouts(self.dataset, arm) else None
+
+    @property
+    def leading(self) -> str:
+        """The method or scenario whose estimates come first."""
+        return self.leading_scenario.name if self.leading_scenario else self.primary
+
     @property
     def for_comparison(self) -> list[str]:
         """The methods that are there to reproduce their papers."""
@@ -68,11 +81,11 @@ class Findings:
 
     def compared(self, analysis: AnalysisEntry) -> list[str]:
         """Return the methods and scenarios that an analysis has results for, the primary first."""
-        order = {self.primary: -1, WEIGHTED: 1, AVAILABLE: 2, COMPLETE: 3}
+        order = {self.leading: -1, WEIGHTED: 1, AVAILABLE: 2, COMPLETE: 3}
         return sorted(self.results.methods_of(analysis.name), key=lambda method: order.get(method, 0))
 
     def pooled(self, analysis: AnalysisEntry, method: str | None = None) -> Pooled:
-        return self.results.get(method or self.primary, analysis.name)
+        return self.results.get(method or self.leading, analysis.name)
 
     def arm_of(self, analysis: AnalysisEntry) -> str | None:
         if analysis.marginal:

@@ -72,27 +72,24 @@ def count_retrieved(dataset: Dataset, members: Bools) -> Ints:
     return np.asarray((off_treatment(dataset) & members & is_seen).sum(0))
 
 
-def status_terms(original: Dataset, dataset: Dataset, arm: str | None, *, is_serial: bool) -> Iterator[PredictorTerm]:
-    """Yield who is off treatment in each arm. Each visit's status acts at that visit.
-
-    The `original` data decide which terms there are. `dataset` may have put the subjects in another arm.
-    """
-    is_off = off_treatment(original)
+def status_terms(dataset: Dataset, arm: str | None, *, is_serial: bool) -> Iterator[PredictorTerm]:
+    """Yield who is off treatment in each arm. Each visit's status acts at that visit."""
+    is_off = off_treatment(dataset)
     if not is_off.any():
         return
-    members_now = members_by_arm(dataset, arm)
-    for label, members in members_by_arm(original, arm).items():
+    for label, members in members_by_arm(dataset, arm).items():
         if is_serial:
-            values = 1.0 * (is_off & members_now[label])
-            yield PredictorTerm(f"off treatment{label}", frozenset(), values, is_time_varying=True)
+            values = 1.0 * (is_off & members)
+            if count_retrieved(dataset, members).sum() >= LEAST_RETRIEVED:
+                yield PredictorTerm(f"off treatment{label}", frozenset(), values, is_time_varying=True)
             continue
         # Visits between which nobody stopped have the same indicator, and so share one predictor.
         visits_by_status: dict[bytes, list[int]] = {}
-        for visit in np.flatnonzero(count_retrieved(original, members) >= LEAST_RETRIEVED).tolist():
+        for visit in np.flatnonzero(count_retrieved(dataset, members) >= LEAST_RETRIEVED).tolist():
             visits_by_status.setdefault((is_off & members)[:, visit].tobytes(), []).append(visit)
         for visits in visits_by_status.values():
             name = f"off treatment by visit {visits[0] + 1}{label}"
-            values = 1.0 * (is_off[:, visits[:1]] & members_now[label])
+            values = 1.0 * (is_off[:, visits[:1]] & members)
             yield PredictorTerm(name, frozenset(), values, acts_at=tuple(visits))
 
 

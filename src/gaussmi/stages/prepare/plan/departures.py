@@ -15,6 +15,7 @@ from gaussmi.imputation.imputation_plan import ImputationPlan
 from gaussmi.imputation.samplers import SAMPLERS
 from gaussmi.imputation.sensitivity.departure import Delta, Departure, Fixed, TippingGrid
 from gaussmi.intake.derived_columns import meets, stored_value
+from gaussmi.stages.prepare.plan.context_terms import off_treatment
 from gaussmi.stages.prepare.plan.method_plan import Planned
 from gaussmi.stages.prepare.plan.reference_arm import reference_based
 from gaussmi.study.analyses import REFERENCE_BASED, Scenario
@@ -165,8 +166,10 @@ def _grid(scenario: Scenario, study: Study, planned: Planned, designs: Mapping[s
     )
 
 
-def resolve(scenario: Scenario, study: Study, planned: Planned, designs: Mapping[str, Parts]) -> Departure:
-    """Return a scenario's departure. `planned` is of the method whose draws it reuses."""
+def resolve(
+    scenario: Scenario, study: Study, planned: Planned, on_treatment: Planned | None, designs: Mapping[str, Parts]
+) -> Departure:
+    """Return a scenario's departure. The two plans are of the method whose draws it reuses."""
     dataset = planned.builder.original
     for sampler in planned.plan.samplers:
         if scenario.needs not in SAMPLERS[sampler].accepts:
@@ -177,7 +180,10 @@ def resolve(scenario: Scenario, study: Study, planned: Planned, designs: Mapping
         return _delta(scenario, dataset, planned.builder.panel, planned.plan)
     if scenario.assumption == "tipping_point":
         return _grid(scenario, study, planned, designs)
-    return reference_based(scenario, planned, _arms(scenario, dataset), subjects_of(scenario, dataset))
+    subjects = subjects_of(scenario, dataset)
+    return reference_based(
+        scenario, on_treatment or planned, _arms(scenario, dataset), subjects, off_treatment(dataset)
+    )
 
 
 def scenario_choices(study: Study, dataset: Dataset) -> Iterator[Choice]:

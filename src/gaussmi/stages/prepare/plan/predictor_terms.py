@@ -111,7 +111,7 @@ class PredictorBuilder:
                 yield PredictorTerm(score.name, frozenset({score.column}), score.of(dataset[score.column].values))
         if self.has_context:
             yield from fate_terms(dataset, is_serial=self.is_serial)
-            yield from status_terms(self.original, dataset, self.arm, is_serial=self.is_serial)
+            yield from status_terms(dataset, self.arm, is_serial=self.is_serial)
             yield from sampling_terms(dataset)
             yield from other_groups_terms(self.original, dataset, self.by)
 

@@ -6,7 +6,7 @@ from gaussmi.analysis.formulas.counterfactual import everyone_in, group_rules
 from gaussmi.core.arrays import Bools, Ints
 from gaussmi.core.errors import InputError, listing
 from gaussmi.imputation.problem import Predictors
-from gaussmi.imputation.sensitivity.departure import NO_MATE, ReferenceBased
+from gaussmi.imputation.sensitivity.departure import NOBODY, STAYED, ReferenceBased
 from gaussmi.numerics.rows import independent_columns
 from gaussmi.stages.prepare.plan.context_terms import fate_terms
 from gaussmi.stages.prepare.plan.method_plan import Planned
@@ -80,12 +80,13 @@ def _cluster_mates(cluster: Ints | None, reference_group: Ints, is_reference: Bo
     """Return for each subject a member of the reference arm who is in their cluster and their reference group."""
     if cluster is None:
         return None
-    mates = np.full((cluster.max() + 1, reference_group.max() + 1), NO_MATE)
+    mates = np.full((cluster.max() + 1, reference_group.max() + 1), NOBODY)
     np.maximum.at(mates, (cluster[is_reference], reference_group[is_reference]), np.flatnonzero(is_reference))
     return np.asarray(mates[cluster, reference_group])
 
 
-def reference_based(scenario: Scenario, planned: Planned, arm: Ints, subjects: Bools) -> ReferenceBased:
+def reference_based(scenario: Scenario, planned: Planned, arm: Ints, subjects: Bools, is_off: Bools) -> ReferenceBased:
+    """`planned` is the on-treatment model, if there is one. `is_off` has the cells under a treatment policy."""
     assert scenario.group and scenario.reference is not None
     dataset = planned.builder.original
     if not dataset.time:
@@ -99,6 +100,7 @@ def reference_based(scenario: Scenario, planned: Planned, arm: Ints, subjects: B
         reference_group = np.full(dataset.n_subjects, reference)
     else:
         reference_group = _groups_that_hold_every_arm(planned, scenario.group, in_reference, arm == reference)
+    has_stopped = is_off.any(1)
     return ReferenceBased(
         name=scenario.name,
         method=planned.plan.method,
@@ -108,4 +110,7 @@ def reference_based(scenario: Scenario, planned: Planned, arm: Ints, subjects: B
         reference_predictors=in_reference.values,
         reference_recipes=in_reference.recipes,
         cluster_mates=_cluster_mates(in_reference.cluster, reference_group, arm == reference),
+        stopped_at=np.where(has_stopped & subjects, is_off.argmax(1), STAYED),
+        as_the_method=has_stopped & ~subjects,
+        is_on_treatment=planned.plan.set_aside is not None,
     )
