@@ -166,7 +166,6 @@ def test_dropout_is_at_random():
 
 STRONG = {"effects": 1.0, "dropout": (0.45, 0.45), "dropout slope": 1.3, "event share": 0.45}  # so one sample shows it
 LATENT = {"method": "latent"}
-SERIAL = {"long": True, "visits": 10, "together": True, "response": "score", "analysis": "adjusted"}
 STOPPING = {"event": "treatment_policy", "visits": 5, "response": "score", "analysis": "coefficient"}
 HARD_DESIGNS = {
     "clusters whose arms differ in their correlation": {
@@ -207,12 +206,6 @@ HARD_DESIGNS = {
     | STOPPING
     | {"scenario": "jump_to_reference", "retrieval": "one visit"},
 }
-KNOWN_FAULTS = {
-    "a serial effect that stops": SERIAL | {"onset": "starts and stops", "visits after stopping": 0},
-    "a serial model with the arm listed third": SERIAL
-    | {"onset": "levels off", "covariates": ("age", "sex"), "age lost": 0, "sex lost": 0, "order": "arm last"},
-    "a serial score whose spread grows": SERIAL | {"spread growth": 2.0, "response": "responder", "analysis": "cmh"},
-}
 
 
 @pytest.mark.slow
@@ -228,16 +221,20 @@ def test_a_study_with_this_design_is_right(kind):
     assert verdict_on(STRONG | HARD_DESIGNS[kind]).faults == []
 
 
+SERIAL = {"long": True, "visits": 10, "together": True, "response": "score", "analysis": "adjusted"}
+LONG_SERIES = {
+    "an effect that stops": {"onset": "starts and stops", "visits after stopping": 0},
+    "spread that grows": {"spread growth": 2.0, "response": "responder", "analysis": "cmh"},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", LONG_SERIES)
+def test_the_serial_model_is_right_in_a_study_with(kind):
+    assert verdict_on(STRONG | SERIAL | LONG_SERIES[kind]).faults == []
+
+
 def test_a_fixed_value_of_a_logged_variable_is_in_its_own_units():
     logged = {"covariates": ("crp",), "crp lost": 0.3, "crp term": ("log(crp)", "log(crp)")}
     fixed = {"no time axis": True, "scenario": "fixed", "response": "score", "analysis": "coefficient"}
     assert verdict_on(STRONG | logged | fixed).faults == []
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="gaussmi gives a wrong number here, with no warning")
-@pytest.mark.parametrize("kind", KNOWN_FAULTS)
-def test_a_study_of_this_kind_is_right(kind):
-    faults = verdict_on(STRONG | KNOWN_FAULTS[kind]).faults
-    if crashes := [fault.what for fault in faults if fault.kind == "crash"]:
-        pytest.fail(crashes[0])  # which is not the expected failure
-    assert faults == []

@@ -218,9 +218,7 @@ def write_study(blueprint, plan, style, n_imputations):
         imputation["by"] = False
     if "deprivation" in blueprint.lost_covariates and blueprint.choose.chance("cluster level named", 0.3):
         imputation["cluster_level"] = ["deprivation"]
-    if (
-        blueprint.is_long
-    ):  # which is chosen by itself in a sample of the usual size, and so must be judged in a large one
+    if blueprint.is_long:  # the serial model is chosen by itself in a small sample, so it must be judged in a large one
         imputation["latent"] = {"correlation": "serial"}
     study = {"data": data, "imputation": imputation, "analyses": [_analysis(plan, style.ordered(plan.terms))]}
     if sets_the_marker(blueprint):  # each of the variables has an analysis, and the first is judged

@@ -30,6 +30,8 @@ class Predictors:
     acts_at: tuple[tuple[int, ...], ...] = ()  # for each predictor, its own visits; none if it acts at them all
     cluster: Ints | None = None
     time_varying: Floats | None = None  # for a serial sampler: (subjects, visits, terms) that act at their own visit
+    visit_times: tuple[float, ...] = ()  # for a serial sampler; none if the visits are taken to be evenly spaced
+    arm: Ints | None = None  # for a serial sampler: each subject's
     markov_series: str = ""  # for a serial sampler: the column whose previous level is a predictor
     arm_within_clusters: Ints | None = None  # each subject's arm, if each arm has cluster effects of its own
     of_cluster: tuple[int, ...] = ()  # the variables that have one value for each cluster
@@ -45,6 +47,7 @@ class Predictors:
             recipes=tuple(for_subjects(recipe, rows) for recipe in self.recipes),
             cluster=None if self.cluster is None else self.cluster[rows],
             arm_within_clusters=None if self.arm_within_clusters is None else self.arm_within_clusters[rows],
+            arm=None if self.arm is None else self.arm[rows],
             time_varying=None if self.time_varying is None else self.time_varying[rows],
         )
 

@@ -27,6 +27,15 @@ FURTHEST_CUT = 2.5  # in SDs; levels beyond would be taken from the middle, wher
 LEAST_OVERLAP = 3  # cuts, to show how two latent scales differ in their spread
 
 
+def without_constant_baseline(values: Floats) -> Floats:
+    """Return the values that trace F, (subjects, the visits that share it), with NaN for the others.
+
+    A first visit at which everyone has one value, such as a change of zero, is so by design and says nothing of F.
+    """
+    is_constant_baseline = (np.arange(values.shape[1]) == 0) & (np.ptp(values[:, 0]) == 0)
+    return np.where(is_constant_baseline, np.nan, values)
+
+
 def boundaries_of(seen: Floats) -> Floats:
     """Return the values between the levels, each halfway between two that were observed.
 

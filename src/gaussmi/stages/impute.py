@@ -184,7 +184,8 @@ class Imputing:
         column_of = {j: k for k, j in enumerate(draw.variables.tolist()) if self.problems[g].variables[j].is_collapsed}
         if not column_of:
             return {}
-        from gaussmi.imputation.ranked_scores import Donors  # other studies' jobs are spared SciPy
+        # Imported here, so that other studies' jobs are spared SciPy.
+        from gaussmi.imputation.ranked_scores import Donors, without_constant_baseline
 
         sharing = [[j] for j in column_of]
         if SAMPLERS[group.sampler].is_serial:
@@ -194,7 +195,7 @@ class Imputing:
             columns = [column_of[j] for j in places]
             boundaries = group.scales[places[0]].boundaries
             assert boundaries is not None
-            values = self.panel.values[np.ix_(group.rows, places)]
+            values = without_constant_baseline(self.panel.values[np.ix_(group.rows, places)])
             found |= dict.fromkeys(
                 places, Donors.of(values, draw.scores[:, columns], boundaries, draw.cuts[columns[0]])
             )

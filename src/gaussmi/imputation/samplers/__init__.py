@@ -57,7 +57,7 @@ SAMPLERS = {
     "serial": Sampler(
         "serial.serial_imputer:SERIAL",
         ("latent",),
-        "a smooth course, a subject effect and an autoregression",
+        "a subject effect and an autoregression, with each visit drawn towards a smooth course",
         ONE_SERIES_AT_A_TIME,
         qualifier="with a subject effect and serial dependence",
         is_serial=True,

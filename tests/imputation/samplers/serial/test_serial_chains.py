@@ -2,11 +2,11 @@
 
 A score, less its observed mean, is unit * z with the prior 1 / unit, and z ~ N(0, V) over all cells:
 
-    V = X D X' + v (same visit) + w (same cluster) + (same subject) (share + (1 - share) memory^|s - t|)
+    V = X D X' + (same visit) visit effects + (same cluster) cluster effects + (same subject) residuals
 
-X holds each whitened predictor times orthogonal polynomials in time: up to cubic for the intercept, quadratic for the
-first two predictors and linear for the rest. A term of degree k has the prior SD 3 / (1 + k) for the intercept, and
-otherwise 1 / (1 + k), shrunk by sqrt(4 / predictors) past four of them. A time-varying term has the SD 1.
+X holds each whitened predictor times orthogonal polynomials in time, up to quadratic. A term of degree k has the prior
+SD 3 / (1 + k) for the intercept, and otherwise 1 / (1 + k), shrunk by sqrt(4 / predictors) past four besides the arm. A
+time-varying term has the SD 1. The residuals are those of serial_model.py.
 """
 
 from dataclasses import replace
@@ -22,13 +22,14 @@ from imputation.samplers.monte_carlo import (
     visit,
     weights_of,
 )
+from imputation.samplers.serial.serial_model import COURSE, TIMES, law_by_visit, law_from_prior, root_of_covariance
 
 from gaussmi.core.panel import Variable
 from gaussmi.core.scale import Scale
 from gaussmi.imputation.imputer import fill_missing
 from gaussmi.imputation.samplers.serial.serial_chains import SerialChains
 
-LARGEST, EFFECT_SCALE = 0.995, 0.01
+MEANS_SCALE, EFFECT_SCALE = 0.5, 0.01
 _ = np.nan
 
 
@@ -53,39 +54,44 @@ def whitened(columns):
     return np.linalg.qr(np.column_stack([np.ones(len(columns)), columns]))[0] * np.sqrt(len(columns))
 
 
-def covariance_of_regression(covariates, varying):
-    """Return X D X' over the cells, subject by subject."""
+def covariance_of_regression(covariates, varying, n_of_arm=0):
+    """Return X D X' over the cells, subject by subject. The arm's predictors come first."""
     n, visits, _terms = varying.shape
-    polynomials = whitened(np.vander(np.arange(visits), 4, increasing=True)[:, 1:])
-    slope_sd = min(1, np.sqrt(4 / covariates.shape[1]))
+    polynomials = whitened(np.vander(np.arange(visits), 3, increasing=True)[:, 1:])
+    slope_sd = min(1, np.sqrt(4 / (covariates.shape[1] - n_of_arm)))
     columns = list(whitened(varying.reshape(n * visits, -1)).T[1:])
     for a, predictor in enumerate(whitened(covariates).T):
-        degree = 3 if a == 0 else 2 if a <= 2 else 1
-        sd = 3 if a == 0 else slope_sd
-        columns += [np.kron(predictor, polynomials[:, k]) * sd / (1 + k) for k in range(degree + 1)]
+        sd = 3 if a == 0 else 1 if a <= n_of_arm else slope_sd
+        columns += [np.kron(predictor, polynomials[:, k]) * sd / (1 + k) for k in range(3)]
     return np.transpose(columns) @ columns
 
 
 @pytest.mark.parametrize("n_covariates", [1, 3, 6])
-def test_the_regressions_prior_is_the_stated_one(n_covariates):
-    rng = np.random.default_rng(1)
-    covariates, varying = rng.normal(size=(9, n_covariates)), rng.normal(size=(9, 6, 2))
-    problem = problem_of([visit(t) for t in range(6)], rng.normal(size=(9, 6)), covariates, time_varying=varying)
-    design, precision = design_and_prior(problem)
-    flat = design.reshape(54, -1)
-    assert flat / precision @ flat.T == pytest.approx(covariance_of_regression(covariates, varying))
+def test_the_regressions_prior_is_the_stated_one_in_any_order_of_the_predictors(n_covariates):
+    rng, arm = np.random.default_rng(1), np.arange(12) % 3
+    covariates = np.column_stack([arm == 1, arm == 2, rng.normal(size=(12, n_covariates))])
+    varying = rng.normal(size=(12, 6, 2))
+    for written in (covariates, covariates[:, ::-1], rng.permutation(covariates, axis=1)):
+        values = rng.normal(size=(12, 6))
+        problem = problem_of([visit(t) for t in range(6)], values, written, time_varying=varying, arm=arm)
+        design, precision = design_and_prior(problem)
+        flat = design.reshape(72, -1)
+        assert flat / precision @ flat.T == pytest.approx(covariance_of_regression(covariates, varying, 2))
+        of_arm = design[:, 0, 1:3]  # which have the arm's own variance of visit effects
+        assert of_arm == pytest.approx(of_arm[arm])
 
 
 def test_imputations_and_their_normal_model_match_the_integrated_posterior():
     """Given V, the observed y has the density |V|^(-1/2) (y'V^-1 y)^(-n/2), and unit^2 = y'V^-1 y / chi-square(n).
 
-    The four parameters of V are drawn from their prior and weighted by that density.
+    The parameters of V are drawn from their prior and weighted by that density.
     """
-    rng, size = np.random.default_rng(2), 10_000
+    rng, size = np.random.default_rng(2), 20_000
     values = np.array([[5, 6, 8, 9], [2, _, 3, 5], [7, 9, _, _], [_, 4, 4, _], [6, 5, 7, 9], [_, _, _, _]])
     covariates, varying = np.array([[3.0], [1], [4], [1], [2], [5]]), rng.normal(size=(6, 4, 1))
     cluster = np.array([4, 2, 4, 2, 9, 9])
-    problem = problem_of([visit(t) for t in range(4)], values, covariates, cluster=cluster, time_varying=varying)
+    roles = {"cluster": cluster, "time_varying": varying, "visit_times": TIMES}
+    problem = problem_of([visit(t) for t in range(4)], values, covariates, **roles)
     lost, centre = np.isnan(values).ravel(), np.nanmean(values)
     found = []
     for draw in draws_of(problem, 1500, 50, rng):
@@ -94,13 +100,16 @@ def test_imputations_and_their_normal_model_match_the_integrated_posterior():
         residuals = (draw.scores - mean).ravel()
         found.append([*draw.scores.ravel()[lost] - centre, *covariance[0, :3], *residuals[[0, 7, 11, 22]]])
 
-    memory, share = rng.uniform(-LARGEST, LARGEST, (size, 1, 1)), rng.uniform(0, LARGEST, (size, 1, 1))
-    of_visits, of_clusters = EFFECT_SCALE / rng.standard_exponential((2, size, 1, 1))
+    of_visits = MEANS_SCALE / rng.standard_exponential((size, 1, 1))
+    of_slope, of_clusters, of_trends = EFFECT_SCALE / rng.standard_exponential((3, size, 1, 1))
     subject, time = np.divmod(np.arange(24), 4)
-    own = share + (1 - share) * memory ** np.abs(np.subtract.outer(range(4), range(4)))
+    own_root = root_of_covariance(*law_by_visit(law_from_prior(size, EFFECT_SCALE, rng)))
+    own = own_root @ own_root.mT
     within = own[:, time[:, None], time] * (subject[:, None] == subject)
-    total = within + covariance_of_regression(covariates, varying) + of_visits * (time[:, None] == time)
-    total += of_clusters * (cluster[subject, None] == cluster[subject])
+    x, trend = whitened(covariates)[subject, 1], COURSE[time, 1]
+    total = within + covariance_of_regression(covariates, varying)
+    total += (of_visits + of_slope * np.outer(x, x)) * (time[:, None] == time)
+    total += (of_clusters + of_trends * np.outer(trend, trend)) * (cluster[subject, None] == cluster[subject])
 
     # With the observed cells first, the Cholesky factor gives both their density and the others' draw.
     order, n = np.argsort(lost, kind="stable"), (~lost).sum()
@@ -121,6 +130,24 @@ def test_imputations_and_their_normal_model_match_the_integrated_posterior():
     assert_agree(
         moments_of(np.tanh(np.divide(found, spread))), moments_of(np.tanh(expected / spread), weights_of(log_weights))
     )
+
+
+@pytest.mark.parametrize("n_levels", [0, 6])
+def test_a_draw_holds_each_observed_value_even_from_chains_that_saw_more(n_levels):
+    """Hiding the high values moves the mean, the SD and the median cut. The first visit is the same for everyone."""
+    rng = np.random.default_rng(6)
+    values = rng.integers(0, 6, (30, 5)).astype(float)
+    values[:, 0] = 2
+    thinned = np.where(values > 3, _, values)
+    variables = [visit(t, n_levels) for t in range(5)]
+    first, second = (problem_of(variables, own, time_varying=np.empty((30, 5, 0))) for own in (values, thinned))
+    chains = SerialChains(second, SerialChains(first, 3, rng).position, rng)
+    chains.sweep()
+    is_seen = ~np.isnan(thinned)
+    for draw in chains.draws():
+        found = (draw.scores[..., None] > draw.cuts).sum(2) if n_levels else draw.scores
+        assert found[is_seen] == pytest.approx(thinned[is_seen])
+        assert not n_levels or draw.extras["covariance"].diagonal() == pytest.approx(1)
 
 
 def test_an_incomplete_covariate_is_drawn_given_its_subjects_series():

@@ -1,10 +1,11 @@
 """The serial sampler against its model, which is simulated here from its definition.
 
-    score_it = x_it'slopes + visit_t + cluster_c(i) + subject_i + e_it
-    subject_i ~ N(0, share),  e_i ~ AR(1) with correlation `memory` and variance 1 - share
+    score_it = x_it'slopes + visit effects + cluster effects + r_it,  with the residuals r of serial_model.py
 
-    slopes ~ N(0, 1 / precision),  memory ~ U(-0.995, 0.995),  share ~ U(0, 0.995)
-    visit and cluster effects ~ N(0, v), each kind with its own v ~ inverse gamma(1, 0.01)
+    slopes ~ N(0, 1 / precision)
+    the visit effects of the intercept, of the arm and of the others ~ N(0, v), each kind with its own v
+    a cluster's level and trend, and the same times the arm ~ N(0, v), each of the four with its own v
+    v ~ inverse gamma(1, 0.01), but 0.5 for the intercept's and the arm's visits; the others divide their 0.01
     cuts: the one nearest the median is 0, and the others are N(0, 2.5^2) in order
 
 A Markov series has no `memory`. Its mean has a term for the first visit and terms for the previous level, N(0, 1.5^2).
@@ -15,42 +16,56 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from imputation.samplers.monte_carlo import assert_agree, moments_of, moments_of_chains, visit, weights_of
+from imputation.samplers.serial.serial_model import (
+    COURSE,
+    LOG_GAPS,
+    law_by_visit,
+    law_from_prior,
+    root_of_covariance,
+    shrunk,
+)
 from scipy.special import ndtr, ndtri
 
-from gaussmi.imputation.samplers.serial import serial_markov
+from gaussmi.imputation.samplers.serial import serial_effects, serial_markov
 from gaussmi.imputation.samplers.serial import serial_sweep as serial
+from gaussmi.imputation.samplers.serial.serial_cuts import move_cuts
+from gaussmi.imputation.samplers.serial.serial_design import Layout
 
-LARGEST, CUT_SD, TRANSITION_SD = 0.995, 2.5, 1.5
-EFFECT_SCALE = 0.01
-WIDE_EFFECT_SCALE = 0.2  # at 0.01 a few subjects say nothing of the effects, and a fault in their likelihood is unseen
-PRECISION = np.array([2.0, 4.0, 3.0])  # tight, so that draws from the prior often fit the data
-COURSE = np.column_stack([np.ones(4), np.array([-3, -1, 1, 3]) / np.sqrt(5)])  # orthogonal, with mean square one
-APART = np.abs(np.subtract.outer(np.arange(4), np.arange(4)))
+CUT_SD, TRANSITION_SD = 2.5, 1.5
+MEANS_SCALE, EFFECT_SCALE = 0.5, 0.01
+WIDE_EFFECT_SCALE = 0.1  # at 0.01 a few subjects say nothing of the effects, and a fault in their likelihood is unseen
 _ = np.nan
 
 
 def sampler_of(study, chains, rng, monkeypatch):
     """Return the series and its first state, whose fields are named as in `from_prior`."""
     if study.effect_scale != EFFECT_SCALE:
-        monkeypatch.setattr(serial, "EFFECT_PRIOR_SCALE", study.effect_scale)
+        monkeypatch.setattr(serial_effects, "EFFECT_PRIOR_SCALE", study.effect_scale)
     kind = serial_markov.MarkovSampler if study.is_markov else serial.SeriesSampler
     variables = [visit(t, study.n_levels) for t in range(4)]
-    series = kind(variables, study.values, study.cluster, rng)
-    series.set_design(study.design[None], PRECISION, COURSE)
-    return series, series.first_state(chains, len(PRECISION))
+    n_predictors = study.predictors.shape[1]
+    layout = Layout(COURSE, LOG_GAPS, n_predictors, int(n_predictors > 1), study.cluster, has_arm_by_cluster=True)
+    series = kind(variables, study.values, layout, rng)
+    series.set_design(study.design[None], study.precision)
+    return series, series.first_state(chains, len(study.precision))
 
 
-def study_of(values, n_levels, cluster=None, *, is_markov=False, effect_scale=WIDE_EFFECT_SCALE):
+def study_of(values, n_levels, cluster=None, *, n_predictors=1, is_markov=False, effect_scale=WIDE_EFFECT_SCALE):
+    """The predictors are the intercept, then the arm, and then others."""
     values = np.array(values, dtype=float)
-    covariate = np.random.default_rng(0).normal(size=(*values.shape, 1))
-    design = np.concatenate([np.broadcast_to(COURSE, (len(values), 4, 2)), covariate], axis=2)
+    rng = np.random.default_rng(0)
+    predictors = np.column_stack([np.ones(len(values)), rng.normal(size=(len(values), n_predictors - 1))])
+    courses = [predictors[:, None] * polynomial[:, None] for polynomial in COURSE.T]
+    design = np.concatenate([*courses, rng.normal(size=(*values.shape, 1))], axis=2)
     return SimpleNamespace(
         values=values,
         n_levels=n_levels,
         cluster=None if cluster is None else np.array(cluster),
         is_markov=is_markov,
         effect_scale=effect_scale,
+        predictors=predictors,
         design=design,
+        precision=2.0 + 2 * np.arange(design.shape[2]),  # tight, so that draws from the prior often fit the data
     )
 
 
@@ -67,11 +82,14 @@ def transition_coding(study):
 
 
 def from_prior(study, size, rng):
-    def effects(number):
-        variance = study.effect_scale / rng.standard_exponential((size, 1))
-        return np.sqrt(variance) * rng.standard_normal((size, number))
-
-    sd = PRECISION**-0.5
+    n_predictors = study.predictors.shape[1]
+    visits = shrunk((size, min(n_predictors, 2), 4), MEANS_SCALE, rng)
+    if (n_others := n_predictors - 2) > 0:
+        of_others = shrunk((size, 4 * n_others), study.effect_scale / n_others, rng)
+        visits = np.concatenate([visits, of_others.reshape(size, n_others, 4)], axis=1)
+    n_terms_and_clusters = (0, 0) if study.cluster is None else (2 * min(n_predictors, 2), study.cluster.max() + 1)
+    law = law_from_prior(size, study.effect_scale, rng, is_markov=study.is_markov, is_binary=study.n_levels == 2)
+    sd = study.precision**-0.5
     if study.is_markov:
         sd = np.append(sd, [TRANSITION_SD] * (1 + transition_coding(study).shape[1]))
     cuts = np.empty((size, 0))
@@ -81,26 +99,31 @@ def from_prior(study, size, rng):
         cuts = np.sort(sides * np.abs(rng.normal(0, CUT_SD, (size, len(sides)))), axis=1)
     return SimpleNamespace(
         slopes=sd * rng.standard_normal((size, len(sd))),
-        visits=effects(4),
-        clusters=effects(0 if study.cluster is None else study.cluster.max() + 1),
+        visits=visits,
+        clusters=shrunk((size, *n_terms_and_clusters), study.effect_scale, rng),
         cuts=cuts,
-        memory=rng.uniform(-LARGEST, LARGEST, size) * (not study.is_markov),
-        share=rng.uniform(0, LARGEST, size),
+        **vars(law),
     )
 
 
 def fixed_part(study, theta):
-    """Return x'slopes + visit + cluster, (draws, subjects, visits)."""
-    mean = np.tensordot(theta.slopes[:, :3], study.design, (1, 2)) + theta.visits[:, None]
-    return mean if study.cluster is None else mean + theta.clusters[:, study.cluster, None]
+    """Return x'slopes + visit effects + cluster effects, (draws, subjects, visits)."""
+    mean = np.tensordot(theta.slopes[:, : len(study.precision)], study.design, (1, 2)) + study.predictors @ theta.visits
+    for term in range(theta.clusters.shape[1]):
+        predictor, degree = divmod(term, 2)
+        mean += theta.clusters[:, term, study.cluster, None] * np.outer(
+            study.predictors[:, predictor], COURSE[:, degree]
+        )
+    return mean
 
 
 def transition(study, theta, scores, t):
     """Return what a Markov series adds to the mean at visit t, (draws, subjects)."""
+    slopes = theta.slopes[:, len(study.precision) :]
     if t == 0:
-        return np.tile(theta.slopes[:, 3:4], len(study.values))
+        return np.tile(slopes[:, :1], len(study.values))
     previous = (scores[..., t - 1, None] > theta.cuts[:, None]).sum(2)
-    return np.take_along_axis(theta.slopes[:, 4:] @ transition_coding(study).T, previous, 1)
+    return np.take_along_axis(slopes[:, 1:] @ transition_coding(study).T, previous, 1)
 
 
 def simulated(study, theta, rng):
@@ -110,9 +133,7 @@ def simulated(study, theta, rng):
     the product of those intervals' probabilities (the simulator of Geweke, Hajivassiliou and Keane).
     """
     size, n = len(theta.share), len(study.values)
-    share = theta.share[:, None, None]
-    powers = np.vander(theta.memory, 4, increasing=True)
-    root = np.linalg.cholesky(share + (1 - share) * powers[:, APART])
+    root = root_of_covariance(*law_by_visit(theta))
     mean = fixed_part(study, theta)
     edges = np.pad(theta.cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
     scores, log_weights = np.empty_like(mean), np.zeros(size)
@@ -136,11 +157,13 @@ def quantities(study, theta, scores):
     residuals = scores - fixed_part(study, theta)
     if study.is_markov:
         residuals -= np.stack([transition(study, theta, scores, t) for t in range(4)], axis=2)
-    # Each residual less its prediction from the visit before: a score out of step with its neighbour shows here.
-    correlation = (theta.share + (1 - theta.share) * theta.memory)[:, None, None]
-    residuals[..., 1:] = (residuals[..., 1:] - correlation * residuals[..., :-1]) / np.sqrt(1 - correlation**2)
-    parts = [theta.slopes, theta.visits, theta.clusters, theta.cuts / 2, residuals.reshape(len(scores), -1) / 2]
-    return np.column_stack([theta.memory, 2 * theta.share - 1, np.tanh(np.column_stack(parts))])
+    # Each residual's standardized error of prediction: a score out of step with its neighbours or its law shows here.
+    errors = np.linalg.solve(root_of_covariance(*law_by_visit(theta)), residuals.mT)
+    parts = [theta.slopes, theta.visits, theta.clusters, theta.departures, theta.trends, theta.cuts / 2]
+    parts += [errors / 2, errors**2 / 2]
+    bounded = np.tanh(np.column_stack([part.reshape(len(scores), -1) for part in parts]))
+    fading = 2 * theta.fading - 1
+    return np.column_stack([theta.memory, 2 * theta.share - 1, fading * (not study.is_markov), bounded])
 
 
 # Complete; two gaps in a row; a first visit missed, and dropout; seen once; one gap; never seen.
@@ -155,7 +178,7 @@ SCORES = [[1, 2, 3, 4], [2, _, _, 1], [_, 3, 1, _], [4, _, _, _], [0, 1, _, 2], 
 def test_sweeps_alternated_with_fresh_scores_keep_the_prior(cluster, effect_scale, monkeypatch):
     """Geweke's (2004) test. A continuous series' data are its state's scores, so each chain can have its own."""
     rng, chains = np.random.default_rng(1), 2000
-    study = study_of(SCORES, 0, cluster, effect_scale=effect_scale)
+    study = study_of(SCORES, 0, cluster, n_predictors=4 if cluster is None else 2, effect_scale=effect_scale)
     series, state = sampler_of(study, chains, rng, monkeypatch)
     vars(state).update(vars(from_prior(study, chains, rng)))
     kept = []
@@ -166,6 +189,30 @@ def test_sweeps_alternated_with_fresh_scores_keep_the_prior(cluster, effect_scal
 
     theta = from_prior(study, 50_000, rng)
     assert_agree(moments_of_chains(kept), moments_of(quantities(study, theta, simulated(study, theta, rng)[0])))
+
+
+def test_moving_many_cuts_keeps_the_prior(monkeypatch):
+    """The step reads the levels from the scores, so each chain can have its own data. Some levels are then empty."""
+    rng, chains = np.random.default_rng(4), 20_000
+    study = study_of(SCORES, 7)
+    unseen = SimpleNamespace(**vars(study) | {"values": np.full((6, 4), _)})
+    series, state = sampler_of(study, chains, rng, monkeypatch)
+
+    def of_cuts(theta, scores):
+        errors = np.linalg.solve(root_of_covariance(*law_by_visit(theta)), (scores - fixed_part(study, theta)).mT)
+        return np.tanh(np.column_stack([np.diff(theta.cuts), (errors.mT / 2)[:, series.spans.is_inside]]))
+
+    vars(state).update(vars(from_prior(study, chains, rng)))
+    state.scores = simulated(unseen, state, rng)[0]
+    levels, distances = state.levels(state.scores), np.diff(state.cuts)
+    residuals = (state.scores - series.mean(state)) * series.spans.inside
+    for _step in range(3):
+        move_cuts(series.data, state, series.law(state), residuals, rng)
+
+    assert (state.levels(state.scores) == levels)[:, series.spans.is_inside].all()
+    assert (np.abs(np.diff(state.cuts) - distances) > 1e-6).mean() > 0.9
+    theta = from_prior(study, 2 * chains, rng)
+    assert_agree(moments_of(of_cuts(state, state.scores)), moments_of(of_cuts(theta, simulated(unseen, theta, rng)[0])))
 
 
 def test_a_sweep_rescales_the_scores_and_leaves_the_observed_values(monkeypatch):
@@ -194,15 +241,24 @@ STUDIES = {
 
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 def test_posterior_of_a_discrete_series_matches_importance_sampling(study, monkeypatch):
-    rng = np.random.default_rng(3)
-    series, state = sampler_of(study, 200, rng, monkeypatch)
+    """The chains start from that posterior. With so few cells it has the long tail of the variances' prior, which a
+    chain from elsewhere takes hundreds of sweeps to fill. They must keep to it, and forget where in it they started.
+    """
+    rng, chains = np.random.default_rng(3), 200
+    theta = from_prior(study, 50_000 * min(study.n_levels, 4), rng)  # more levels make the weights less even
+    scores, log_weights = simulated(study, theta, rng)
+    weights = weights_of(log_weights)
+    posterior = quantities(study, theta, scores)
+
+    series, state = sampler_of(study, chains, rng, monkeypatch)
+    starts = rng.choice(len(weights), chains, p=weights / weights.sum())
+    vars(state).update({name: draws[starts] for name, draws in vars(theta).items()}, scores=scores[starts])
     kept = []
     for _sweep in range(100):
         series.sweep(state)
         kept.append(quantities(study, state, series.completed_scores(state)))
-    burn_in = 30  # several autocorrelation times of the slowest quantity, a cut
 
-    theta = from_prior(study, 100_000, rng)
-    scores, log_weights = simulated(study, theta, rng)
-    expected = moments_of(quantities(study, theta, scores), weights_of(log_weights))
-    assert_agree(moments_of_chains(kept[burn_in:]), expected)
+    time_to_drift = 30  # several autocorrelation times of the slowest quantity, a cut
+    assert_agree(moments_of_chains(kept[time_to_drift:]), moments_of(posterior, weights))
+    distance_moved = ((kept[-1] - posterior[starts]) ** 2).mean(0)  # twice the variance, between independent draws
+    assert (distance_moved >= kept[-1].var(0)).all()

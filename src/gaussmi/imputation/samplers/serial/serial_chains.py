@@ -16,8 +16,9 @@ from gaussmi.imputation.imputer import Draw, with_open_covariates
 from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.incomplete_covariates import OpenCovariates
 from gaussmi.imputation.samplers.serial.serial_design import SerialDesign
+from gaussmi.imputation.samplers.serial.serial_draws import SeriesDraws
 from gaussmi.imputation.samplers.serial.serial_markov import MarkovSampler
-from gaussmi.imputation.samplers.serial.serial_moments import times_inverse
+from gaussmi.imputation.samplers.serial.serial_moments import Spans
 from gaussmi.imputation.samplers.serial.serial_monitor import SeriesMonitor
 from gaussmi.imputation.samplers.serial.serial_state import SeriesState
 from gaussmi.imputation.samplers.serial.serial_sweep import SeriesSampler
@@ -50,8 +51,8 @@ class SerialChains:
         self.n_sweeps = 0
         modelled = set(problem.modelled())
         self.series = [series for series in series_of(problem.variables) if modelled.intersection(series.places)]
-        self.samplers = [self._sampler_of(series) for series in self.series]
         self.design = SerialDesign(problem.predictors, len(self.series))
+        self.samplers = [self._sampler_of(series) for series in self.series]
         if isinstance(start, int):
             self._start_afresh(start)
         else:
@@ -62,12 +63,9 @@ class SerialChains:
 
     def _sampler_of(self, series: Series) -> SeriesSampler:
         problem = self.problem
-        cluster = problem.predictors.cluster
-        if cluster is not None:
-            cluster = np.unique(cluster, return_inverse=True)[1]
         variables = [problem.variables[j] for j in series.places]
         kind = MarkovSampler if series.name == problem.predictors.markov_series else SeriesSampler
-        return kind(variables, problem.values[:, series.places], cluster, self.rng)
+        return kind(variables, problem.values[:, series.places], self.design.layout, self.rng)
 
     def _start_afresh(self, n_chains: int) -> None:
         self.covariates = OpenCovariates(self.problem, self.design.standardizer, n_chains, self.rng, None)
@@ -81,6 +79,8 @@ class SerialChains:
         n_fields = len(fields(SeriesState))
         n_of_states = n_fields * len(self.series)
         self.states = [SeriesState(*parts[first : first + n_fields]) for first in range(0, n_of_states, n_fields)]
+        for sampler, state in zip(self.samplers, self.states, strict=True):
+            sampler.data.adopt(state)
         self.completed = parts[n_of_states:]
 
     @property
@@ -96,23 +96,25 @@ class SerialChains:
         """Give series k the present values of the incomplete covariates and of the other series."""
         others = self.completed[:k] + self.completed[k + 1 :]
         terms = self.design.terms(self.predictors, others)
-        self.samplers[k].set_design(terms, self.design.precision, self.design.polynomials)
+        self.samplers[k].set_design(terms, self.design.precision)
 
     def _update_covariates(self) -> None:
-        """Draw the incomplete covariates. A candidate's log likelihood is -e'V^-1 e / 2, summed over the series."""
-        courses = [self.design.courses(state.slopes) for state in self.states]
+        """Draw the incomplete covariates. A candidate's log likelihood is -r'V^-1 r / 2, summed over the series."""
+        pairs = list(zip(self.samplers, self.states, strict=True))
+        courses = [sampler.courses(state) for sampler, state in pairs]
+        laws = [sampler.law(state) for sampler, state in pairs]
         # The residuals with the predictors' effects put back, from which each candidate takes its own.
         with_effects = [
             state.scores - sampler.mean(state) + self.predictors @ course
-            for sampler, state, course in zip(self.samplers, self.states, courses, strict=True)
+            for (sampler, state), course in zip(pairs, courses, strict=True)
         ]
 
         def log_likelihood(subjects: Ints, candidates: Floats) -> Floats:
             total = np.zeros(candidates.shape[:3])
-            for k, state in enumerate(self.states):
+            for k, sampler in enumerate(self.samplers):
                 residuals = with_effects[k][:, subjects] - candidates @ courses[k]
-                weighted = times_inverse(self.samplers[k].spans, residuals, state.memory, state.share, subjects)
-                total -= (residuals * weighted).sum(3) / 2
+                spans = Spans(sampler.spans.lengths[subjects], residuals.shape[-1])
+                total -= laws[k].squares(residuals, spans) / 2
             return total
 
         def of_clusters(subjects: Ints, candidates: Floats) -> Floats:
@@ -176,58 +178,22 @@ class SerialChains:
             of_parameters += monitor.of_parameters(state)
         return np.column_stack([*of_data, *self.covariates.means(), *of_parameters])
 
-    def _normal_models(self) -> list[dict[str, Floats]]:
-        """Return each chain's model of a lone series as N(B'x + offset, covariance), for a reference-based scenario.
-
-        B holds the courses, with the visits' effects in the intercept's. The offset is the time-varying terms and the
-        cluster's effect. Several series, or a Markov one, have no such form.
-        """
-        sampler = self.samplers[0]
-        state = self.states[0]
-        n_chains, _, n_visits = state.scores.shape
-        if len(self.series) > 1 or not sampler.has_autoregression:
-            return [{} for _ in range(n_chains)]
-        data = sampler.data
-        courses = self.design.courses(state.slopes)
-        courses[:, 0] += state.visits
-        offsets = sampler.mean(state) - self.predictors @ courses
-        visits_apart = np.abs(np.subtract.outer(np.arange(n_visits), np.arange(n_visits)))
-        n_predictors = len(self.problem.predictors.names)
-
-        models = []
-        for chain in range(n_chains):
-            unit = 1 if data.n_levels else state.unit[chain] * data.scale
-            coefficients = self.design.standardizer.on_raw_scale(courses[chain] * unit, n_predictors)
-            if not data.n_levels:
-                coefficients[0] += data.centre
-            share = state.share[chain]
-            correlation = share + (1 - share) * state.memory[chain] ** visits_apart
-            models.append(
-                {"coefficients": coefficients, "covariance": correlation * unit**2, "offset": offsets[chain] * unit}
-            )
-            if sampler.cluster is not None:
-                models[-1]["cluster_effects"] = state.clusters[chain, sampler.cluster, None] * unit * np.ones(n_visits)
-        return models
-
-    def _cuts_of_variables(self) -> Floats:
-        """Return each series' cuts at each of its visits, (chains, variables, most cuts), padded with infinity."""
-        n_chains, _, n_visits = self.states[0].scores.shape
-        most_cuts = max(1, *(state.cuts.shape[1] for state in self.states))
-        cuts = np.full((n_chains, len(self.series), most_cuts), np.inf)
-        for k, state in enumerate(self.states):
-            cuts[:, k, : state.cuts.shape[1]] = state.cuts
-        return np.repeat(cuts, n_visits, axis=1)
-
     def draws(self) -> list[Draw]:
         """Return each chain's imputation. Several series make one more sweep each, to be completed in turn."""
         is_lone = len(self.series) == 1
-        by_series = [self.samplers[0].imputed_scores(self.states[0])] if is_lone else self._in_turn(1)
-        scores = np.concatenate(by_series, axis=2)
+        imputed = [self.samplers[0].imputed_scores(self.states[0])] if is_lone else self._in_turn(1)
+        by_series = [SeriesDraws(*pair) for pair in zip(self.samplers, self.states, strict=True)]
+        scores = np.concatenate([one.scores(own) for one, own in zip(by_series, imputed, strict=True)], axis=2)
+        most_cuts = max(1, *(state.cuts.shape[1] for state in self.states))
+        cuts = np.concatenate([one.cuts(most_cuts) for one in by_series], axis=1)
+        # Several series, or a Markov one, are no one normal law.
+        models: list[dict[str, Floats]] = [{} for _ in scores]
+        if is_lone and self.samplers[0].has_autoregression:
+            models = by_series[0].normal_models(self.design.standardizer, len(self.problem.predictors.names))
         variables = np.concatenate([series.places for series in self.series])
-        cuts = self._cuts_of_variables()
         covariates = self.covariates.stacked
         draws = []
-        for chain, model in enumerate(self._normal_models()):
+        for chain, model in enumerate(models):
             draw = Draw(variables, scores[chain], cuts[chain], model)
             draws.append(with_open_covariates(draw, self.problem, covariates[chain]))
         return draws

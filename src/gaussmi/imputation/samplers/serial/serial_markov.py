@@ -1,6 +1,6 @@
 """A long series whose memory is its own previous level, as a transition analysis assumes.
 
-    score_it = design_it'slopes + visit_t + cluster_c(i) + subject_i + transition_it + e_it,  with independent e_it
+    score_it = design_it'slopes + effects_it + transition_it + reach_t b_i + sd_t noise_it
 
 The transition is a slope of its own at the first visit, and after that the effect of the level at t - 1. An
 autoregression of the scores has a longer memory than that, so imputing under it would weaken the transitions.
@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from gaussmi.core.arrays import Floats, Ints
+from gaussmi.imputation.samplers.serial.serial_effects import total_effects
+from gaussmi.imputation.samplers.serial.serial_moments import SerialLaw
 from gaussmi.imputation.samplers.serial.serial_state import SeriesState
 from gaussmi.imputation.samplers.serial.serial_sweep import SeriesSampler
 from gaussmi.numerics.categorical import draw_option
@@ -45,11 +47,11 @@ class MarkovSampler(SeriesSampler):
         state.memory[:] = 0
         return state
 
-    def set_design(self, design: Floats, precision: Floats, polynomials: Floats) -> None:
+    def set_design(self, design: Floats, precision: Floats) -> None:
         """Keep the terms that are given. Each sweep adds the transition's, which change with the gaps' levels."""
         self.given = design
         self.precision = np.concatenate([precision, np.full(self._n_transition_terms, TRANSITION_PRIOR_SD**-2)])
-        self.polynomials = polynomials
+        self.predictors = design[:, :, 0, : self.layout.n_predictors].copy()
         self.by_cell = design.reshape(len(design), -1, design.shape[3])
 
     def _level_effects(self, state: SeriesState) -> Floats:
@@ -61,9 +63,9 @@ class MarkovSampler(SeriesSampler):
         n_given = self.given.shape[3]
         by_cell = self.given.reshape(len(self.given), -1, n_given)
         mean = (by_cell @ state.slopes[:, :n_given, None]).reshape(state.scores.shape)
-        mean += state.visits[:, None]
+        mean += total_effects(self.layout, state, self.predictors)
         mean[..., 0] += state.slopes[:, n_given, None]
-        return np.asarray(mean if self.cluster is None else mean + state.clusters[:, self.cluster, None])
+        return np.asarray(mean)
 
     def mean(self, state: SeriesState) -> Floats:
         mean = self._mean_without_previous_level(state)
@@ -77,7 +79,7 @@ class MarkovSampler(SeriesSampler):
         transition[:, :, 0, 0] = 1
         transition[:, :, 1:, 1:] = self.coding[state.levels(state.scores[..., :-1])]
         given = np.broadcast_to(self.given, (len(transition), *self.given.shape[1:]))
-        super().set_design(np.concatenate([given, transition], axis=3), self.precision, self.polynomials)
+        super().set_design(np.concatenate([given, transition], axis=3), self.precision)
         super().sweep(state)
 
     def _present_levels(self, state: SeriesState) -> Ints:
@@ -88,14 +90,16 @@ class MarkovSampler(SeriesSampler):
         """Even a gap's score keeps to its present level, on which the next visit's mean depends."""
         return _intervals_of(self._present_levels(state)[..., visits], state.edges())
 
-    def _intervals_to_draw_in(self, state: SeriesState, residuals: Floats, visits: slice) -> tuple[Floats, Floats]:
+    def _intervals_to_draw_in(
+        self, state: SeriesState, law: SerialLaw, residuals: Floats, visits: slice
+    ) -> tuple[Floats, Floats]:
         levels = self._present_levels(state)
         edges = state.edges()
-        self._draw_levels_of_gaps(state, levels, edges, residuals, visits)
+        self._draw_levels_of_gaps(state, law, levels, edges, residuals, visits)
         return _intervals_of(levels[..., visits], edges)
 
     def _draw_levels_of_gaps(
-        self, state: SeriesState, levels: Ints, edges: Floats, residuals: Floats, visits: slice
+        self, state: SeriesState, law: SerialLaw, levels: Ints, edges: Floats, residuals: Floats, visits: slice
     ) -> None:
         """Draw the level of each gap at these visits, with its score integrated out. Update `levels` and `residuals`.
 
@@ -107,13 +111,12 @@ class MarkovSampler(SeriesSampler):
         is_due[visits] = True
         subject, visit = np.nonzero(~data.is_informative & self.spans.is_inside & is_due)
         chain = np.arange(len(levels))[:, None]
-        sd = np.sqrt(1 - state.share)[:, None, None]
         effects = self._level_effects(state)
 
         mean = state.scores[:, subject, visit] - residuals[:, subject, visit]
-        ends = (edges[:, None] - mean[..., None]) / sd  # (chains, gaps, edges)
+        ends = (edges[:, None] - mean[..., None]) / law.sd[:, visit, None]  # (chains, gaps, edges)
         next_without_level = residuals[:, subject, visit + 1] + effects[chain, levels[:, subject, visit]]
-        next_standardized = (next_without_level[..., None] - effects[:, None]) / sd
+        next_standardized = (next_without_level[..., None] - effects[:, None]) / law.sd[:, visit + 1, None]
         log_weights = log_mass(ends[..., :-1], ends[..., 1:]) - next_standardized**2 / 2
 
         options = np.arange(data.n_levels)
@@ -126,10 +129,8 @@ class MarkovSampler(SeriesSampler):
     def completed_scores(self, state: SeriesState) -> Floats:
         """Return the scores with the cells beyond each span drawn too, each given the level before it."""
         is_inside = self.spans.is_inside
-        residuals = (state.scores - self.mean(state)) * is_inside
-        subject_effects = self._drawn_subject_effects(state, self._with_ones(state, residuals))
-        noise = self.rng.standard_normal(state.scores.shape) * np.sqrt(1 - state.share[:, None, None])
-        beyond = self._mean_without_previous_level(state) + subject_effects[..., None] + noise
+        residuals = self._completed_residuals(state, state.scores - self.mean(state))
+        beyond = self._mean_without_previous_level(state) + residuals
         scores = np.where(is_inside, state.scores, beyond)
 
         chain = np.arange(len(scores))[:, None]

@@ -3,7 +3,8 @@
     the mean over all cells of y_it term_it [imputed],  for the intercept, its trend, and the first predictors
     the mean of y_it y_i,t-1
 
-These decide the chains' length. The memory, the share and the intercept are only reported. An empty name marks what
+These decide the chains' length. The memory, the subjects' share of the variance and the mean, each averaged over
+the visits, are only reported. An empty name marks what
 is constant.
 """
 
@@ -16,7 +17,7 @@ from gaussmi.imputation.samplers.serial.serial_design import SerialDesign
 from gaussmi.imputation.samplers.serial.serial_state import SeriesState
 from gaussmi.imputation.samplers.serial.serial_sweep import SeriesSampler
 
-WATCHED_TERMS = 6  # besides the intercept; the longest of many estimated autocorrelation times would be mostly noise
+WATCHED_PREDICTORS = 5  # the longest of many estimated autocorrelation times would be mostly noise
 
 
 class SeriesMonitor:
@@ -28,13 +29,11 @@ class SeriesMonitor:
         self.applies = ~problem.skip[:, series.places]
         self.is_imputed = np.isnan(sampler.data.values) & self.applies
 
-        is_of_intercept = design.predictor_of == 0
-        is_trend = is_of_intercept & (design.degree_of == 1)
-        is_average_effect = ~is_of_intercept & (design.degree_of == 0)
-        terms = np.flatnonzero(is_trend | is_average_effect)[:WATCHED_TERMS]
-        predictors = ["time", *(problem.predictors.names[k] for k in design.standardizer.kept)]
-        self.term_names = [predictors[predictor] for predictor in design.predictor_of[terms]]
-        self.terms = np.append(0, terms)
+        layout = design.layout
+        predictors = [problem.predictors.names[k] for k in design.standardizer.kept[:WATCHED_PREDICTORS]]
+        self.term_names = ["time", *predictors]
+        average_effects = [layout.place_of(1 + k, 0) for k in range(len(predictors))]
+        self.terms = [layout.place_of(0, 0), layout.place_of(0, 1), *average_effects]
 
     def names_of_data(self) -> list[str]:
         names = [
@@ -58,5 +57,8 @@ class SeriesMonitor:
         return [memory, f"subjects' share of {self.name}", f"mean of {self.name}"]
 
     def of_parameters(self, state: SeriesState) -> list[Floats]:
-        intercept = state.slopes[:, 0]
-        return [state.memory, state.share, intercept if self.sampler.data.n_levels else intercept * state.unit]
+        law = self.sampler.law(state)
+        variances = law.variances
+        means = state.slopes[:, :1] + state.visits[:, 0]
+        unit = variances**-0.5 if self.sampler.data.n_levels else state.unit[:, None]
+        return [law.memory[:, 1:].mean(1), (law.reach**2 / variances).mean(1), (means * unit).mean(1)]

@@ -1,6 +1,6 @@
 """One series under the serial model: what is observed of it, and where its chains stand.
 
-Scores are held in units in which the subject effect and the autoregression have variance one together.
+Scores are held in units in which the stationary law of the residuals has variance one.
 
     a discrete y_it = the number of cuts below score_it, with the same cuts at every visit
     a continuous y_it = centre + scale * unit * score_it
@@ -15,11 +15,16 @@ from scipy.special import ndtri
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.panel import Variable
 from gaussmi.imputation.absorbing import knowledge
+from gaussmi.imputation.samplers.serial.serial_design import N_DEGREES, Layout
 from gaussmi.imputation.samplers.serial.serial_moments import Spans
 from gaussmi.numerics.truncated import draw_between
 
 ADDED_COUNT = 0.5  # to each level, so that one that nobody has still gets finite cuts
-FIRST_CORRELATIONS = (0.2, 0.6)  # each chain's memory and share start anywhere in this range, so that chains differ
+FIRST_CORRELATIONS = (0.2, 0.6)  # each chain's memory, share and fading start in this range, so that chains differ
+FIRST_EFFECT_SD = 0.1  # of the shrunk effects; many at zero would hold their variance near zero for long
+
+N_DEPARTURES = 3
+MEMORY, LOADING, LOG_SD = range(N_DEPARTURES)  # the kinds of departure from the stationary law
 
 
 @dataclass
@@ -28,11 +33,16 @@ class SeriesState:
 
     scores: Floats  # (chains, subjects, visits)
     slopes: Floats  # (chains, terms of the design)
-    visits: Floats  # each visit's departure from the smooth course
-    clusters: Floats  # each cluster's effect
+    visits: Floats  # each predictor's effect at each visit, beyond its smooth course: (chains, predictors, visits)
+    clusters: Floats  # their effects, (chains, the clusters' terms, clusters)
     cuts: Floats  # (chains, levels - 1)
-    memory: Floats  # the autoregression's correlation between neighbouring visits
+    # The stationary law.
+    memory: Floats  # the autoregression's correlation across a typical gap
     share: Floats  # the subject effect's share of the variance
+    fading: Floats  # the power of a gap's length to which the memory is raised
+    # Each visit's departures from it.
+    departures: Floats  # (chains, kinds, visits)
+    trends: Floats  # their slopes on the polynomials of degree 1 and 2, (chains, kinds, 2)
     unit: Floats  # what a score of one is worth in observed SDs, if the series is continuous
 
     @property
@@ -42,7 +52,8 @@ class SeriesState:
 
     def edges(self) -> Floats:
         """Return (-infinity, cuts, infinity) for each chain. Level k lies between the edges k and k + 1."""
-        return np.pad(self.cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        infinity = np.full((len(self.cuts), 1), np.inf)
+        return np.concatenate([-infinity, self.cuts, infinity], axis=1)
 
     def levels(self, scores: Floats) -> Ints:
         """Return the levels of some scores, (chains, ...), each by its chain's cuts."""
@@ -55,8 +66,10 @@ class ObservedSeries:
     def __init__(self, variables: Sequence[Variable], values: Floats, *, ignores_constant_baseline: bool):
         self.values = values
         self.n_levels = variables[0].n_levels
+        self.is_collapsed = variables[0].is_collapsed
         # A first visit that is the same for everyone is so by design, and says nothing of the scores' correlation.
-        if ignores_constant_baseline and np.ptp(values[:, 0]) == 0:
+        self.ignores_baseline = bool(ignores_constant_baseline and np.ptp(values[:, 0]) == 0)
+        if self.ignores_baseline:
             values = values.copy()
             values[:, 0] = np.nan
         known = knowledge(variables, values)
@@ -77,8 +90,10 @@ class ObservedSeries:
         # The cut nearest the median is the best determined, so it is the one held at zero.
         self.anchor = int(np.abs(self.below_each_cut - 0.5).argmin()) if self.n_levels else 0
 
-    def first_state(self, n_chains: int, n_terms: int, n_clusters: int, rng: np.random.Generator) -> SeriesState:
-        """Return a start with no effects, cuts at the observed proportions, and scores that agree with the data."""
+    def first_state(
+        self, n_chains: int, n_terms: int, layout: Layout, departing: slice, rng: np.random.Generator
+    ) -> SeriesState:
+        """Return a start with small effects, cuts at the observed proportions, and scores that agree with the data."""
         n_subjects, n_visits = self.values.shape
         shape = (n_chains, n_subjects, n_visits)
         cuts = ndtri(self.below_each_cut)
@@ -91,17 +106,33 @@ class ObservedSeries:
             cuts = cuts - origin
         else:
             scores = np.broadcast_to(self.standardized, shape)
-        memory, share = rng.uniform(*FIRST_CORRELATIONS, (2, n_chains))
+        memory, share, fading = rng.uniform(*FIRST_CORRELATIONS, (3, n_chains))
+        visits = rng.normal(0, FIRST_EFFECT_SD, (n_chains, layout.n_predictors, n_visits))
+        departures = np.zeros((n_chains, N_DEPARTURES, n_visits))
+        departures[:, departing] = rng.normal(0, FIRST_EFFECT_SD, departures[:, departing].shape)
         return SeriesState(
             scores=scores.copy(),
             slopes=np.zeros((n_chains, n_terms)),
-            visits=np.zeros((n_chains, n_visits)),
-            clusters=np.zeros((n_chains, n_clusters)),
+            visits=visits,
+            clusters=rng.normal(0, FIRST_EFFECT_SD, (n_chains, len(layout.cluster_terms), layout.n_clusters)),
             cuts=np.tile(cuts, (n_chains, 1)),
             memory=memory,
             share=share,
+            fading=fading,
+            departures=departures,
+            trends=np.zeros((n_chains, N_DEPARTURES, N_DEGREES - 1)),
             unit=np.ones(n_chains),
         )
+
+    def adopt(self, state: SeriesState) -> None:
+        """Put a state on the origin and scale of these data. It may come from chains that saw more of them."""
+        if self.n_levels:
+            origin = state.cuts[:, self.anchor].copy()
+            state.cuts -= origin[:, None]
+            state.scores -= origin[:, None, None]
+            state.slopes[:, 0] -= origin
+        else:
+            state.scores = np.where(self.is_informative, self.standardized / state.unit[:, None, None], state.scores)
 
     def unstandardized(self, state: SeriesState, scores: Floats) -> Floats:
         """Return a continuous series' scores in the units of its values. A discrete one's stay as they are."""

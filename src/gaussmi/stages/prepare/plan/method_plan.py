@@ -18,7 +18,7 @@ from gaussmi.imputation.imputation_plan import GroupPlan, ImputationPlan
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.problem import Predictors
 from gaussmi.imputation.samplers import SAMPLERS
-from gaussmi.stages.prepare.plan.cluster_terms import cluster_choices
+from gaussmi.stages.prepare.plan.cluster_terms import cluster_choices, codes_of
 from gaussmi.stages.prepare.plan.groups import Grouping, choose_groups
 from gaussmi.stages.prepare.plan.normal_score_terms import wanted_normal_scores
 from gaussmi.stages.prepare.plan.predictor_formulas import predictor_formulas
@@ -28,6 +28,7 @@ from gaussmi.stages.prepare.plan.sampler_choice import Candidates, choose_sample
 from gaussmi.stages.prepare.plan.scales import ScalePlanner
 from gaussmi.stages.prepare.plan.undetermined import without_undetermined
 from gaussmi.stages.prepare.plan.variable_roles import in_logarithms, incomplete_covariates, roles_of
+from gaussmi.stages.prepare.plan.visit_times import choice_of_times, visit_times
 from gaussmi.stages.prepare.plan.weight_products import (
     WeightProducts,
     choose_products,
@@ -97,6 +98,15 @@ class MethodPlanner:
         terms = [name for formula in self.study.formulas() for name in formula.columns]
         lagged = {source for name in terms for source in lagged_in(name)}
         return next((one.name for one in self.dataset.repeated_outcomes if one.levels and one.name in lagged), "")
+
+    def _for_serial_sampler(self, predictors: Predictors) -> Predictors:
+        time = self.dataset.time
+        return replace(
+            predictors,
+            visit_times=visit_times(time) if time else (),
+            arm=codes_of(self.dataset, self.arm) if self.arm else None,
+            markov_series=self._markov_series(),
+        )
 
     def _grouping(self, builder: PredictorBuilder, predictors: Predictors) -> Grouping:
         settings = self.study.imputation
@@ -222,6 +232,8 @@ class MethodPlanner:
                 reason="an analysis has its lag, which an autoregression of scores would weaken",
                 key=f"imputation.{self.method}.sampler",
             )
+        elif self.candidates.is_serial:
+            yield choice_of_times(predictors.visit_times)
         yield Choice(
             choice="chain length",
             value=f"measured, up to {self.options['max_sweeps']:,} sweeps",
@@ -260,7 +272,7 @@ class MethodPlanner:
             builder = self._with_design(builder, grouping)
             predictors, _ = builder.build()
         if self.candidates.is_serial:
-            predictors = replace(predictors, markov_series=self._markov_series())
+            predictors = self._for_serial_sampler(predictors)
 
         is_serial = self.candidates.is_serial
         planner = ScalePlanner(self.study.imputation, self.dataset, self.panel, predictors, shapes, is_serial)

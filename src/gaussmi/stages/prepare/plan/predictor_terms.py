@@ -189,6 +189,8 @@ class PredictorBuilder:
         """Return the predictors, and the terms that added nothing to those before them."""
         dataset = self.original
         candidates, time_varying = self._candidates(dataset)
+        if self.is_serial:  # the arm has a prior of its own there, so it is never the term that adds nothing
+            candidates.sort(key=lambda candidate: candidate.term.sources != {self.arm})
         design = np.column_stack([np.ones(dataset.n_subjects), *(candidate.values for candidate in candidates)])
         columns = np.array(independent_columns(design)[1:], dtype=int)
         kept = [candidates[column - 1] for column in columns]

@@ -15,7 +15,7 @@ from gaussmi.core.events import Event, note
 from gaussmi.core.panel import Group, Panel, places_by_column
 from gaussmi.core.scale import DECIMALS, Scale, Transform, step_of
 from gaussmi.imputation.problem import Predictors
-from gaussmi.imputation.ranked_scores import boundaries_of
+from gaussmi.imputation.ranked_scores import boundaries_of, without_constant_baseline
 from gaussmi.numerics.standardize import Standardizer
 from gaussmi.stages.prepare.plan.response_scales import NAMED, NOT_IMPUTED, Shapes
 from gaussmi.stages.prepare.plan.score_shapes import SUBJECTS_PER_PREDICTOR, Shape
@@ -130,7 +130,7 @@ class ScalePlanner:
         """A serial model's visits share their cuts, and so their levels."""
         name = self.panel.variables[j].column
         places = places_by_column(self.panel.variables)[name] if self.is_serial else [j]
-        values = self.panel.values[:, places][group.rows]
+        values = without_constant_baseline(self.panel.values[:, places][group.rows])
         return boundaries_of(values[~np.isnan(values)])
 
     def _of_response(self, j: int, group: Group) -> ScaleChoice:
