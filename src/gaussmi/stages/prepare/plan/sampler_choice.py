@@ -19,6 +19,8 @@ from gaussmi.study.schema import Study
 LEAST_SERIAL = 10
 ALWAYS_SERIAL = 25
 SUBJECTS_PER_VISIT = 15
+SUBJECTS_PER_VISIT_OF_SCORE = 8  # four in each of two arms; a number says more of a correlation than a level does
+SUBJECTS_PER_VISIT_IN_GROUP = 4  # in each group that the study imputes apart
 FEWEST_SERIAL = 3  # with two visits, a subject effect and an autoregression cannot be told apart
 
 # Each feature that a study has, with what to say if no sampler accepts it; or nothing, for the usual sentence.
@@ -39,20 +41,36 @@ class Candidates:
         return SAMPLERS[self.names[0]].is_serial
 
 
+def _has_many_visits(study: Study, dataset: Dataset) -> tuple[bool, str]:
+    """Return whether they are too many for a free correlation of each pair, and the reason."""
+    n_visits = dataset.n_visits
+    if not dataset.time:
+        return False, "there is no time axis"
+    if n_visits < LEAST_SERIAL:
+        return False, f"with under {LEAST_SERIAL} visits, each pair can have its own correlation"
+    if n_visits > ALWAYS_SERIAL:
+        return True, f"over {ALWAYS_SERIAL} visits are too many for a correlation of each pair"
+
+    are_scores = all(not outcome.levels for outcome in dataset.repeated_outcomes)
+    needed = n_visits * (SUBJECTS_PER_VISIT_OF_SCORE if are_scores else SUBJECTS_PER_VISIT)
+    takes = f"a correlation of each pair of {n_visits} visits takes"
+    if dataset.n_subjects >= needed and (by := study.imputation.by_column) and by in dataset.named:
+        smallest = np.unique(dataset[by].values[:, 0], return_counts=True)[1].min()
+        needed_in_group = n_visits * SUBJECTS_PER_VISIT_IN_GROUP
+        if smallest < needed_in_group:
+            return True, f"{takes} {needed_in_group} subjects in each level of {by}, and one has {smallest}"
+    return dataset.n_subjects < needed, f"{takes} {needed} subjects, and there are {dataset.n_subjects:,}"
+
+
 def candidate_samplers(study: Study, dataset: Dataset, method: str) -> Candidates:
     if named := study.imputation.sampler_of(method):
         return Candidates(method, (named,), "the study names it", is_named=True)
     samplers = samplers_of(method)
     if not any(sampler.is_serial for sampler in samplers.values()):
         return Candidates(method, tuple(samplers), "it is the first of this method's that suits the data", False)
-    n_visits = dataset.n_visits
-    has_few_subjects = dataset.n_subjects < SUBJECTS_PER_VISIT * n_visits
-    are_many = n_visits > ALWAYS_SERIAL or (n_visits >= LEAST_SERIAL and has_few_subjects)
+    are_many, reason = _has_many_visits(study, dataset)
     names = tuple(name for name, sampler in samplers.items() if sampler.is_serial == are_many)
-    reason = f"{dataset.n_subjects:,} subjects are {'too few' if are_many else 'enough'} for a correlation of each pair"
-    return Candidates(
-        method, names, f"{reason} of {n_visits} visits" if dataset.time else "there is no time axis", False
-    )
+    return Candidates(method, names, reason, False)
 
 
 def needs_of_study(study: Study, dataset: Dataset) -> dict[Feature, str]:
