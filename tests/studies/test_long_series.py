@@ -7,9 +7,10 @@ from studies.long_series import (
     effect_that_stops,
     effect_that_wanes,
     noise,
+    skewed_score,
     spread_that_grows,
 )
-from support import GAP_LIMIT, gap_in_sds, long, rows, study
+from support import GAP_LIMIT, gap_in_sds, long, rows, said, study
 
 import gaussmi
 
@@ -117,3 +118,82 @@ def test_the_two_models_agree_where_one_more_subject_would_switch_them(trial, n,
     serial, unstructured = effect_by("serial"), effect_by("unstructured")
     assert abs(serial.estimate - unstructured.estimate) < unstructured.std_error / 3
     assert serial.std_error == pytest.approx(unstructured.std_error, rel=0.1)
+
+
+def rates_at_most(limits, visit, **changes):
+    """Return a study of each arm's share at or below each limit, at one visit."""
+    derive = {f"at_most_{k}": f"y <= {limit}" for k, limit in enumerate(limits)}
+    analyses = [{"name": name, "model": "cmh", "formula": f"{name} ~ arm", "visits": [visit]} for name in derive]
+    return study(m=M, analyses=analyses, derive=derive, **changes)
+
+
+def largest_gap_in_rates(result, full, content):
+    truth = gaussmi.analyze(content, data=full)
+    gaps = []
+    for name in content["derive"]:
+        found = rows(result, "latent", name).filter(like="probability", axis=0)
+        gaps.append(gap_in_sds(found, rows(truth, "available", name).estimate[found.index], M))
+    return max(gaps)
+
+
+@pytest.mark.parametrize("by", [False, pytest.param("arm", marks=pytest.mark.slow)])
+def test_a_long_skewed_series_is_imputed_by_its_ranks(by):
+    full, seen = skewed_score(np.random.default_rng(0), 500)
+    content = rates_at_most([0, 3, 15], 15, imputation=TOGETHER | {"by": by})
+    result = gaussmi.analyze(content, data=seen)
+    assert "by its ranks" in said(result, "scale_chosen") and not said(result, "chain_not_settled")
+    assert result.imputations()[0].y.isin(seen.y).all()
+    assert largest_gap_in_rates(result, full, content) < GAP_LIMIT
+
+
+def test_a_change_of_zero_at_baseline_is_no_donor():
+    rng = np.random.default_rng(0)
+    y = np.exp(noise(rng, 60, np.arange(26))) - 1
+    y[:, 0] = 0
+    seen = before_and_after(rng, y, range(26), -3.5, 0, arm=np.arange(60) % 2)[1]
+    for completed in gaussmi.impute(at_visit(25, imputation={"scale": {"y": "ranks"}, "n_imputations": 5}), data=seen):
+        assert ((completed.y == 0) == (completed.time == 0)).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("by", [False, "arm"])
+def test_scenarios_on_a_long_skewed_series(by):
+    """Leaving is completely at random. So those who jump are like the reference arm, and a delta is in the units."""
+    rng = np.random.default_rng(1)
+    full = skewed_score(rng, 600)[0]
+    is_lost = (full.time > 7) & (rng.random(601) < 0.5)[full.id]
+    jump = {"name": "jump", "assumption": "jump_to_reference", "group": "arm", "reference": 0}
+    delta = {"name": "worse", "assumption": "delta", "delta": 2}
+    content = at_visit(15, imputation=TOGETHER | {"by": by}, sensitivity=[jump, delta])
+    result = gaussmi.analyze(content, data=full.assign(y=full.y.mask(is_lost)))
+
+    def imputed(method):
+        return np.array([one.y[is_lost & (full.time == 15) & (full.arm == 1)] for one in result.imputations(method)])
+
+    reference = full.y[(full.time == 15) & (full.arm == 0)]
+    for limit in (0, 3, 15):  # a rate among 150 subjects has a standard error of 0.04 at most
+        assert (imputed("jump") <= limit).mean() == pytest.approx((reference <= limit).mean(), abs=0.08)
+    assert imputed("worse") - imputed("latent") == pytest.approx(2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scale", ["ranks", "normal"])
+def test_the_bias_check_tells_the_right_scale_of_a_long_series_from_the_wrong_one(scale):
+    seen = skewed_score(np.random.default_rng(0), 500)[1]
+    content = rates_at_most([1], 15, imputation=TOGETHER | {"scale": {"y": scale}, "bias_check": True})
+    result = gaussmi.analyze(content, data=seen)
+    print(result.bias_check)
+    assert result.bias_check.bias_in_se.notna().all()
+    assert bool(said(result, "imputation_biased")) == (scale == "normal")
+
+
+def test_the_completed_data_show_how_much_a_growing_effect_differs_by_centre():
+    rng, visits = np.random.default_rng(0), np.arange(5)
+    arm, centre = np.arange(1200) % 2, np.arange(1200) // 20
+    own = 0.5 * rng.normal(size=60)[centre] + arm * rng.normal(size=60)[centre]
+    y = noise(rng, 1200, visits, share=0.1, memory=0.2) + own[:, None] * visits / 4
+    full, seen = before_and_after(rng, y, visits, -1.7, 0, arm=arm, centre=centre)
+    found, truth = imputed_and_full(at_visit(4, data={"cluster": "centre"}, imputation=TOGETHER), full, seen)
+    assert gap_in_sds(found, truth.estimate, M) < GAP_LIMIT
+    within_imputations = found.std_error * np.sqrt(1 - found["lambda"])
+    assert within_imputations["arm"] == pytest.approx(truth.std_error["arm"], rel=0.12)
