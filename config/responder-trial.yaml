@@ -11,6 +11,7 @@ data:
   bounds: {score: [0, 52]}
   covariates: [arm, base]
   levels: {arm: [Placebo, Low dose, High dose]}  # the first is the reference
+  followed_until: end  # all rescue medication is on file, that of the dropouts too
 
 derive:
   responder: score <= 0.5 * base

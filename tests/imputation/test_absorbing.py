@@ -25,6 +25,13 @@ def test_a_level_first_seen_after_missed_visits_may_have_begun_at_any_of_them():
     assert known.reach.tolist() == [6]
 
 
+def test_follow_up_rules_the_level_out_and_lengthens_the_record():
+    values = np.array([[0, _, _, _], [0, _, _, 2]])
+    known = knowledge(series("y", 4, (2,)), values, np.array([[1, 1, 1, 0], [1, 1, 1, 0]], dtype=bool))
+    assert known.highest.tolist() == [[0, 1, 1, 2], [0, 1, 1, 2]]
+    assert known.reach.tolist() == [3, 4] and not known.run.any()
+
+
 def test_each_series_is_carried_forward_by_its_own_levels():
     observed = np.array([[1, _, _, 2, _, _], [_, 1, _, _, 1, _]])
     completed = np.array([[1.0, 2, 0, 2, 1, 2], [2, 1, 0, 0, 1, 0]])

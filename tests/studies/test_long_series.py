@@ -182,7 +182,6 @@ def test_the_bias_check_tells_the_right_scale_of_a_long_series_from_the_wrong_on
     seen = skewed_score(np.random.default_rng(0), 500)[1]
     content = rates_at_most([1], 15, imputation=TOGETHER | {"scale": {"y": scale}, "bias_check": True})
     result = gaussmi.analyze(content, data=seen)
-    print(result.bias_check)
     assert result.bias_check.bias_in_se.notna().all()
     assert bool(said(result, "imputation_biased")) == (scale == "normal")
 

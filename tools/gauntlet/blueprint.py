@@ -96,6 +96,11 @@ class Blueprint:
         return self.event == "treatment_policy" and self.retrieval == "one visit"
 
     @property
+    def has_survival_columns(self):
+        """Whether the file has each subject's time of follow-up, and who died. A few are then lost in any case."""
+        return self.event in (*DEATHS, "composite") and self.choose.chance("survival columns", 0.4)
+
+    @property
     def is_null(self):
         """Whether the arms differ in nothing but their dropout."""
         return not self.effects.any()
@@ -117,6 +122,7 @@ class Blueprint:
             "over two arms": len(self.shares) > 2,
             "no effect" if self.is_null else f"effect {self.onset}": True,
             f"{self.event}, {known} after dropout" if depends_on_knowing else self.event: bool(self.event),
+            "survival columns": self.has_survival_columns,
             f"retrieved: {self.retrieval}": self.event == "treatment_policy",
         }
         covariates = [f"{name} incomplete" if name in self.lost_covariates else name for name in self.covariates]

@@ -195,6 +195,16 @@ def _declares_arm(blueprint, plan, style):
     return is_slope or is_unclear or blueprint.choose.chance("arm declared", 0.3)
 
 
+def _follow_up(blueprint):
+    """Return the keys that say how long events are known, and that give deaths if the outcome's codes do not."""
+    if blueprint.event not in (*DEATHS, "composite"):
+        return {}
+    if blueprint.has_survival_columns:
+        death = {"death": {"at": "followed", "where": {"died": [1]}}} if blueprint.event in DEATHS else {}
+        return death | {"followed_until": "followed"}
+    return {"followed_until": "end" if blueprint.is_known_after_dropout else "last_visit"}
+
+
 def write_study(blueprint, plan, style, n_imputations):
     """Return the study that a user would write for the recorded data."""
     data = _data(blueprint, "y")
@@ -212,6 +222,7 @@ def write_study(blueprint, plan, style, n_imputations):
         data |= {"types": {"y": "continuous"}} | ({"bounds": {"y": list(bounds)}} if bounds else {})
     if blueprint.event == "absorbing":
         data["absorbing"] = [top_level(blueprint)]
+    data |= _follow_up(blueprint)
     imputation = {"methods": [blueprint.method], "n_imputations": n_imputations, "seed": blueprint.seed}
     imputation["bias_check"] = False  # a biased model must be mended, and not just warned of; `warned` judges the check
     if blueprint.is_together:

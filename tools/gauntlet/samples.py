@@ -16,6 +16,7 @@ RESCUE_BENEFIT = -0.8
 WEIGHT_SD = 0.6  # of the log weight
 WEIGHT_SLOPE = 0.4
 N_STRATA = 3
+TRACED = 0.9  # of those who leave a study that has survival columns, and means to know their events
 DETECTION_LIMIT = 0.2  # of crp, for a `fixed` scenario in a study with no time axis
 
 
@@ -152,7 +153,11 @@ def draw_sample(blueprint, n, replicate=0):
     if blueprint.event == "treatment_policy":
         left_at = leaving.dropout_after_stopping(blueprint, event_at, rng)
     lost = leaving.from_visit(left_at, n_visits) | gaps
-    is_event_known = (event_at < left_at) | blueprint.is_known_after_dropout | (blueprint.event == "treatment_policy")
+    is_traced = np.full(n, blueprint.is_known_after_dropout or blueprint.event == "treatment_policy")
+    if blueprint.has_survival_columns:
+        is_traced &= rng.random(n) < TRACED
+    followed = np.where(is_traced, n_visits, left_at)  # the number of visits at which events are known
+    is_event_known = event_at < followed
     after_known_event = after_event & is_event_known[:, None]
 
     written = y
@@ -168,6 +173,12 @@ def draw_sample(blueprint, n, replicate=0):
     if blueprint.event and blueprint.event not in DEATHS:
         times = np.append(blueprint.times, np.nan)
         recorded["event"] = np.where(is_event_known, times[event_at], np.nan)[:, None]
+    if blueprint.has_survival_columns:
+        has_died = is_event_known & (blueprint.event in DEATHS)
+        recorded["followed"] = blueprint.times[np.where(has_died, event_at, followed - 1)][:, None]
+        if blueprint.event in DEATHS:  # and the outcome has no code for them
+            recorded["died"] = 1 * has_died[:, None]
+            recorded["y"] = np.where(after_event, np.nan, recorded["y"])
     truth = Truth(y, subjects.columns, after_event & (blueprint.event == "composite"))
     unseen = (lost | (after_known_event & (blueprint.event == "hypothetical"))) & ~np.isnan(y)
     return Sample(truth, _under_scenario(blueprint, subjects, z, truth, recorded, unseen, rng), recorded)

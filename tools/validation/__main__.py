@@ -11,6 +11,7 @@ from validation import chains, cohorts, trials
 # Each has a function from a seed to rows of (label, estimate, std_error, low, high, p, truth), and its replicates.
 STUDIES = {
     "strategies": (trials.strategies, 1000),
+    "unseen": (trials.unseen_events, 500),
     "null": (trials.null_cmh, 1000),
     "score": (trials.score_or_endpoint, 500),
     "small": (trials.small_samples, 500),

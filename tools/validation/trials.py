@@ -56,6 +56,37 @@ def strategies(seed):
     return rows
 
 
+@cache
+def _truths_with_events():
+    """Return the treated arm's rate of response with no event, and its mean score among those with none."""
+    arm, base, y, stopped = _trial(np.random.default_rng(0), 4_000_000)
+    is_free = ~stopped[:, 3]
+    return ((y[:, 3] <= 0.7 * base) & is_free)[arm == 1].mean(), y[is_free & (arm == 1), 3].mean()
+
+
+def unseen_events(seed):
+    """Those with a high score tend to leave, and then nothing is known. The event is a rescue, and then a death."""
+    rng = np.random.default_rng([seed, 5])
+    arm, base, y, stopped = _trial(rng, 300)
+    leaves = rng.random((300, 3)) < expit(-1.6 + 0.1 * (y[:, :-1] - 25))
+    lost = np.pad(np.logical_or.accumulate(leaves, axis=1), ((0, 0), (1, 0)))
+    at = np.where((stopped & ~lost).any(1), stopped.argmax(1), np.nan)
+    frame = long(np.where(lost | stopped, np.nan, y), arm=arm, base=base, at=at)
+    rate, mean = _truths_with_events()
+    rescue = {"name": "rescue", "at": "at", "strategy": "composite", "set": {"responder": 0}}
+    cmh = {"model": "cmh", "formula": "responder ~ arm", "visits": [3]}
+    linear = {"model": "linear", "formula": "y ~ arm", "visits": [3], "marginal": {"group": "arm"}}
+    data = {"followed_until": "last_visit", "covariates": ["arm", "base"]}
+    unchecked = {"bias_check": False}
+    rescued = analyzed(frame, seed, [cmh], data, unchecked, derive=DERIVE, intercurrent=[rescue])
+    died = analyzed(frame, seed, [linear], data | {"death": {"at": "at"}}, unchecked)
+    return [
+        row("composite, difference", rescued, DIFFERENCE, _truths()["composite"]),
+        row("composite, treated rate", rescued, "probability[arm=1,week=3]", rate),
+        row("deaths, treated mean in life", died, "mean[arm=1,week=3]", mean),
+    ]
+
+
 def null_cmh(seed):
     rng = np.random.default_rng([seed, 2])
     arm, base, y, stopped = _trial(rng, 300, effect=0)

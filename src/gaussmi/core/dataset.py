@@ -73,11 +73,12 @@ class Override:
     column: str
     cells: Bools  # (subjects, visits)
     value: float
+    event: str = ""  # the composite event whose rule it is
 
 
 @dataclass(frozen=True)
 class Intercurrent:
-    """One kind of intercurrent event, in the subjects for whom it was the earliest."""
+    """One kind of intercurrent event, in the cells that it decides."""
 
     name: str
     strategy: str
@@ -98,6 +99,11 @@ class Dataset:
     overrides: tuple[Override, ...] = ()
     sampling: Sampling | None = None
     excluded: Mapping[str, int] = field(default_factory=dict)  # the file's subjects who were left out, by the cause
+    schedule: tuple[float, ...] = ()  # when each visit is due, if that is known
+    # For each subject, the number of visits at which deaths and events are known, if the study says; and the number at
+    # which they are known to be at no absorbing level. See intake/follow_up.py.
+    followed: Floats | None = None
+    alive_for: Ints | None = None
 
     @property
     def n_subjects(self) -> int:
@@ -125,6 +131,22 @@ class Dataset:
     def cluster_columns(self) -> frozenset[str]:
         """The columns that were read with missing values, and have one value for each cluster."""
         return frozenset(self.sampling.cluster_columns if self.sampling else ())
+
+    @property
+    def has_unknown_events(self) -> bool:
+        """Whether anyone's follow-up for deaths and events ends before the last visit."""
+        return self.followed is not None and bool((self.followed < self.n_visits).any())
+
+    @property
+    def first_terminal(self) -> Ints:
+        """Each subject's first visit after a death that ends the record, or the number of visits."""
+        ends = [outcome.ended for outcome in self.outcomes if outcome.ended is not None]
+        return np.asarray(np.min([np.full(self.n_subjects, self.n_visits), *ends], axis=0))
+
+    @property
+    def has_unknown_deaths(self) -> bool:
+        """Whether some such deaths are known, and others may not be."""
+        return self.has_unknown_events and bool((self.first_terminal < self.n_visits).any())
 
     @property
     def named(self) -> dict[str, Column]:
@@ -175,6 +197,25 @@ class Dataset:
             for one in (one for one in overrides if one.column == column.name):
                 found[column.name] = np.where(one.cells, one.value, found[column.name])
         return self.with_values(found)
+
+    def with_composites(self, first_visits: Mapping[str, Ints]) -> "Dataset":
+        """Return a copy, yet to be settled, whose composite events set their values from these visits on."""
+        visits = np.arange(self.n_visits)
+        overrides = (
+            replace(one, cells=visits >= first_visits[one.event][:, None]) if one.event in first_visits else one
+            for one in self.overrides
+        )
+        return replace(self, overrides=tuple(overrides))
+
+    def with_deaths(self, is_dead: Bools) -> "Dataset":
+        """Return a copy in which whatever is empty in these cells, (subjects, visits), is meant to be."""
+
+        def marked(column: Column) -> Column:
+            if column.role not in ("outcome", "derived") or column.values.shape != is_dead.shape:
+                return column
+            return replace(column, skip=np.isnan(column.values) & (is_dead | ~column.to_impute))
+
+        return replace(self, columns=tuple(map(marked, self.columns)))
 
     def part(self, subjects: Ints | None, visits: Sequence[int] | None) -> "Dataset":
         """Return some subjects at some visits, to analyse. None stands for all."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Dataset, Kind, Override
+from gaussmi.core.risks import Risks
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,9 @@ class Panel:
     values: Floats  # (subjects, variables), NaN where missing
     skip: Bools  # empty cells that stay empty, such as those after a death
     groups: tuple[Group, ...]  # of the study's own `imputation.by`
-    before_event: Bools | None = None  # outcome cells that an intercurrent event follows, so that none can absorb
+    unabsorbed: Bools | None = None  # cells that are known to be at no absorbing level, whether or not they were seen
+    followed: Floats | None = None  # as in the Dataset
+    risks: Risks | None = None  # if there are events whose hazards bear on the imputations
 
     @property
     def to_impute(self) -> Bools:
@@ -105,9 +108,15 @@ class Panel:
         """Regroup a completed wide table by the user's columns."""
         return {name: completed[:, places] for name, places in places_by_column(self.variables).items()}
 
+    def imputed_deaths(self, completed: Floats) -> Bools:
+        """Return the visits, (subjects, visits), that a completed table leaves empty though they were to be imputed."""
+        is_emptied = np.isnan(completed) & ~self.skip
+        return np.asarray(np.any([is_emptied[:, series.places] for series in self.series if series.is_outcome], axis=0))
+
     def complete(self, dataset: Dataset, completed: Floats, overrides: Sequence[Override] = ()) -> Dataset:
         """Return the data set with the values of one completed wide table."""
-        return dataset.with_values(self.columns(completed)).settled(overrides)
+        filled = dataset.with_values(self.columns(completed)).settled(overrides)
+        return filled.with_deaths(self.imputed_deaths(completed)) if self.risks else filled
 
 
 def level_counts(variables: tuple[Variable, ...], values: Floats) -> Floats:

@@ -6,7 +6,8 @@ other and . a missed visit, the record
     o . o . . A A
 
 says that the first missed visit was not A; that A began at the fourth, fifth or sixth visit; and nothing at the
-seventh, which is only carried forward. See docs/specification/covariates.md.
+seventh, which is only carried forward. Follow-up may rule A out at further missed visits.
+See docs/specification/covariates.md.
 """
 
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ class Knowledge:
     lowest: Ints  # the least level that a discrete cell may have
     highest: Ints
     informative: Bools  # observed, and not carried forward
+    bounded: Bools  # missed, and known to be at no absorbing level
     # The visits at which an absorbing level may have begun: its first sighting, and the missed visits just before it.
     # There are none if the sighting follows no missed visit.
     run: Bools
@@ -38,9 +40,9 @@ class Knowledge:
 
     @property
     def reach(self) -> Ints:
-        """The length of each subject's record: the number of variables up to the last informative one."""
+        """The length of each subject's record: the number of variables up to the last that tells something."""
         positions = np.arange(1, self.informative.shape[1] + 1)
-        return np.asarray((self.informative * positions).max(1, initial=0))
+        return np.asarray(((self.informative | self.bounded) * positions).max(1, initial=0))
 
 
 def absorbing_series(variables: Sequence[Variable]) -> list[Series]:
@@ -57,18 +59,19 @@ def _as_observed(variables: Sequence[Variable], values: Floats) -> Knowledge:
         lowest=np.where(has_level, values, 0).astype(np.int8),
         highest=np.where(has_level, values, top_levels).astype(np.int8),
         informative=is_seen,
+        bounded=np.zeros_like(is_seen),
         run=np.zeros_like(is_seen),
         run_levels=np.zeros(values.shape, dtype=np.int8),
     )
 
 
-def _add_absorption(known: Knowledge, series: Series, values: Floats) -> None:
-    """Write into `known` what one series' absorbing levels imply. `values` is (subjects, its visits)."""
+def _add_absorption(known: Knowledge, series: Series, values: Floats, is_ruled_out: Bools) -> None:
+    """Write into `known` what one series' absorbing levels imply. The arrays are (subjects, its visits)."""
     is_missing = np.isnan(values)
     is_absorbed = np.isin(values, series.absorbing)
     is_carried = np.cumsum(is_absorbed, axis=1) - is_absorbed > 0
-    is_seen_unabsorbed = ~is_missing & ~is_absorbed
-    is_not_yet_absorbed = np.logical_or.accumulate(is_seen_unabsorbed[:, ::-1], axis=1)[:, ::-1]  # seen so, or later
+    is_unabsorbed = (~is_missing | is_ruled_out) & ~is_absorbed
+    is_not_yet_absorbed = np.logical_or.accumulate(is_unabsorbed[:, ::-1], axis=1)[:, ::-1]  # known so, or later
     may_be_onset = ~is_not_yet_absorbed & ~is_carried & is_absorbed.any(1, keepdims=True)
     uncertain_onset = may_be_onset & (may_be_onset.sum(1, keepdims=True) > 1)
     level_reached = np.where(is_absorbed, values, 0).max(1, keepdims=True).astype(np.int8)
@@ -82,23 +85,31 @@ def _add_absorption(known: Knowledge, series: Series, values: Floats) -> None:
     known.lowest[:, visits] = np.where(uncertain_onset, np.minimum(lowest_inner, level_reached), lowest)
     known.highest[:, visits] = np.where(uncertain_onset, np.maximum(highest_inner, level_reached), highest)
     known.informative[:, visits] &= ~is_carried
+    known.bounded[:, visits] = is_inner
     known.run[:, visits] = uncertain_onset
     known.run_levels[:, visits] = level_reached
 
 
-def knowledge(variables: Sequence[Variable], values: Floats) -> Knowledge:
-    """Return what the observed `values`, (subjects, variables), say. Each series' visits must be in order."""
+def knowledge(variables: Sequence[Variable], values: Floats, unabsorbed: Bools | None = None) -> Knowledge:
+    """Return what the observed `values`, (subjects, variables), say. Each series' visits must be in order.
+
+    `unabsorbed` marks the cells that are known to be at no absorbing level, though they may be missing.
+    """
     known = _as_observed(variables, values)
+    is_ruled_out = np.zeros(values.shape, dtype=bool) if unabsorbed is None else unabsorbed
     for series in absorbing_series(variables):
-        _add_absorption(known, series, values[:, series.places])
+        _add_absorption(known, series, values[:, series.places], is_ruled_out[:, series.places])
     return known
 
 
-def carried_forward(variables: Sequence[Variable], observed: Floats, completed: Floats) -> Floats:
+def carried_forward(
+    variables: Sequence[Variable], observed: Floats, completed: Floats, unabsorbed: Bools | None = None
+) -> Floats:
     """Return a completed table in which each subject's first absorbing level holds from then on."""
     for series in absorbing_series(variables):
         visits = series.places
-        known = knowledge([variables[j] for j in visits], observed[:, visits])
+        is_ruled_out = None if unabsorbed is None else unabsorbed[:, visits]
+        known = knowledge([variables[j] for j in visits], observed[:, visits], is_ruled_out)
         levels = np.clip(completed[:, visits], known.lowest, known.highest)  # a scenario may have moved a cell too far
         for visit in range(1, len(visits)):
             previous = levels[:, visit - 1]

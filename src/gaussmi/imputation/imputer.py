@@ -65,6 +65,7 @@ class Draw:
     extras: Mapping[str, Floats] = field(default_factory=dict)  # what `back_convert` or a scenario needs
     summaries: Mapping[str, Floats] = field(default_factory=dict)  # small figures for the report
     events: tuple[Event, ...] = ()
+    event_visits: Ints | None = None  # if any are imputed: the first visit of death, and of each composite event
 
 
 def with_open_covariates(draw: Draw, problem: Problem, values: Floats) -> Draw:

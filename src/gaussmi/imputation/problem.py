@@ -85,6 +85,7 @@ class Problem:
     skip: Bools
     scales: tuple[Scale, ...] = ()  # of each variable
     ordinal_as_scores: bool = False  # whether an ordinal predictor has one coefficient, and not one for each level
+    unabsorbed: Bools | None = None  # as in the Panel
 
     def modelled(self) -> list[int]:
         """Return the variables that the sampler draws as responses."""
@@ -114,6 +115,9 @@ class Problem:
         counts[has_own_levels, : self.level_counts.shape[1]] = self.level_counts[has_own_levels]
         return replace(self, variables=tuple(variables), values=values, level_counts=counts, scales=scales)
 
+    def unabsorbed_at(self, places: Ints | list[int]) -> Bools | None:
+        return None if self.unabsorbed is None else self.unabsorbed[:, places]
+
     def take(self, rows: Ints) -> "Problem":
         return replace(
             self,
@@ -121,4 +125,5 @@ class Problem:
             predictors=self.predictors.take(rows),
             propensity=self.propensity.take(rows) if self.propensity else None,
             skip=self.skip[rows],
+            unabsorbed=None if self.unabsorbed is None else self.unabsorbed[rows],
         )

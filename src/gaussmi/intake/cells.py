@@ -269,6 +269,16 @@ class Cells:
                     raise self._question(column, text)
 
 
+def parse_recorded(cells: Cells, column: RawColumn) -> Parsed:
+    """Interpret a column that is only looked up, in which a number such as 99 is no code unless the study says so."""
+    if cells.is_missing(column).all():
+        return Parsed(np.full(len(column.codes), np.nan))
+    data = cells.data
+    if not isinstance(data.missing, list):
+        data = data.model_copy(update={"missing": {column.name: []} | (data.missing or {})})
+    return Cells(cells.table, data).parse(column)
+
+
 def numbered(values: Floats) -> tuple[Floats, tuple[str, ...], tuple[float, ...]]:
     """Return numbers as positions among their distinct values, with those as text and as numbers."""
     distinct = np.unique(values[~np.isnan(values)])

@@ -11,10 +11,12 @@ from gaussmi.core.dataset import POINT_NUMBER, Column, Kind, Role, label_gist, l
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.absorbing_levels import with_absorbing
-from gaussmi.intake.cells import Cells, Parsed, numbered
+from gaussmi.intake.cells import Cells, Parsed, numbered, parse_recorded
 from gaussmi.intake.covariate_rules import by_visit, constant_within, fill_by_rule
+from gaussmi.intake.deaths import with_deaths
 from gaussmi.intake.declared_factors import as_factor, check_arm
 from gaussmi.intake.layout import Layout
+from gaussmi.intake.timeline import Timeline
 from gaussmi.study.data import Data
 
 FEW_VALUES = 10  # whole numbers with no more distinct values than this are ordinal
@@ -56,24 +58,10 @@ class Builder:
         self.events.append(note("prepare", "outcome_cut", what, name))
         return Parsed(np.where(np.isnan(scores), np.nan, np.searchsorted(cuts, scores, side="right")), tuple(labels))
 
-    def _skipped(self, name: str, values: Floats) -> tuple[Bools | None, Ints | None]:
-        """Return the outcome's cells that must not be imputed, and where each subject's record ends."""
+    def _skipped(self, name: str, values: Floats, ended: Ints | None) -> Bools | None:
+        """Return the outcome's cells that must not be imputed."""
         layout, raw = self.layout, self.layout.table.columns[name]
-        ends = np.flatnonzero(self.cells.among(raw, self.data.terminal)[raw.codes])
-        starts = np.where(layout.visit[ends] >= 0, layout.visit[ends], layout.upcoming[ends])
-        if (starts < 0).any():
-            raise InputError(
-                f"{layout.table.place(ends[starts.argmin()])}: has a data.terminal code at a visit that data.visits "
-                "leaves out, so it is unknown which visits follow. List that visit, or move the code to the next one."
-            )
-        first = np.full(len(values), values.shape[1])
-        np.minimum.at(first, layout.subject[ends], starts)
-        skip = np.arange(values.shape[1]) >= first[:, None]
-        if (revived := (skip & ~np.isnan(values)).any(1)).any():
-            raise InputError(
-                f"{layout.table.origin}: subject {layout.ids[int(revived.argmax())]} has an outcome after a "
-                "data.terminal code. Correct the data, or move the code to data.not_applicable."
-            )
+        skip = np.zeros(values.shape, dtype=bool) if ended is None else np.arange(values.shape[1]) >= ended[:, None]
         skip |= layout.grid(self.cells.among(raw, self.data.not_applicable)[raw.codes], False)
         for other, condition in self.data.asked_if.get(name, {}).items():
             column = layout.table.columns[other]
@@ -87,15 +75,22 @@ class Builder:
                 )
                 self.events.append(warning("prepare", "asked_unknown", what, name))
         if not skip.any():
-            return None, None
+            return None
         what = f"{counted(int(skip.sum()), 'cell')} marked as not applicable will stay empty and out of every analysis."
         self.events.append(note("prepare", "cells_not_applicable", what, name))
-        return np.asarray(skip), first if len(ends) else None
+        return np.asarray(skip)
 
-    def outcome(self, name: str) -> Column:
+    def outcome(self, name: str, death_times: Floats | None) -> Column:
         parsed = self._cut(name, self.data.cut) if self.data.cut else self._parsed(name)
-        values = self.layout.grid(parsed.values)
-        skip, ended = self._skipped(name, values)
+        if self.layout.time:
+            ends = with_deaths(Timeline(self.layout, self.data), name, parsed, death_times)
+            self.events += ends.events
+            values = ends.values
+            ended = ends.terminal if (ends.terminal < values.shape[1]).any() else None
+        else:
+            values = self.layout.grid(parsed.values)
+            ended = None
+        skip = self._skipped(name, values, ended)
         column = replace(self._typed(name, "outcome", values, parsed), skip=skip, ended=ended)
         if self.data.absorbing and not column.levels:
             raise InputError(f"data.absorbing: '{name}' is a score, and has no levels. Use data.terminal.")
@@ -125,12 +120,7 @@ class Builder:
     def recorded(self, name: str) -> Column:
         """Read a column that is neither modelled nor imputed, but says when, why or how a subject came to be seen."""
         layout, raw = self.layout, self.layout.table.columns[name]
-        if self.cells.is_missing(raw).all():
-            return Column(name, "carried", "continuous", np.full((len(layout.ids), 1), np.nan))
-        missing = {**self.data.missing} if isinstance(self.data.missing, dict) else {}
-        is_declared = name in missing or isinstance(self.data.missing, list)
-        data = self.data if is_declared else self.data.model_copy(update={"missing": missing | {name: []}})
-        parsed = Cells(layout.table, data).parse(raw)
+        parsed = parse_recorded(self.cells, raw)
         own = constant_within(parsed.values, layout.subject, len(layout.ids))
         own = layout.first_observed(parsed.values) if name in self.data.at_baseline else own
         values = layout.grid(parsed.values) if own is None else own[:, None]

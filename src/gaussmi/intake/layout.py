@@ -14,7 +14,7 @@ from gaussmi.intake.cells import Cells
 from gaussmi.intake.duplicate_rows import surplus_rows
 from gaussmi.intake.raw_table import RawColumn, RawTable, raw_column
 from gaussmi.intake.subjects import ADAM_SELECTORS, identify, require_filled, select_rows
-from gaussmi.intake.visits import planned_visits, target_day, windowed_visits
+from gaussmi.intake.visits import Days, planned_visits, target_day, windowed_visits
 from gaussmi.study.data import Data
 
 SPARSE, SCATTERED = 0.2, 0.5  # the shares of the grid that have a row, and that are gaps before a later one
@@ -32,6 +32,7 @@ class Layout:
     upcoming: Ints  # the first visit after each row, or -1 if that is unknown
     events: tuple[Event, ...] = ()
     excluded: Counter[str] = field(default_factory=Counter)  # subjects, by the code of their event
+    days: Days | None = None  # with data.windows
 
     def grid(self, values: Floats, absent: float = np.nan) -> Floats:
         """Place one value for each row on the grid."""
@@ -65,7 +66,8 @@ class Layout:
         events = (*self.events, note("prepare", code, what))
         excluded = self.excluded + Counter({code: int((~kept).sum())})
         table = self.table.take(rows)
-        return Layout(table, ids, self.time, subject, self.visit[rows], self.upcoming[rows], events, excluded)
+        days = self.days.take(rows) if self.days else None
+        return Layout(table, ids, self.time, subject, self.visit[rows], self.upcoming[rows], events, excluded, days)
 
     def noting(self, code: str, what: str) -> "Layout":
         return replace(self, events=(*self.events, note("prepare", code, what)))
@@ -94,7 +96,8 @@ def _lengthen(table: RawTable, data: Data) -> RawTable:
     return replace(long, columns=long.columns | {data.time: time, data.outcome: outcome})
 
 
-def _one_row_each(layout: Layout, data: Data, days: Floats | None) -> Layout:
+def _one_row_each(layout: Layout, data: Data) -> Layout:
+    days = layout.days.since_origin if layout.days else None
     surplus = surplus_rows(layout.table, data, layout.ids, layout.time, layout.subject, layout.visit, days)
     if not surplus.any():
         return layout
@@ -132,6 +135,15 @@ def _question_actual_days(layout: Layout, time: Column) -> None:
         )
 
 
+def _tell_of_a_visit(layout: Layout, data: Data) -> Bools:
+    """Return the subjects who have a row at a kept visit, or who died before one."""
+    assert layout.time
+    outcome = layout.table.columns[data.outcomes[0]]
+    is_death = Cells(layout.table, data).among(outcome, [*data.terminal, *data.absorbing])[outcome.codes]
+    is_before_a_visit = (layout.upcoming >= 0) & (layout.upcoming < len(layout.time.levels))
+    return layout.any_row((layout.visit >= 0) | (is_death & is_before_a_visit))
+
+
 def lay_out(table: RawTable, data: Data) -> Layout:
     """Find each row's subject and visit, and apply `rows`, `where`, `visits`, `windows` and `monotone_only`."""
     ids, subject, events = identify(table, data)
@@ -148,7 +160,7 @@ def lay_out(table: RawTable, data: Data) -> Layout:
     for name in data.where:
         layout = _where(layout, data, name)
     if not data.time:
-        return _one_row_each(layout, data, None)
+        return _one_row_each(layout, data)
 
     cells, column, stand_ins = Cells(layout.table, data), layout.table.columns[data.time], layout.visit < 0
     require_filled(cells, column)
@@ -160,10 +172,10 @@ def lay_out(table: RawTable, data: Data) -> Layout:
             f"{limits.CELLS:,} cells. Check data.id and data.time."
         )
     layout, key = (
-        replace(layout, time=time, visit=visit, upcoming=placed.upcoming),
+        replace(layout, time=time, visit=visit, upcoming=placed.upcoming, days=placed.days),
         "data.windows" if data.windows else "data.visits",
     )
-    if placed.from_first_date:
+    if placed.days and placed.days.are_dates and not data.origin:
         what = (
             "Day 0 is each subject's first date, which is wrong for anyone who has "
             "no baseline row. Set data.origin to be sure."
@@ -173,9 +185,9 @@ def lay_out(table: RawTable, data: Data) -> Layout:
         layout = layout.noting("rows_outside_visits", f"{key} removed {counted(outside, 'row')}.")
     if not (data.visits or data.windows or data.columns):
         _question_actual_days(layout, time)
-    layout = _one_row_each(layout, data, placed.days)
+    layout = _one_row_each(layout, data)
     # With `rows` or a mapping, the file is a trial's, and a subject who was never seen is still one to impute.
-    if not (data.rows or data.visit_of) and not (present := layout.any_row(layout.visit >= 0)).all():
+    if not (data.rows or data.visit_of) and not (present := _tell_of_a_visit(layout, data)).all():
         layout = layout.keeping(present, "subjects_outside_visits", key)
         what = f"{layout.events[-1].what} They have no row at any kept visit; to impute them, give each an empty one."
         layout = replace(layout, events=(*layout.events[:-1], warning("prepare", "subjects_outside_visits", what)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gaussmi.core.arrays import Ints
+from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import note
@@ -16,13 +16,17 @@ from gaussmi.intake.cluster_columns import with_cluster_columns
 from gaussmi.intake.columns import Builder
 from gaussmi.intake.derived_columns import with_derived
 from gaussmi.intake.downloads import downloaded_file
+from gaussmi.intake.event_times import EventTimes
+from gaussmi.intake.follow_up import with_survivors_filled
 from gaussmi.intake.formats.request import Request
+from gaussmi.intake.history import History, read_death_times, read_history
 from gaussmi.intake.intercurrent import with_composite_values, with_intercurrent
 from gaussmi.intake.layout import lay_out
 from gaussmi.intake.raw_table import RawTable
 from gaussmi.intake.read_file import read_file
 from gaussmi.intake.sampling_design import with_sampling
 from gaussmi.intake.subjects import ADAM_SELECTORS, REDCAP_ARM, REDCAP_EVENT, with_redcap_arm
+from gaussmi.intake.timeline import Timeline
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
 from gaussmi.study.schema import Study
@@ -53,7 +57,7 @@ def _groupings(study: Study) -> dict[str, str]:
 def _covariates(study: Study) -> dict[str, str]:
     """Return the listed covariates and then any other columns that the study uses, each with its key."""
     data, further, derived = study.data, _groupings(study), study.derivations()
-    further |= {source: f"derive.{name}" for name in study.derive for source in study.sources(name)}
+    further |= {source: f"derive.{name}" for name in study.derived_columns() for source in study.sources(name)}
     for analysis in study.analyses:
         further |= dict.fromkeys(study.sources(*analysis.columns()), f"analysis '{analysis.name}'")
     for method in study.imputation.methods:
@@ -68,7 +72,8 @@ def _covariates(study: Study) -> dict[str, str]:
 
 def _recorded(study: Study) -> dict[str, str]:
     """Return the columns that the study only looks things up in, each with its key."""
-    data, keys = study.data, {event.at: f"intercurrent '{event.name}'" for event in study.intercurrent}
+    data = study.data
+    keys = {used: key for name, key in study.timing_columns().items() for used in inputs_of(study.written_out(name))}
     keys |= {name: f"sensitivity '{scenario.name}'" for scenario in study.sensitivity for name in scenario.where}
     taken = (data.time, *data.outcomes, *_covariates(study), *study.derivations())
     return {name: key for name, key in (data.sampling_columns | keys).items() if name not in taken}
@@ -109,12 +114,16 @@ def _id_order(ids: list[str]) -> Ints:
     return np.array(sorted(range(len(ids)), key=lambda k: natural_key(ids[k])))
 
 
-def in_canonical_order(dataset: Dataset, leading: list[str]) -> Dataset:
-    """Sort the subjects by their data, `leading` columns first; ids only break ties."""
+def _canonical_order(dataset: Dataset, leading: list[str], last_keys: list[Floats]) -> Ints:
+    """Order the subjects by their data, `leading` columns first; ids only break ties."""
     n, by_id = dataset.n_subjects, dataset.id_order
     keyed = sorted((c for c in dataset.columns if len(c.values) == n), key=lambda c: c.name not in leading)
     keys = [c.values for c in keyed if c.role != "carried"] + [c.skip for c in keyed if c.skip is not None]
-    order = by_id[np.argsort(distinct_rows(np.column_stack(keys)[by_id])[1], kind="stable")]
+    return by_id[np.argsort(distinct_rows(np.column_stack([*keys, *last_keys])[by_id])[1], kind="stable")]
+
+
+def _reordered(dataset: Dataset, order: Ints) -> Dataset:
+    n, by_id = dataset.n_subjects, dataset.id_order
 
     def reordered(column: Column) -> Column:
         if len(column.values) < n:
@@ -138,13 +147,15 @@ def _scores(study: Study) -> set[str]:
     return set(study.sources(*used)) & set(study.data.outcomes) - in_levels
 
 
-def with_study_rules(dataset: Dataset, study: Study) -> Dataset:
-    """Apply the sampling design, the intercurrent events and `derive`."""
+def with_study_rules(dataset: Dataset, study: Study, history: History | None) -> Dataset:
+    """Apply the sampling design, the follow-up, the intercurrent events and `derive`."""
     data = study.data
     if data.cluster and [data.cluster] == data.ids:
         raise InputError("data.cluster: is the id, and a subject's visits are treated as a cluster anyway. Remove it.")
     dataset = with_cluster_columns(with_sampling(dataset, data), study.imputation.cluster_level)
-    dataset = with_intercurrent(dataset, study.intercurrent, data.visit_of)
+    if history:
+        dataset = replace(dataset, followed=history.followed.visits, alive_for=history.followed.alive_for)
+        dataset = with_intercurrent(with_survivors_filled(dataset), study.intercurrent, history)
     for outcome in dataset.repeated_outcomes:
         dataset = with_composite_values(dataset, study.intercurrent, outcome.name)
     subgroups = {analysis.subgroup: f"analysis '{analysis.name}': where" for analysis in study.analyses}
@@ -166,7 +177,11 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
     factors = {*_groupings(study), *(name for formula in study.formulas() for name in formula.factors)}
     numbers = {name for formula in study.formulas() for name in formula.numeric}
     builder = Builder(layout, data, {name for name in responses if name}, factors, _scores(study), numbers)
-    outcomes = [builder.outcome(name) for name in data.outcomes]
+    reader = EventTimes(Timeline(layout, data), study)
+    death_times = read_death_times(reader)
+    outcomes = [builder.outcome(name, death_times) for name in data.outcomes]
+    has_history = study.intercurrent or data.death or data.followed_until
+    history = read_history(reader, outcomes, death_times) if has_history else None
     names = list(_covariates(study))
     recorded = [name for name in _recorded(study) if [name] != data.ids]
     parts = [name for name in data.ids if len(data.ids) > 1 and name not in names]
@@ -187,10 +202,12 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         _id_order(layout.ids),
         layout.time,
         (*covariates, *outcomes),
-        (*events, *builder.events),
+        (*events, *reader.events, *builder.events),
         excluded=dict(layout.excluded),
+        schedule=reader.timeline.schedule if layout.time else (),
     )
-    return with_study_rules(in_canonical_order(dataset, [*data.predictors, *data.outcomes]), study)
+    order = _canonical_order(dataset, [*data.predictors, *data.outcomes], history.sort_keys if history else [])
+    return with_study_rules(_reordered(dataset, order), study, history.take(order) if history else None)
 
 
 def read_dataset(study: Study, frame: "pd.DataFrame | None" = None) -> Dataset:

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from gaussmi.core import limits
-from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import POINT_NUMBER, Column, label_key
 from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.intake.cells import Cells, natural_key, numbered
@@ -54,14 +54,25 @@ def evident_order(labels: list[str]) -> list[str] | None:
 
 
 @dataclass(frozen=True)
+class Days:
+    """The actual time of each row, in a file with windows."""
+
+    since_origin: Floats
+    origin: Floats  # of the row's subject, in the file's own days; 0 if there is none
+    are_dates: bool
+
+    def take(self, rows: Bools) -> "Days":
+        return Days(self.since_origin[rows], self.origin[rows], self.are_dates)
+
+
+@dataclass(frozen=True)
 class Placement:
     """Where each row falls among the kept visits."""
 
     time: Column
     visit: Ints  # or -1
     upcoming: Ints  # the first visit after a row that has none, or -1 if that is unknown
-    days: Floats | None = None
-    from_first_date: bool = False
+    days: Days | None = None
 
 
 def _labels_in_order(cells: Cells, column: RawColumn) -> tuple[Floats, Sequence[str], bool]:
@@ -119,7 +130,18 @@ def planned_visits(cells: Cells, column: RawColumn) -> Placement:
     return Placement(time, visit_of[positions.astype(int)], upcoming[positions.astype(int)])
 
 
-def _days(cells: Cells, column: RawColumn) -> tuple[Floats, bool]:
+def day_number(text: str, form: str | None) -> int | None:
+    """Return a date's day number, or None if it is not a date."""
+    is_stored_date = re.match(r"\d{4}-\d\d-\d\d", text) and not (form or "").startswith("%Y-")
+    try:
+        return (
+            datetime.strptime(text, form) if form and not is_stored_date else datetime.fromisoformat(text)
+        ).toordinal()
+    except (ValueError, re.error):
+        return None
+
+
+def days_of(cells: Cells, column: RawColumn) -> tuple[Floats, bool]:
     """Return each row's day number, and whether the column holds dates."""
     missing, form = cells.is_missing(column), cells.data.date_format
     days = cells.numbers(column, missing)
@@ -127,16 +149,12 @@ def _days(cells: Cells, column: RawColumn) -> tuple[Floats, bool]:
         return days[column.codes], False
     for k in np.flatnonzero(~missing):
         text = column.texts[k]
-        is_stored_date = re.match(r"\d{4}-\d\d-\d\d", text) and not (form or "").startswith("%Y-")
-        try:
-            days[k] = (
-                datetime.strptime(text, form) if form and not is_stored_date else datetime.fromisoformat(text)
-            ).toordinal()
-        except (ValueError, re.error):
+        if (number := day_number(text, form)) is None:
             raise InputError(
                 f"{cells.table.place_of(column, text)}: '{text[:60]}' in '{column.name}' is not a date written as "
                 f"{form or '2024-03-31'}. Set data.date_format, such as '%d/%m/%Y' or '%m/%d/%Y'."
-            ) from None
+            )
+        days[k] = number
     return days[column.codes], True
 
 
@@ -150,16 +168,18 @@ def target_day(label: str, window: Sequence[float]) -> float:
 def windowed_visits(cells: Cells, column: RawColumn, subject: Ints) -> Placement:
     """Place rows whose time is an actual day or date."""
     data = cells.data
-    days, are_dates = _days(cells, column)
+    days, are_dates = days_of(cells, column)
+    origin = np.zeros(len(days))
     if data.origin or are_dates:
-        origins, same_kind = _days(cells, cells.table.columns[data.origin]) if data.origin else (days, are_dates)
+        origins, same_kind = days_of(cells, cells.table.columns[data.origin]) if data.origin else (days, are_dates)
         start = np.full(subject.max() + 1, np.nan)
         np.fmin.at(start, subject, origins)
         if same_kind != are_dates or np.isnan(start[subject]).any():
             raise InputError(
                 f"data.origin: '{data.origin}' must hold, for every subject, a value like those of the time."
             )
-        days = days - start[subject]
+        origin = start[subject]
+        days = days - origin
     windows = sorted((data.windows or {}).items(), key=lambda item: item[1])
     windows = [item for item in windows if not data.visits or item[0] in data.visits]
     visit = np.full(len(days), -1)
@@ -175,6 +195,5 @@ def windowed_visits(cells: Cells, column: RawColumn, subject: Ints) -> Placement
         time_column(column.name, tuple(label for label, _ in windows)),
         visit,
         upcoming,
-        days,
-        are_dates and not data.origin,
+        Days(days, origin, are_dates),
     )

@@ -39,4 +39,4 @@ def completed_datasets(job: Any, dataset: Dataset, *blocks: str) -> Iterator[tup
     """Yield each completed data set of these blocks, with its number."""
     panel = load(job.input.panel)
     for number, completed in load_imputations(*blocks):
-        yield number, panel.complete(dataset, completed.values, completed.overrides)
+        yield number, completed.dataset(panel, dataset)

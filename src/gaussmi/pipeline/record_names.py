@@ -12,6 +12,7 @@ LOCATIONS = {
     "Dataset": "core.dataset:Dataset",
     "Intercurrent": "core.dataset:Intercurrent",
     "Override": "core.dataset:Override",
+    "Risks": "core.risks:Risks",
     "Sampling": "core.sampling:Sampling",
     "AnalysisPart": "analysis.specification:Part",
     "Term": "core.term:Term",

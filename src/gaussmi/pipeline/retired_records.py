@@ -5,8 +5,8 @@ from typing import Any
 
 # These only ever fed later stages, which a run in such a folder makes afresh. Their names are never used again.
 RETIRED = {"Start", "State", "Starts", "Predictors", "ImputationModel", "Plan", "Part"}
-# What these fields said is in the imputation plan, and a variable's bounds are also its column's.
-RETIRED_FIELDS = {"Panel": {"has_moments"}, "Variable": {"bounds", "is_whole"}}
+# What these fields said is in the imputation plan or in other fields, and a variable's bounds are also its column's.
+RETIRED_FIELDS = {"Panel": {"has_moments", "before_event"}, "Variable": {"bounds", "is_whole"}}
 
 
 @dataclass(frozen=True)

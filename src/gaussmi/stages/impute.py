@@ -5,14 +5,14 @@ A draw becomes a completed table in four steps: `cut` gives levels, `on_data_sca
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gaussmi.core.arrays import Bools, Floats, Ints
-from gaussmi.core.dataset import Override
+from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.dataset import Dataset, Override
 from gaussmi.core.events import Event, placed
 from gaussmi.core.panel import Panel, level_counts
 from gaussmi.core.scale import Scale
@@ -24,6 +24,7 @@ from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.moments import Moments
 from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers import SAMPLERS
+from gaussmi.imputation.sensitivity.departure import ReferenceBased
 from gaussmi.numerics.streams import stream
 from gaussmi.stages.parallel import in_parallel
 
@@ -49,6 +50,10 @@ class Completed:
     summaries: tuple[Mapping[str, Floats], ...] = ()  # for each group
     events: tuple[Event, ...] = ()
     overrides: tuple[Override, ...] = ()  # a scenario's, of derived columns
+    composites: Mapping[str, Ints] = field(default_factory=dict)  # the first visits of such events, if any are imputed
+
+    def dataset(self, panel: Panel, original: Dataset) -> Dataset:
+        return panel.complete(original.with_composites(self.composites), self.values, self.overrides)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class Imputing:
             level_counts(panel.variables, panel.values),
             panel.has_empty_cells,
             panel.skip,
+            unabsorbed=panel.unabsorbed,
         )
         return [
             replace(everyone.take(group.rows).on_scales(group.scales), ordinal_as_scores=group.ordinal_as_scores)
@@ -160,13 +166,35 @@ class Imputing:
                 by_group.append(self._imputer(group).impute(self.problems[g], gaussian, pilots[g], wanted, rng))
             for index, draws in zip(wanted, zip(*by_group, strict=True), strict=True):
                 if index + 1 in numbers:
-                    yield draws
+                    yield self._given_events(index + 1, draws, self._rng("events", index + 1))
 
-    def again_without(
-        self, hidden: Bools, gaussians: Gaussians | None, pilots: Sequence[Pilot], numbers: range
-    ) -> list[Floats]:
-        """Return a completed table for each number, had the `hidden` cells been missing too. The plan stays."""
-        thinned = replace(self, panel=replace(self.panel, values=np.where(hidden, np.nan, self.panel.values)))
+    def _table_of(self, number: int, draws: Draws) -> Floats:
+        return self.within_the_rules(self.recorded(self.on_data_scale(self.cut(number, draws))))
+
+    def _given_events(self, number: int, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Return draws that agree with the known deaths and composite events, and that hold the unknown ones."""
+        if self.panel.risks is None or METHODS[self.plan.method].follows_its_paper:
+            return draws
+        from gaussmi.imputation.unseen_events.with_events import with_events  # other studies' jobs are spared SciPy
+
+        return with_events(self.panel, self.plan.groups, draws, partial(self._table_of, number), rng)
+
+    def given_reference(self, departure: ReferenceBased, number: int, draws: Draws, values: Floats) -> Draws:
+        """Return the draws with the unknown events as a scenario has them. `values` is its table."""
+        if draws[0].event_visits is None:
+            return draws
+        from gaussmi.imputation.unseen_events.with_events import with_reference_events
+
+        tables = (self._table_of(number, draws), values)
+        return with_reference_events(
+            self.panel, self.plan.groups, draws, departure, tables, self._rng("events", number)
+        )
+
+    def again_on(
+        self, panel: Panel, gaussians: Gaussians | None, pilots: Sequence[Pilot], numbers: range
+    ) -> list[Completed]:
+        """Return an imputation for each number, of this wide table with less of it known. The plan stays."""
+        thinned = replace(self, panel=panel)
         by_group = []
         for g, group in enumerate(self.plan.groups):
             step = self._imputer(group).impute_again
@@ -175,8 +203,10 @@ class Imputing:
             with_fewer = replace(thinned.problems[g], level_counts=problem.level_counts)  # which anchor the cuts
             rng = self._rng("bias_check", g, numbers[0])
             by_group.append(step(problem, with_fewer, gaussians[g] if gaussians else None, pilots[g], numbers, rng))
-        draws = zip(*by_group, strict=True)
-        return [thinned.back_convert(k, one).values for k, one in zip(numbers, draws, strict=True)]
+        return [
+            thinned.back_convert(k, thinned._given_events(k, draws, self._rng("events again", k)))
+            for k, draws in zip(numbers, zip(*by_group, strict=True), strict=True)
+        ]
 
     def donors(self, g: int, draw: Draw) -> "dict[int, Donors]":
         """Return those of each collapsed variable in one group's draw. A serial model's serve all the visits."""
@@ -255,19 +285,31 @@ class Imputing:
     def within_the_rules(self, values: Floats) -> Floats:
         """Return a table in which absorbing levels hold and skipped cells are empty."""
         panel = self.panel
-        if panel.before_event is not None:  # whoever went on to have an intercurrent event had not been absorbed
-            for series in (series for series in panel.series if series.absorbing):
-                own = values[:, series.places]
-                is_free = (panel.before_event & np.isnan(panel.values))[:, series.places]
-                values[:, series.places] = np.where(is_free, np.clip(own, *series.inner_levels), own)
-        values = carried_forward(panel.variables, panel.values, values)
+        values = carried_forward(panel.variables, panel.values, values, panel.unabsorbed)
         values[panel.skip] = np.nan
         if (np.isnan(values) & ~panel.skip).any():
             raise ArithmeticError(f"{self.plan.method} left a cell missing.")
         return values
 
+    def after_events(self, completed: Completed, draws: Draws) -> Completed:
+        """Add the draws' imputed events, which prevail over a scenario. A death empties the outcome from then on."""
+        risks = self.panel.risks
+        if risks is None or draws[0].event_visits is None:
+            return completed
+        event_visits = np.empty((len(completed.values), 1 + len(risks.composites)), dtype=int)
+        for group, draw in zip(self.plan.groups, draws, strict=True):
+            event_visits[group.rows] = draw.event_visits
+        death, *composites = event_visits.T
+        is_dead = np.arange(len(risks.log_steps)) >= death[:, None]
+        values = completed.values.copy()
+        for series in (series for series in self.panel.series if series.is_outcome):
+            values[:, series.places] = np.where(is_dead, np.nan, values[:, series.places])
+        overrides = tuple(replace(override, cells=override.cells & ~is_dead) for override in completed.overrides)
+        by_name = dict(zip(risks.composites, composites, strict=True))
+        return replace(completed, values=values, overrides=overrides, composites=by_name)
+
     def back_convert(self, number: int, draws: Draws) -> Completed:
         """Return imputation `number` on the data's own scale."""
-        values = self.within_the_rules(self.recorded(self.on_data_scale(self.cut(number, draws))))
+        values = self._table_of(number, draws)
         events = tuple(event for g, draw in enumerate(draws) for event in self._placed(draw.events, g))
-        return Completed(values, tuple(draw.summaries for draw in draws), events)
+        return self.after_events(Completed(values, tuple(draw.summaries for draw in draws), events), draws)

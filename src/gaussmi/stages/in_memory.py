@@ -144,8 +144,7 @@ class Run:
         return self.logged[method]
 
     def dataset(self, method: str, index: int) -> Dataset:
-        one = self.completed[method][index]
-        return self.panel.complete(self.prepared.dataset, one.values, one.overrides)
+        return self.completed[method][index].dataset(self.panel, self.prepared.dataset)
 
     def fits(self, method: str, analysis: Analysis, parts: Parts) -> Iterator[Fit]:
         """Fit one method's data sets in the pipeline's blocks, so that even the rounding is the same."""

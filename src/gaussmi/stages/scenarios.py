@@ -78,4 +78,7 @@ def complete_scenario(
             completed = _fixed(departure, imputing, number, draws)
         case ReferenceBased():
             completed = _reference_based(departure, imputing, number, draws, on_treatment)
-    return replace(completed, values=imputing.within_the_rules(completed.values))
+    completed = replace(completed, values=imputing.within_the_rules(completed.values))
+    if isinstance(departure, ReferenceBased):
+        draws = imputing.given_reference(departure, number, draws, completed.values)
+    return imputing.after_events(completed, draws)

@@ -37,7 +37,7 @@ class GridFits:
 def _imputed_rate(grid: TippingGrid, axis: int, completed: Dataset) -> float:
     """Return the mean response in one arm's missing cells, with levels counted from 0 to 1."""
     response = completed[grid.response]
-    cells = grid.counted & grid.members[axis][:, None]
+    cells = grid.counted & grid.members[axis][:, None] & ~np.isnan(response.values)  # an imputed death leaves none
     highest_level = max(len(response.levels) - 1, 1)
     return float(response.values[cells].mean() / highest_level) if cells.any() else np.nan
 
@@ -45,6 +45,7 @@ def _imputed_rate(grid: TippingGrid, axis: int, completed: Dataset) -> float:
 def _versions_by_shift(grid: TippingGrid, imputing: Imputing, dataset: Dataset, number: int, draws: Draws) -> Versions:
     """A shift moves only its own arm. So each arm's versions are made once, and then combined."""
     panel = imputing.panel
+    dataset = dataset.with_composites(imputing.back_convert(number, draws).composites)  # which no shift changes
     tables_by_arm = []
     rates = []
     for axis, shifts in enumerate(grid.axes):
@@ -63,13 +64,13 @@ def _versions_by_rate(grid: TippingGrid, imputing: Imputing, dataset: Dataset, n
     in random order. With u uniform, a cell responds at the rate r if (rank + u) / n < r. The u rounds the number of
     responders up or down, so that the rate is right on average.
     """
-    at_random = imputing.panel.complete(dataset, imputing.back_convert(number, draws).values)
+    at_random = imputing.back_convert(number, draws).dataset(imputing.panel, dataset)
     response = at_random[grid.response].values
     rng = stream(imputing.seed, "rates", number)
     responders_first = rng.random(response.shape) - response
     thresholds = []
     for members in grid.members:
-        cells = grid.counted & members[:, None]
+        cells = grid.counted & members[:, None] & ~np.isnan(response)
         ranks = np.where(cells, responders_first, np.inf).argsort(0).argsort(0)
         uniform = rng.random(ranks.shape[1])
         thresholds.append(np.where(cells, (ranks + uniform) / np.maximum(cells.sum(0), 1), np.nan))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from gaussmi.core.dataset import POINT_NUMBER, Kind
+from gaussmi.core.dataset import POINT_NUMBER, Kind, label_key
 from gaussmi.study.fields import Label, Labels, Name, Names, Section, refuse_repeats
 
 
@@ -21,6 +21,27 @@ class Bounds(Section):
     """The least value kept."""
     max: float | None = None
     """The greatest value kept."""
+
+
+Conditions = dict[Name, Bounds | Labels]
+
+
+class Death(Section):
+    """Deaths that the file holds as a time, and perhaps a status."""
+
+    at: Name
+    """The column of times, which may hold dates or be derived. It is empty for survivors, unless there is a `where`."""
+    where: Conditions = {}
+    """Who died, as in `{status: [2]}`, if `at` has a time for the others too."""
+    level: Literal[False] | Label | None = Field(default=None, union_mode="left_to_right")
+    """The absorbing level that stands for death, if there are two; or `false` if none does."""
+
+    @field_validator("level", mode="before")
+    @classmethod
+    def _zero_is_a_level(cls, level: Any) -> Any:
+        if isinstance(level, str) and level.casefold() == "false":
+            return False
+        return "0" if level == 0 and level is not False else level
 
 
 class Data(Section):
@@ -74,6 +95,12 @@ class Data(Section):
     """Levels of the outcome, such as death, that hold at every later visit once they are seen or imputed. Each must be
     the lowest or the highest.
     """
+    death: Death | None = None
+    """From each death on, cells are not imputed; or they take the `absorbing` level, if there is one."""
+    followed_until: Name | None = None
+    """How long deaths and intercurrent events are known: `last_visit`, `end`, or a column of times. Later deaths and
+    composite events are imputed. The default is `end`, but `last_visit` for an `absorbing` level.
+    """
     asked_if: dict[Name, dict[Name, Bounds | Labels]] = {}
     """For the outcome or a variable: conditions as in `where`. An empty cell whose row fails them is not imputed."""
     visits: dict[Label, Label | Labels] | Labels | None = None
@@ -125,6 +152,17 @@ class Data(Section):
         return [self.arm, *self.covariates] if self.arm and self.arm not in self.covariates else self.covariates
 
     @property
+    def follow_up_column(self) -> str | None:
+        return None if self.followed_until in ("last_visit", "end") else self.followed_until
+
+    @property
+    def level_of_death(self) -> str | None:
+        """The absorbing level that `death` gives, or None if it makes cells terminal."""
+        if not self.death or not self.absorbing or self.death.level is False:
+            return None
+        return self.absorbing[0] if self.death.level is None else self.death.level
+
+    @property
     def ids(self) -> list[str]:
         return [self.id] if isinstance(self.id, str) else self.id or []
 
@@ -172,6 +210,8 @@ class Data(Section):
                 "monotone_only",
                 "terminal",
                 "absorbing",
+                "death",
+                "followed_until",
             ):
                 if getattr(self, key):
                     raise ValueError(f"`variables` is for data with no time axis, so `{key}` does not apply.")
@@ -200,6 +240,10 @@ class Data(Section):
             raise ValueError("each of `bounds` must be [least, greatest].")
         if taken := set(self.sampling_columns) & {self.time, *self.outcomes}:
             raise ValueError(f"'{taken.pop()}' is the time or an outcome, so it cannot be part of the sampling design.")
+        if self.death and self.death.level is None and len(self.absorbing) > 1:
+            raise ValueError("two levels absorb, so say in `death.level` which is death; or `false` for neither.")
+        if self.death and self.death.level and label_key(self.death.level) not in map(label_key, self.absorbing):
+            raise ValueError(f"`death.level` is '{self.death.level}', which must be listed in `absorbing`.")
         if self.cut and self.cut != sorted(set(self.cut)):
             raise ValueError("`cut` must be increasing.")
         if self.windows:
@@ -215,16 +259,17 @@ class Data(Section):
         return self
 
 
-Conditions = dict[Name, Bounds | Labels]
-
-
 class IntercurrentEvent(Section):
     """An event after which the outcome means something else, and how to treat it (ICH E9(R1))."""
 
     name: Name
     """Its name in the report."""
     at: Name
-    """The column with each subject's first affected time, which is empty if there is none."""
+    """The column with each subject's first affected time, which is empty if there is none. It may hold dates, or be
+    derived.
+    """
+    where: Conditions = {}
+    """Whose times count, as in `{kind: [drug]}`. Of several rows that meet it, the earliest does."""
     strategy: Literal["composite", "hypothetical", "treatment_policy"]
     """From the event on, `composite` gives the values of `set`; `hypothetical` sets aside what was seen and imputes
     it; `treatment_policy` keeps it, and imputes what is missing from the subjects who were still followed.

@@ -1,6 +1,6 @@
 """Every derived column of a study, named or written inside a formula, in an order in which it can be computed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 
@@ -27,6 +27,12 @@ def condition_tree(where: Conditions) -> Expression:
         else:
             parts.append(_joined("Or", [("Is", own, ("label", label)) for label in condition] or [("IsNot", own, own)]))
     return reduce(lambda a, b: ("And", a, b), parts)
+
+
+def needed_for(names: Iterable[str], trees: Mapping[str, Expression]) -> set[str]:
+    """Return the derived columns among these, and those that they are computed from."""
+    derived = {name for name in names if name in trees}
+    return derived.union(*(needed_for(inputs_of(trees[name]), trees) for name in derived))
 
 
 def derivations(derive: Mapping[str, str], analyses: Sequence[AnalysisEntry]) -> dict[str, Expression]:

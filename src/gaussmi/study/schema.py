@@ -7,12 +7,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from gaussmi.analysis.formulas.syntax import Formula, bare_column, parse
 from gaussmi.core.errors import suggestion
-from gaussmi.core.expression import Expression, inputs_of
+from gaussmi.core.expression import Expression, inputs_of, with_inputs
 from gaussmi.imputation.methods import METHODS
 from gaussmi.imputation.samplers import methods_accepting
 from gaussmi.study.analyses import AnalysisEntry, Scenario
 from gaussmi.study.data import Data, IntercurrentEvent
-from gaussmi.study.derivations import derivations
+from gaussmi.study.derivations import derivations, needed_for
 from gaussmi.study.fields import Label, Name, Section, as_list, refuse_repeats
 from gaussmi.study.imputation import Imputation
 
@@ -65,7 +65,7 @@ class Study(Section):
     completed set, and never imputed themselves.
     """
     intercurrent: list[IntercurrentEvent] = []
-    """If a subject has several events, the earliest decides."""
+    """Of a subject's events the earliest decides, but a composite one overrides an earlier treatment policy."""
     imputation: Imputation = Field(default_factory=Imputation)
     analyses: list[AnalysisEntry] = Field(default_factory=lambda: [AnalysisEntry(model="proportions")], min_length=1)
     """The models to fit. The default is the proportions."""
@@ -87,7 +87,42 @@ class Study(Section):
         return [formula for analysis in self.analyses for formula in analysis.formulas()]
 
     def derivations(self) -> dict[str, Expression]:
-        return derivations(self.derive, self.analyses)
+        """Return the columns that are worked out in every completed data set."""
+        trees = derivations(self.derive, self.analyses)
+        for_timing = needed_for(self.timing_columns(), trees)
+        if not for_timing:
+            return trees
+        others = {*trees.keys() - for_timing, *self._columns_named(), self.imputation.by_column or ""}
+        needless = for_timing - needed_for(others, trees)
+        return {name: tree for name, tree in trees.items() if name not in needless}
+
+    def _columns_named(self) -> Iterator[str]:
+        """Yield the columns that the analyses, events, scenarios and lists of predictors use."""
+        yield from (name for analysis in self.analyses for name in analysis.columns())
+        yield from (name for event in self.intercurrent for name in event.set)
+        for scenario in self.sensitivity:
+            yield from (*scenario.where, *(scenario.set or ()), scenario.group or "")
+        for method in self.imputation.methods:
+            for key in ("predictors", "propensity_predictors"):
+                for entry in self.imputation.options(method).get(key) or ():
+                    yield from self.predictor_formula(entry).columns
+
+    def derived_columns(self) -> list[str]:
+        """Return the names in `derive`, but for those that only say when an event happened."""
+        trees = self.derivations()
+        return [name for name in self.derive if name in trees]
+
+    def timing_columns(self) -> dict[str, str]:
+        """Return the columns that say who died or had an event, when, and how long that is known; each with its key."""
+        data = self.data
+        keys = {name: f"intercurrent '{one.name}'" for one in self.intercurrent for name in (one.at, *one.where)}
+        keys |= dict.fromkeys((data.death.at, *data.death.where) if data.death else (), "data.death")
+        return keys | dict.fromkeys(filter(None, [data.follow_up_column]), "data.followed_until")
+
+    def written_out(self, name: str) -> Expression:
+        """Return a column as a function of the file's columns alone."""
+        trees = derivations(self.derive, ())
+        return with_inputs(trees[name], self.written_out) if name in trees else ("input", name)
 
     def sources(self, *names: str) -> Iterator[str]:
         """Yield the file's columns that these are, or are derived from."""
@@ -145,7 +180,7 @@ class Study(Section):
             ".imp",
             ".id",
         )
-        for name in (name for name in derived if name in own):
+        for name in (name for name in (*self.derive, *derived) if name in own):
             raise ValueError(f"derive: the study has a column '{name}' already. Choose another name.")
         responses = [*data.outcomes, *derived]
         refuse_repeats([event.name for event in self.intercurrent], "`intercurrent` has the name")

@@ -18,7 +18,8 @@ def hidden_cells(content, frame, repeats=1):
     panel = build_panel(dataset, None)
     dropout = SecondDropout(dataset, panel, "arm")
     uniforms = dropout.first_uniforms(np.random.default_rng(2))
-    return dataset, panel, np.array([dropout.hidden(uniforms, repeat) for repeat in range(repeats)])
+    are_missing = np.isnan([dropout.thinned(uniforms, repeat).values for repeat in range(repeats)])
+    return dataset, panel, are_missing & ~np.isnan(panel.values)
 
 
 def binary_trial(chance_of_leaving, gaps=0.0):

@@ -9,6 +9,7 @@ class Feature(StrEnum):
     ABSORBING = "data.absorbing"
     SCORE_OUTCOME = "a score as the outcome"
     TREATMENT_POLICY = "treatment_policy"
+    UNSEEN_EVENTS = "deaths or composite events that are unknown after data.followed_until"
     SURVEY = "data.weights or data.strata"
     SCALES = "imputation.scale or imputation.step"
     FEW_VISITS = "fewer than three visits"

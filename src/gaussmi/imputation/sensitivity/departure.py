@@ -37,6 +37,7 @@ class ReferenceBased(Named):
     """After dropout, subjects follow the model of the reference arm."""
 
     assumption: str
+    reference_arm: int | None = None  # its level, if the scenario's group is the study's arm
     subjects: Bools  # whom it applies to; nobody in the reference arm
     reference_group: Ints  # the group that each subject would be imputed in, were they in the reference arm
     reference_predictors: Floats  # and the predictors that they would have there

@@ -30,7 +30,10 @@ REMOVALS = (
     "rows_in_one_window",
     "outcome_cut",
     "rows_added",
+    "deaths",
+    "absorbed_between_visits",
     "absorbing_carried",
+    "survivors_filled",
     "cells_not_applicable",
 )
 MOST_PAIRS = 15

@@ -33,7 +33,9 @@ def event_strategies(findings: Findings) -> Iterator[str]:
             }[event.strategy]
         )
     if len(study.intercurrent) > 1:
-        yield "A subject's earliest event decided."
+        can_override = {"composite", "treatment_policy"} <= {event.strategy for event in study.intercurrent}
+        exception = ", but a composite event overrode an earlier treatment policy" if can_override else ""
+        yield f"A subject's earliest event decided{exception}."
     if ended := int(findings.everyone.of(ENDED)[:, -1].sum()):
         yield (
             f"{ended:,} subjects died or had another terminal event. Nothing was imputed "
@@ -43,6 +45,16 @@ def event_strategies(findings: Findings) -> Iterator[str]:
     if study.data.absorbing:
         levels = joined([words.level(study.data.outcomes[0], level) for level in study.data.absorbing], "or")
         yield f"{capital(levels)}, once seen or imputed, held at every later visit."
+    if findings.dataset.followed is None:
+        return
+    n_lost = int((findings.dataset.followed < findings.dataset.n_visits).sum())
+    if n_lost:
+        yield (
+            f"{n_lost:,} subjects were not followed for these events to the last visit. Their later deaths and "
+            "composite events were imputed, given the arm, the covariates and the earlier outcomes."
+        )
+    else:
+        yield "These events were known for every subject up to the last visit."
 
 
 def definition(findings: Findings, name: str) -> str:

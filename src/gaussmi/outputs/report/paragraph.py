@@ -108,7 +108,7 @@ def _imputation(findings: ReportInputs) -> Iterator[str]:
     yield f"The imputation model included {joined([*included, *(text for text, name in design.items() if name)])}."
     for name, (low, high) in data.bounds.items():
         yield f"Imputed values of {words.column(name)} were kept between {low:g} and {high:g}."
-    if derived := [f"{words.quoted(name)}, {definition(findings, name)}" for name in study.derive]:
+    if derived := [f"{words.quoted(name)}, {definition(findings, name)}" for name in study.derived_columns()]:
         yield f"In each data set we derived {'; and '.join(derived)}."
 
 

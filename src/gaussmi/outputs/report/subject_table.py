@@ -71,6 +71,9 @@ def subjects_section(findings: Findings) -> Iterator[Part]:
     if _binary_response(findings):
         text += " The rows of n/N count the subjects with a value, before any imputation."
     if findings.flow.of(ENDED).any():
-        text += f" Dead means after the code {joined(findings.study.data.terminal, 'or')}."
+        data = findings.study.data
+        marks = [f"the code {joined(data.terminal, 'or')}"] if data.terminal else []
+        marks += [f"the time in {data.death.at}"] if data.death and data.level_of_death is None else []
+        text += f" Dead means after {joined(marks, 'or')}."
     if findings.dataset.time:
         yield Text(text, "aside")

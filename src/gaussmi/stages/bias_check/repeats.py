@@ -100,12 +100,13 @@ def check_bias(
     size = IMPUTATIONS_IN_A_REPEAT if has_room else FEWEST_IN_A_REPEAT
     n_rounds = int(np.clip(m // (REPEATS_IN_A_ROUND * IMPUTATIONS_IN_A_REPEAT), 1, MOST_ROUNDS))
     dropout = SecondDropout(dataset, panel, arm)
-    hidden_in = partial(dropout.hidden, dropout.first_uniforms(stream(imputing.seed, "second dropout")))
+    thinned_in = partial(dropout.thinned, dropout.first_uniforms(stream(imputing.seed, "second dropout")))
 
     def repeat(number: int) -> _Repeat:
-        hidden = hidden_in(number)
-        tables = imputing.again_without(hidden, gaussians, pilots, range(number * size, (number + 1) * size))
-        datasets = [panel.complete(dataset, table) for table in tables]
+        thinned = thinned_in(number)
+        hidden = np.isnan(thinned.values) & ~np.isnan(panel.values)
+        again = imputing.again_on(thinned, gaussians, pilots, range(number * size, (number + 1) * size))
+        datasets = [one.dataset(panel, dataset) for one in again]
         readings = [watch.fit_and_read(datasets) for watch in watches]
         return _Repeat(readings, [watch.count_behind(hidden, panel) for watch in watches])
 

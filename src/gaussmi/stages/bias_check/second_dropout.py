@@ -13,7 +13,7 @@ so to hide by the study's own gaps would be to hide by the values themselves.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ from gaussmi.core.panel import Panel
 from gaussmi.imputation.samplers.regressions.ordered_regression import ordered_mode
 from gaussmi.numerics.logistic import expit, logit
 from gaussmi.numerics.ranks import standardized_ranks
+from gaussmi.stages.bias_check.lost_follow_up import losing_follow_up, with_less_follow_up
+from gaussmi.stages.prepare.plan.context_terms import off_treatment
 
 MOST_SUBJECTS = 10_000  # that a chance is fitted to; it need only be like the study's own
 MOST_COVARIATES = 10  # the first so many, since each further one adds more noise than likeness
@@ -173,11 +175,7 @@ class SecondDropout:
 
     @cached_property
     def _is_off_treatment(self) -> Bools:
-        is_off = np.zeros((self.dataset.n_subjects, self.dataset.n_visits), dtype=bool)
-        for event in self.dataset.intercurrent:
-            if event.strategy == "treatment_policy":
-                is_off |= event.affected
-        return is_off
+        return off_treatment(self.dataset)
 
     @cached_property
     def _can_be_lost(self) -> Bools:
@@ -232,8 +230,17 @@ class SecondDropout:
 
         return fitted(attended_last, ~is_still_in), fitted(returns_later, ~attended)
 
-    def _hide_visits(self, is_visible: Bools, uniforms: Floats) -> None:
-        """One uniform decides when a subject leaves, by inverting their chance of staying. Each gap has its own."""
+    def _hide_visits(self, is_visible: Bools, uniforms: Floats, loses_follow_up: Bools) -> Ints:
+        """One uniform decides when a subject leaves, by inverting their chance of staying. Each gap has its own.
+
+        Return the number of visits before each leaves. Whoever would take their events with them may leave in the very
+        step in which one came; or else the events that remain would be too many.
+        """
+        could_be_lost_before = np.pad(self._can_be_lost[:, :-1], ((0, 0), (1, 0)), constant_values=True)
+        can_leave = self._can_be_lost | (
+            could_be_lost_before & loses_follow_up[:, None] & (self.panel.followed is not None)
+        )
+        n_stayed = np.zeros(len(is_visible), dtype=int)
         leaving, missing_one = self._visit_chances
         for_leaving = uniforms[:, -1]
         staying = np.ones(len(is_visible))
@@ -241,7 +248,8 @@ class SecondDropout:
         for visit in range(self.dataset.n_visits):
             design = self._visit_design(visit, last_ranks, missed_last, slice(None))
             can_be_lost = self._can_be_lost[:, visit]
-            staying *= self._kept(leaving.at(visit, design) * (can_be_lost & ~missed_last))
+            staying *= self._kept(leaving.at(visit, design) * (can_leave[:, visit] & ~missed_last))
+            n_stayed += for_leaving < staying
             for_gap = uniforms[:, self._outcome_places[0, visit]]
             attends = (for_leaving < staying) & (for_gap < self._kept(missing_one.at(visit, design) * can_be_lost))
             for series in self.panel.series:
@@ -249,21 +257,28 @@ class SecondDropout:
                     is_visible[:, series.places[visit]] &= attends
             last_ranks = self._after_visit(visit, last_ranks, is_visible)
             missed_last = ~attends
+        return n_stayed
 
     def first_uniforms(self, rng: np.random.Generator) -> Floats:
         """Return one for each cell, and a last column for leaving."""
         n_subjects, n_variables = self.panel.values.shape
         return rng.random((n_subjects, n_variables + 1))
 
-    def hidden(self, first_uniforms: Floats, repeat: int) -> Bools:
-        """Return the observed cells of the wide table that one repeat hides."""
+    def thinned(self, first_uniforms: Floats, repeat: int) -> Panel:
+        """Return the wide table without what one repeat hides."""
+        panel = self.panel
         uniforms = (first_uniforms + repeat * GOLDEN_STEP) % 1
-        is_seen = ~np.isnan(self.panel.values)
+        is_seen = ~np.isnan(panel.values)
         is_visible = is_seen.copy()
         self._hide_single_variables(is_visible, uniforms)
         if self.dataset.time:
-            self._hide_visits(is_visible, uniforms)
-        for group in self.panel.groups:  # a model needs some values of each variable
+            loses_follow_up = losing_follow_up(panel, decided_cells(self.dataset, panel), repeat)
+            n_stayed = self._hide_visits(is_visible, uniforms, loses_follow_up)
+            panel = with_less_follow_up(panel, np.where(loses_follow_up, n_stayed, self.dataset.n_visits))
+            for series in panel.series:  # the others' deaths stay known
+                is_absorbed = np.isin(panel.values[:, series.places], series.absorbing)
+                is_visible[:, series.places] |= is_absorbed & ~loses_follow_up[:, None]
+        for group in panel.groups:  # a model needs some values of each variable
             is_emptied = ~is_visible[group.rows].any(0)
             is_visible[np.ix_(group.rows, is_emptied)] = is_seen[np.ix_(group.rows, is_emptied)]
-        return np.asarray(is_seen & ~is_visible)
+        return replace(panel, values=np.where(is_visible, panel.values, np.nan))

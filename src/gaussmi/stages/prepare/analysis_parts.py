@@ -21,6 +21,7 @@ from gaussmi.stages.prepare.checks.analysis_checks import (
     check_description,
     check_model,
 )
+from gaussmi.stages.prepare.checks.lags import uneven_lag_events
 from gaussmi.stages.prepare.checks.regression_checks import check_regression
 from gaussmi.stages.prepare.plan.fit_choices import with_choices
 from gaussmi.stages.subgroups import data_of
@@ -140,6 +141,7 @@ def prepare_analysis(analysis: Analysis, dataset: Dataset, arm: str | None = Non
     try:
         whole = _whole_analysis(analysis, dataset)
         events = [*_visit_events(whole, dataset), *check_model(analysis, dataset)]
+        events += uneven_lag_events(_formula_columns(analysis, dataset), dataset, whole.visits)
         if analysis.weighted:  # fitted here only so that a model which cannot be is refused before any job
             fit_staying(analysis.weighted, dataset, _formula_columns(analysis, dataset)[0].name)
         for part in _split(analysis, dataset, whole):

@@ -26,6 +26,7 @@ from gaussmi.stages.prepare.plan.analysis_choices import analysis_choices
 from gaussmi.stages.prepare.plan.arms import choose_arm
 from gaussmi.stages.prepare.plan.column_choices import column_choices
 from gaussmi.stages.prepare.plan.departures import resolve, scenario_choices
+from gaussmi.stages.prepare.plan.event_plan import follow_up_choices, follow_up_events, with_risks
 from gaussmi.stages.prepare.plan.method_plan import MethodPlanner, Planned
 from gaussmi.stages.prepare.plan.on_treatment import plan_on_treatment
 from gaussmi.stages.prepare.plan.sampler_choice import candidate_samplers, choose_sampler, needs_of_study
@@ -114,7 +115,8 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     panel = build_panel(dataset, study.imputation.by_column)
     chosen_arm = choose_arm(study, dataset)
     arm = chosen_arm.name
-    choices = [*column_choices(study.data, dataset), chosen_arm.choice]
+    panel = with_risks(panel, study, dataset, arm)
+    choices = [*column_choices(study.data, dataset), chosen_arm.choice, *follow_up_choices(dataset)]
     check_scale_keys(study.imputation, dataset)
     candidates = {method: candidate_samplers(study, dataset, method) for method in study.imputation.methods}
 
@@ -123,6 +125,7 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
         *chosen_arm.events,
         *retrieval_events(dataset, arm, [one.name for one in _reference_based(study)]),
     ]
+    events += follow_up_events(study, dataset, panel)
     if not all(own.is_serial for own in candidates.values()):  # a serial model shares its parameters among the visits
         events += sparse_data_events(dataset, panel)
     events += [*panel_events(dataset, panel), *escaping_events(dataset, study.output.figures)]

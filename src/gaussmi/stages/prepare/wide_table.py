@@ -65,17 +65,24 @@ def _as_observed(dataset: Dataset, outcome: Column) -> Column:
     return replace(outcome, values=values)
 
 
-def _before_event(dataset: Dataset, panel: Panel) -> Bools | None:
-    """Return the cells of outcomes with an absorbing level that come before their subject's intercurrent event."""
+def _unabsorbed(dataset: Dataset, panel: Panel) -> Bools | None:
+    """Return the cells that are at no absorbing level: by the follow-up, or since an intercurrent event came later.
+
+    A cell that an event sets aside stands for what would have been, of which the follow-up says nothing.
+    """
     absorbing = [series for series in panel.series if series.absorbing]
-    if not dataset.intercurrent or not absorbing:
+    if dataset.alive_for is None or not absorbing:
         return None
-    is_after = np.any([event.affected for event in dataset.intercurrent], axis=0)
-    has_event = is_after[:, -1:]
+    is_alive = np.arange(dataset.n_visits) < dataset.alive_for[:, None]
+    if dataset.intercurrent:
+        is_after = np.any([event.affected for event in dataset.intercurrent], axis=0)
+        is_alive |= is_after[:, -1:] & ~is_after
+    for event in (event for event in dataset.intercurrent if event.strategy != "treatment_policy"):
+        is_alive &= ~event.affected
     cells = np.zeros(panel.values.shape, dtype=bool)
     for series in absorbing:
-        cells[:, series.places] = has_event & ~is_after
-    return cells
+        cells[:, series.places] = is_alive & ~np.isin(panel.values[:, series.places], series.absorbing)
+    return cells & ~panel.skip
 
 
 def _refuse_unobserved_variables(panel: Panel) -> None:
@@ -103,4 +110,4 @@ def build_panel(dataset: Dataset, by: str | None) -> Panel:
         groups=_groups(dataset, by),
     )
     _refuse_unobserved_variables(panel)
-    return replace(panel, before_event=_before_event(dataset, panel))
+    return replace(panel, unabsorbed=_unabsorbed(dataset, panel), followed=dataset.followed)

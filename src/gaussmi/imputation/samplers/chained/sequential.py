@@ -46,7 +46,7 @@ class SequentialChains:
         self.centre, self.scale = location_and_scale(problem.values[:, self.order], self.is_continuous)
         observed = (problem.values[:, self.order] - self.centre) / self.scale
 
-        self.cells = Cells(self.variables, observed, problem.skip[:, self.order])
+        self.cells = Cells(self.variables, observed, problem.skip[:, self.order], problem.unabsorbed_at(self.order))
         self.is_exact = not self.cells.gaps.any() and not problem.predictors.incomplete_covariates
         self.layout = FeatureLayout(problem, self.variables, observed, self.is_continuous)
         self.covariates = OpenCovariates(problem, self.layout.standardizer, size, rng, None)

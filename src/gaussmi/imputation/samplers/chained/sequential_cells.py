@@ -16,8 +16,8 @@ from gaussmi.imputation.absorbing import absorbing_series, knowledge
 class Cells:
     """Each array is (subjects, variables in time order)."""
 
-    def __init__(self, variables: Sequence[Variable], observed: Floats, skip: Bools):
-        self.known = knowledge(variables, observed)
+    def __init__(self, variables: Sequence[Variable], observed: Floats, skip: Bools, unabsorbed: Bools | None = None):
+        self.known = knowledge(variables, observed, unabsorbed)
         self.skip = skip
         self.in_record = (np.arange(len(variables)) < self.known.reach[:, None]) & ~skip
         self.missing = np.isnan(observed) & ~skip

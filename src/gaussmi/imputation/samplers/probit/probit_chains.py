@@ -34,7 +34,8 @@ TUNINGS = 2  # of the Metropolis steps: at the start, and halfway through the wa
 
 def longest_seen_first(problem: Problem, variables: Ints) -> Ints:
     """Return the order in which chains hold the subjects."""
-    spans = knowledge([problem.variables[j] for j in variables], problem.values[:, variables]).reach
+    columns = [problem.variables[j] for j in variables]
+    spans = knowledge(columns, problem.values[:, variables], problem.unabsorbed_at(variables)).reach
     return np.argsort(-spans, kind="stable")
 
 

@@ -75,7 +75,7 @@ class ProbitModel:
         prior = _prior_products(scaling, n_factors)
         return cls(
             values=values,
-            known=knowledge(columns, values),
+            known=knowledge(columns, values, problem.unabsorbed_at(variables)),
             n_levels=n_levels,
             anchors=_anchors(problem.level_counts[variables], n_levels),
             prior=prior,

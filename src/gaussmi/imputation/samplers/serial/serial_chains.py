@@ -65,7 +65,8 @@ class SerialChains:
         problem = self.problem
         variables = [problem.variables[j] for j in series.places]
         kind = MarkovSampler if series.name == problem.predictors.markov_series else SeriesSampler
-        return kind(variables, problem.values[:, series.places], self.design.layout, self.rng)
+        values = problem.values[:, series.places]
+        return kind(variables, values, self.design.layout, self.rng, problem.unabsorbed_at(series.places))
 
     def _start_afresh(self, n_chains: int) -> None:
         self.covariates = OpenCovariates(self.problem, self.design.standardizer, n_chains, self.rng, None)

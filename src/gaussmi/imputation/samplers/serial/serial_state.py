@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import ndtri
 
-from gaussmi.core.arrays import Floats, Ints
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.panel import Variable
 from gaussmi.imputation.absorbing import knowledge
 from gaussmi.imputation.samplers.serial.serial_design import N_DEGREES, Layout
@@ -63,7 +63,14 @@ class SeriesState:
 class ObservedSeries:
     """The data of one series. Each array of cells is (subjects, visits)."""
 
-    def __init__(self, variables: Sequence[Variable], values: Floats, *, ignores_constant_baseline: bool):
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        values: Floats,
+        unabsorbed: Bools | None,
+        *,
+        ignores_constant_baseline: bool,
+    ):
         self.values = values
         self.n_levels = variables[0].n_levels
         self.is_collapsed = variables[0].is_collapsed
@@ -72,7 +79,7 @@ class ObservedSeries:
         if self.ignores_baseline:
             values = values.copy()
             values[:, 0] = np.nan
-        known = knowledge(variables, values)
+        known = knowledge(variables, values, unabsorbed)
         self.spans = Spans(known.reach, values.shape[1])
         self.is_informative = known.informative
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaussmi.core.arrays import Floats
+from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.panel import Variable
 from gaussmi.imputation.samplers.serial import serial_effects as effects
 from gaussmi.imputation.samplers.serial.serial_correlation import draw_correlation, law_of
@@ -34,9 +34,16 @@ class SeriesSampler:
 
     has_autoregression = True
 
-    def __init__(self, variables: Sequence[Variable], values: Floats, layout: Layout, rng: np.random.Generator):
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        values: Floats,
+        layout: Layout,
+        rng: np.random.Generator,
+        unabsorbed: Bools | None = None,
+    ):
         """`values` is (subjects, visits)."""
-        self.data = ObservedSeries(variables, values, ignores_constant_baseline=self.has_autoregression)
+        self.data = ObservedSeries(variables, values, unabsorbed, ignores_constant_baseline=self.has_autoregression)
         self.spans = self.data.spans
         self.layout = layout
         self.rng = rng

@@ -28,6 +28,8 @@ def _shortfalls(dataset: Dataset, arm: str | None) -> Iterator[_Shortfall]:
     if not dataset.intercurrent or not dataset.time:
         return
     is_missing = np.any([outcome.to_impute for outcome in dataset.repeated_outcomes], axis=0)
+    for event in (event for event in dataset.intercurrent if event.strategy == "composite"):
+        is_missing &= ~event.affected
     for label, members in members_by_arm(dataset, arm).items():
         n_seen = count_retrieved(dataset, members)
         n_missing = (off_treatment(dataset) & members & is_missing).sum(0)

@@ -34,20 +34,26 @@ def fate_terms(dataset: Dataset, *, is_serial: bool) -> Iterator[PredictorTerm]:
     """Yield where each outcome does not apply. Who dies when says much about the visits before.
 
     Each visit has an indicator. A serial model has two terms instead: the subject's share of such visits, and, for a
-    subject whose record ends so, 1 / (1 + the visits still to come), which rises as the end draws near.
+    subject whose record ends so, 1 / (1 + the visits still to come), which rises as the end draws near. Deaths that
+    are not known for everyone cannot be predictors, and have a hazard instead.
     """
     for outcome in dataset.repeated_outcomes:
         if outcome.skip is None:
             continue
+        skip = outcome.skip
+        if dataset.has_unknown_deaths:
+            skip = skip & (np.arange(dataset.n_visits) < dataset.first_terminal[:, None])
+        if not skip.any():
+            continue
         name = f"{outcome.name} not applicable"
         sources = frozenset({outcome.name})
         if is_serial:
-            visits_to_come = np.cumsum(~outcome.skip[:, ::-1], axis=1)[:, ::-1]
-            nearness = outcome.skip[:, -1:] / (1 + visits_to_come)
-            yield PredictorTerm(f"{name}: share of visits", sources, outcome.skip.mean(1, keepdims=True))
+            visits_to_come = np.cumsum(~skip[:, ::-1], axis=1)[:, ::-1]
+            nearness = skip[:, -1:] / (1 + visits_to_come)
+            yield PredictorTerm(f"{name}: share of visits", sources, skip.mean(1, keepdims=True))
             yield PredictorTerm(f"{name} soon", sources, nearness, is_time_varying=True)
         else:
-            yield PredictorTerm(name, sources, 1.0 * outcome.skip)
+            yield PredictorTerm(name, sources, 1.0 * skip)
 
 
 def members_by_arm(dataset: Dataset, arm: str | None) -> dict[str, Bools]:
@@ -63,7 +69,7 @@ def off_treatment(dataset: Dataset) -> Bools:
     for event in dataset.intercurrent:
         if event.strategy == "treatment_policy":
             is_off |= event.affected
-    return is_off
+    return np.logical_or.accumulate(is_off, axis=1)  # a composite event that overrides it puts nobody back on treatment
 
 
 def count_retrieved(dataset: Dataset, members: Bools) -> Ints:

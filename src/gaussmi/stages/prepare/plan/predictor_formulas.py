@@ -62,7 +62,7 @@ def _of_strata_and_subgroups(analysis: AnalysisEntry, dataset: Dataset, arm: str
 
 def _behind_derived_columns(study: Study, dataset: Dataset) -> list[Formula]:
     """Return the covariates that a derived column is computed from, such as the baseline of a change."""
-    derived = [*study.derive, *(name for formula in study.formulas() for name in formula.derived)]
+    derived = [*study.derived_columns(), *(name for formula in study.formulas() for name in formula.derived)]
     sources = dict.fromkeys(study.sources(*derived))
     return [bare_column(name) for name in sources if dataset[name].role == "covariate"]
 

@@ -105,6 +105,7 @@ def reference_based(scenario: Scenario, planned: Planned, arm: Ints, subjects: B
         name=scenario.name,
         method=planned.plan.method,
         assumption=scenario.assumption,
+        reference_arm=reference if scenario.group == planned.builder.arm else None,
         subjects=subjects & (arm != reference),
         reference_group=reference_group,
         reference_predictors=in_reference.values,

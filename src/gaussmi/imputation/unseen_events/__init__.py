@@ -1,0 +1,1 @@
+"""Deaths and composite events that may follow dropout. See docs/specification/events.md."""
