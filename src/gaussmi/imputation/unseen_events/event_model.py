@@ -120,7 +120,8 @@ class EventModel:
         risks = self.risks
         could = (risks.death < risks.hypothetical) & (risks.death <= self._any_composite)
         brought = [(first == risks.death)[could].sum() for first in risks.composites.values()]
-        return np.array(brought) / max(int(could.sum()), 1)
+        shares: Floats = np.array(brought) / max(int(could.sum()), 1)
+        return shares
 
     def draw(
         self, fitted: Sequence[FittedRisk | None], completed: Floats, scores: Sequence[Floats], rng: np.random.Generator
