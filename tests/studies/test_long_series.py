@@ -69,8 +69,10 @@ def test_the_memory_fades_with_the_time_between_visits():
     is_imputed = is_lost[:, 1:] | is_lost[:, :-1]
     for gap in (1, 13):
         steps = is_imputed & (np.diff(days) == gap)
-        # The imputed steps also hold the uncertainty of the means, of which each visit has ten or so values an arm.
-        assert np.diff(completed)[:, steps].std() == pytest.approx(np.sqrt(2 * 0.9 * (1 - 0.9**gap)), rel=0.2)
+        # An arm's mean step rests on k seen ones. An imputed step holds that mean's error, and its draw's.
+        k = n / 2 * 0.7**2
+        variance = 2 * 0.9 * (1 - 0.9**gap) * (1 + 2 / k)
+        assert np.diff(completed)[:, steps].std() == pytest.approx(np.sqrt(variance), rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -170,7 +172,7 @@ def test_scenarios_on_a_long_skewed_series(by):
     def imputed(method):
         return np.array([one.y[is_lost & (full.time == 15) & (full.arm == 1)] for one in result.imputations(method)])
 
-    reference = full.y[(full.time == 15) & (full.arm == 0)]
+    reference = full.y[~is_lost & (full.time == 15) & (full.arm == 0)]  # the model cannot know those who left
     for limit in (0, 3, 15):  # a rate among 150 subjects has a standard error of 0.04 at most
         assert (imputed("jump") <= limit).mean() == pytest.approx((reference <= limit).mean(), abs=0.08)
     assert imputed("worse") - imputed("latent") == pytest.approx(2)

@@ -22,6 +22,7 @@ from gaussmi.imputation.moments import location_and_scale
 from gaussmi.imputation.problem import Problem
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.numerics.standardize import Standardizer
+from gaussmi.numerics.wishart import inverse_wishart_root
 
 FORGOTTEN = 0.02  # the share of its start that a chain may still remember
 LEAST_SPACING = 5  # sweeps, however fast EM converges
@@ -68,19 +69,6 @@ def _conditional(pattern: Pattern, coefficients: Floats, precision: Floats) -> t
     for_seen = -of_unseen[..., pattern.seen].mT
     weights = np.concatenate([for_predictors, for_seen], axis=-2) @ covariance
     return pattern.known @ weights, covariance
-
-
-def _inverse_wishart_root(scale: Floats, df: float, rng: np.random.Generator) -> Floats:
-    """Return F such that F'F is inverse Wishart, for each `scale` in (chains, columns, columns).
-
-    By Bartlett's decomposition, A A' is standard Wishart if A is lower triangular, with normals below the diagonal
-    and the roots of chi-squares on df, df - 1, ... on it. Then F = A^-1 L', where L L' = scale.
-    """
-    chains, width, _ = scale.shape
-    bartlett = np.tril(rng.standard_normal((chains, width, width)), -1)
-    chi_squares = rng.chisquare(df - np.arange(width), (chains, 1, width))
-    bartlett += np.sqrt(chi_squares) * np.eye(width)
-    return np.linalg.solve(bartlett, np.linalg.cholesky(scale).mT)
 
 
 class NormalModel:
@@ -170,7 +158,7 @@ class NormalModel:
         _, n, width = filled.shape
         coefficients, residual, inverse = self._regress(filled, ridge)
         df = n + ridge + width if ridge else n - self.design.shape[1]
-        root = _inverse_wishart_root(residual, df, rng)
+        root = inverse_wishart_root(residual, df, rng)
         noise = np.linalg.cholesky(inverse) @ rng.standard_normal(coefficients.shape) @ root
         return Parameters(coefficients + noise, root.mT @ root, ridge)
 

@@ -15,12 +15,18 @@ No departure of log sd is beyond 5.
 from types import SimpleNamespace
 
 import numpy as np
+from scipy.stats import invwishart
 
 LARGEST = 0.995
 TIMES = (0.0, 1.0, 2.0, 6.0)
 LOG_GAPS = np.append(0, np.log(np.diff(TIMES) / 4 ** (1 / 3)))
 COURSE = np.column_stack([np.ones(4), np.array([-3, -1, 1, 3]) / np.sqrt(5), [1, -1, -1, 1]])  # q_0, q_1 and q_2
 TREND_SDS = np.outer([0.4, 0.4, 1], [1 / 2, 1 / 3])
+
+
+def cluster_covariances(size, n_terms, scale, rng):
+    """Each variance is inverse gamma(1, scale)."""
+    return invwishart.rvs(n_terms + 1, 2 * scale * np.eye(n_terms), size, rng)
 
 
 def shrunk(shape, scale, rng):

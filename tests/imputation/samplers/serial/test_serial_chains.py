@@ -22,7 +22,14 @@ from imputation.samplers.monte_carlo import (
     visit,
     weights_of,
 )
-from imputation.samplers.serial.serial_model import COURSE, TIMES, law_by_visit, law_from_prior, root_of_covariance
+from imputation.samplers.serial.serial_model import (
+    COURSE,
+    TIMES,
+    cluster_covariances,
+    law_by_visit,
+    law_from_prior,
+    root_of_covariance,
+)
 
 from gaussmi.core.panel import Variable
 from gaussmi.core.scale import Scale
@@ -101,15 +108,16 @@ def test_imputations_and_their_normal_model_match_the_integrated_posterior():
         found.append([*draw.scores.ravel()[lost] - centre, *covariance[0, :3], *residuals[[0, 7, 11, 22]]])
 
     of_visits = MEANS_SCALE / rng.standard_exponential((size, 1, 1))
-    of_slope, of_clusters, of_trends = EFFECT_SCALE / rng.standard_exponential((3, size, 1, 1))
+    of_slope = EFFECT_SCALE / rng.standard_exponential((size, 1, 1))
+    of_clusters = cluster_covariances(size, 2, EFFECT_SCALE, rng)
     subject, time = np.divmod(np.arange(24), 4)
     own_root = root_of_covariance(*law_by_visit(law_from_prior(size, EFFECT_SCALE, rng)))
     own = own_root @ own_root.mT
     within = own[:, time[:, None], time] * (subject[:, None] == subject)
-    x, trend = whitened(covariates)[subject, 1], COURSE[time, 1]
+    x, level_and_trend = whitened(covariates)[subject, 1], COURSE[time, :2]
     total = within + covariance_of_regression(covariates, varying)
     total += (of_visits + of_slope * np.outer(x, x)) * (time[:, None] == time)
-    total += (of_clusters + of_trends * np.outer(trend, trend)) * (cluster[subject, None] == cluster[subject])
+    total += (level_and_trend @ of_clusters @ level_and_trend.T) * (cluster[subject, None] == cluster[subject])
 
     # With the observed cells first, the Cholesky factor gives both their density and the others' draw.
     order, n = np.argsort(lost, kind="stable"), (~lost).sum()

@@ -4,7 +4,7 @@
 
     slopes ~ N(0, 1 / precision)
     the visit effects of the intercept, of the arm and of the others ~ N(0, v), each kind with its own v
-    a cluster's level and trend, and the same times the arm ~ N(0, v), each of the four with its own v
+    a cluster's level and trend, and the same times the arm ~ N(0, C), with C ~ inverse Wishart(5, 0.02 I)
     v ~ inverse gamma(1, 0.01), but 0.5 for the intercept's and the arm's visits; the others divide their 0.01
     cuts: the one nearest the median is 0, and the others are N(0, 2.5^2) in order
 
@@ -19,6 +19,7 @@ from imputation.samplers.monte_carlo import assert_agree, moments_of, moments_of
 from imputation.samplers.serial.serial_model import (
     COURSE,
     LOG_GAPS,
+    cluster_covariances,
     law_by_visit,
     law_from_prior,
     root_of_covariance,
@@ -87,7 +88,10 @@ def from_prior(study, size, rng):
     if (n_others := n_predictors - 2) > 0:
         of_others = shrunk((size, 4 * n_others), study.effect_scale / n_others, rng)
         visits = np.concatenate([visits, of_others.reshape(size, n_others, 4)], axis=1)
-    n_terms_and_clusters = (0, 0) if study.cluster is None else (2 * min(n_predictors, 2), study.cluster.max() + 1)
+    clusters = np.empty((size, 0, 0))
+    if study.cluster is not None:
+        root = np.linalg.cholesky(cluster_covariances(size, 2 * min(n_predictors, 2), study.effect_scale, rng))
+        clusters = root @ rng.standard_normal((*root.shape[:2], study.cluster.max() + 1))
     law = law_from_prior(size, study.effect_scale, rng, is_markov=study.is_markov, is_binary=study.n_levels == 2)
     sd = study.precision**-0.5
     if study.is_markov:
@@ -100,7 +104,7 @@ def from_prior(study, size, rng):
     return SimpleNamespace(
         slopes=sd * rng.standard_normal((size, len(sd))),
         visits=visits,
-        clusters=shrunk((size, *n_terms_and_clusters), study.effect_scale, rng),
+        clusters=clusters,
         cuts=cuts,
         **vars(law),
     )
@@ -160,7 +164,7 @@ def quantities(study, theta, scores):
     # Each residual's standardized error of prediction: a score out of step with its neighbours or its law shows here.
     errors = np.linalg.solve(root_of_covariance(*law_by_visit(theta)), residuals.mT)
     parts = [theta.slopes, theta.visits, theta.clusters, theta.departures, theta.trends, theta.cuts / 2]
-    parts += [errors / 2, errors**2 / 2]
+    parts += [errors / 2, errors**2 / 2, theta.clusters @ theta.clusters.mT]
     bounded = np.tanh(np.column_stack([part.reshape(len(scores), -1) for part in parts]))
     fading = 2 * theta.fading - 1
     return np.column_stack([theta.memory, 2 * theta.share - 1, fading * (not study.is_markov), bounded])

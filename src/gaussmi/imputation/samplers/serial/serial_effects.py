@@ -3,7 +3,7 @@
     effects_it = sum over predictors a of x_ia visit_at + sum over the clusters' terms (a, d) of x_ia q_d(t) cluster_adc
 
 The visit effects let a course jump, as when a treatment starts or stops. Those of the intercept, of the arm and of the
-other predictors have a variance each, and so has each of the clusters' terms. The data tell how large these are.
+other predictors have a variance each, and the clusters' terms have a covariance. The data tell how large these are.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from gaussmi.imputation.samplers.serial.serial_moments import SerialLaw, Spans, 
 from gaussmi.imputation.samplers.serial.serial_state import SeriesState
 from gaussmi.numerics.canonical_normal import draw_independently, draw_jointly
 from gaussmi.numerics.grid import on_grid
+from gaussmi.numerics.wishart import inverse_wishart_root
 
 # A variance is inverse gamma with shape 1 and one of these scales, and its long tail yields to data.
 EFFECT_PRIOR_SCALE = 0.01  # the median SD is 0.12
@@ -29,8 +30,24 @@ def _drawn_variance(effects: Floats, prior_scale: float, rng: np.random.Generato
 
 
 def drawn_variance(effects: Floats, rng: np.random.Generator) -> Floats:
-    """Draw that of some clusters' effects, or of departures from the stationary law."""
+    """Draw that of some departures from the stationary law."""
     return _drawn_variance(effects, EFFECT_PRIOR_SCALE, rng)
+
+
+def drawn_cluster_precision(effects: Floats, rng: np.random.Generator) -> Floats:
+    """Draw P, the inverse covariance of a cluster's K effects, (chains, K, K). `effects` is U, (chains, K, clusters).
+
+        covariance ~ inverse Wishart(K + 1 + clusters, 2 scale I + U U')
+
+    Each variance then has the inverse gamma prior, and each correlation a uniform one. An effect that grows from
+    nothing has a level and a trend that go together; were they independent, it would vary too little at the end.
+    """
+    n_chains, n_terms, n_clusters = effects.shape
+    if not n_terms:
+        return np.empty((n_chains, 0, 0))
+    scale = 2 * EFFECT_PRIOR_SCALE * np.eye(n_terms) + effects @ effects.mT
+    root = inverse_wishart_root(scale, n_terms + 1 + n_clusters, rng)
+    return np.linalg.inv(root.mT @ root)
 
 
 def drawn_visit_variances(layout: Layout, state: SeriesState, rng: np.random.Generator) -> Floats:
@@ -102,13 +119,13 @@ def draw_clusters(
     spans: Spans,
     predictors: Floats,
     residuals: Floats,
-    variances: Floats,
+    cluster_precision: Floats,
     rng: np.random.Generator,
 ) -> None:
     """Draw each term's cluster effects, with the subject effects integrated out, and bring the residuals up to date.
 
-    For the term's column c, the change has the precision sum c'V^-1 c + 1 / variance and the linear term
-    sum c'V^-1 residuals - effect / variance, over a cluster's subjects.
+    For term k's column c, the change has the precision sum c'V^-1 c + P_kk and the linear term
+    sum c'V^-1 residuals - (P effects)_k, with sums over a cluster's subjects.
     """
     cluster = layout.cluster
     assert cluster is not None
@@ -117,19 +134,19 @@ def draw_clusters(
         weighted = law.times_inverse(column, spans)
         information = np.array([np.bincount(cluster, of_chain) for of_chain in np.vecdot(weighted, column)])
         from_data = np.array([np.bincount(cluster, of_chain) for of_chain in np.vecdot(weighted, residuals)])
-        variance = variances[:, term]
-        change = draw_independently(information + 1 / variance, from_data - state.clusters[:, term] / variance, rng)
+        from_prior = (cluster_precision @ state.clusters)[:, term]
+        change = draw_independently(information + cluster_precision[:, term, term, None], from_data - from_prior, rng)
         state.clusters[:, term] += change
         residuals -= change[:, cluster, None] * column
 
 
 def trade_courses_with_clusters(
-    layout: Layout, state: SeriesState, slope_precision: Floats, variances: Floats, rng: np.random.Generator
+    layout: Layout, state: SeriesState, slope_precision: Floats, cluster_precision: Floats, rng: np.random.Generator
 ) -> None:
     """Add a number to each term's slope and take it from every cluster's effect. Only their priors change."""
     places = [layout.place_of(predictor, degree) for predictor, degree in layout.cluster_terms]
-    precision = state.clusters.shape[2] / variances[..., 0] + slope_precision[places]
-    linear = (state.clusters / variances).sum(2) - slope_precision[places] * state.slopes[:, places]
-    change = draw_independently(precision, linear, rng)
+    precision = layout.n_clusters * cluster_precision + np.diag(slope_precision[places])
+    linear = (cluster_precision @ state.clusters).sum(2) - slope_precision[places] * state.slopes[:, places]
+    change = on_grid(draw_jointly(precision, linear, rng))
     state.slopes[:, places] += change
     state.clusters -= change[..., None]

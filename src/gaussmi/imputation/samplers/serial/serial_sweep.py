@@ -80,18 +80,18 @@ class SeriesSampler:
         spans = self.spans
         rng = self.rng
         visit_variances = effects.drawn_visit_variances(layout, state, rng)
-        cluster_variances = effects.drawn_variance(state.clusters, rng)
+        cluster_precision = effects.drawn_cluster_precision(state.clusters, rng)
 
         # These steps integrate the subject effects out.
         law = self.law(state)
         residuals = (state.scores - self.mean(state)) * spans.inside
         self._draw_slopes(state, law, residuals)
         if layout.cluster is not None:
-            effects.draw_clusters(layout, state, law, spans, self.predictors, residuals, cluster_variances, rng)
-            effects.trade_courses_with_clusters(layout, state, self.precision, cluster_variances, rng)
+            effects.draw_clusters(layout, state, law, spans, self.predictors, residuals, cluster_precision, rng)
+            effects.trade_courses_with_clusters(layout, state, self.precision, cluster_precision, rng)
         if self.data.n_levels > 2:
             move_cuts(self.data, state, law, residuals, rng)
-        self._draw_correlation_and_scale(state, residuals, visit_variances, cluster_variances)
+        self._draw_correlation_and_scale(state, residuals, visit_variances, cluster_precision)
 
         # These are given the subject effects.
         law = self.law(state)
@@ -116,13 +116,13 @@ class SeriesSampler:
         residuals -= (self.by_cell @ change[..., None]).reshape(residuals.shape) * self.spans.inside
 
     def _draw_correlation_and_scale(
-        self, state: SeriesState, residuals: Floats, visit_variances: Floats, cluster_variances: Floats
+        self, state: SeriesState, residuals: Floats, visit_variances: Floats, cluster_precision: Floats
     ) -> None:
         """Draw the stationary law, and multiply all that is in the scores' units by a new scale."""
         prior_squares = (
             (state.slopes**2 * self.precision).sum(1)
             + (state.visits**2 / visit_variances).sum((1, 2))
-            + (state.clusters**2 / cluster_variances).sum((1, 2))
+            + (state.clusters * (cluster_precision @ state.clusters)).sum((1, 2))
             + (state.cuts**2 * CUT_PRIOR_SD**-2).sum(1)
         )
         parameters = (state.slopes, state.visits, state.clusters, state.cuts)
