@@ -133,7 +133,9 @@ def imputation_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]
     data, further = inputs.missingness, list[Part]()
     if places := drawn_places(inputs):
         yield plots.trajectories(gallery, inputs, places)
-    for k, bins in enumerate(data.bins[: plots.MOST_PANELS]):
+    # The summaries that an earlier release stored have no histograms.
+    has_histograms = all(inputs.summaries[method].imputed_histograms for method in inputs.methods)
+    for k, bins in enumerate(data.bins[: plots.MOST_PANELS] if has_histograms else ()):
         if data.variables[bins.place].is_outcome and data.visits:
             yield plots.histograms(gallery, inputs, k)
         else:
