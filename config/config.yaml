@@ -13,7 +13,7 @@ data:
 
 imputation:
   methods: [latent, quasi, expansion, fcs, dual]
-  n_imputations: 50
+  n_imputations: 80
   seed: 1
   quasi: {predictors: [female]}  # the 2007 paper Gaussianizes sex and the three outcomes, and nothing else
 
