@@ -104,6 +104,13 @@ def test_the_bias_and_its_error_follow_their_formulas():
     assert (found.bias, found.bias_in_se, found.mc_error) == pytest.approx((3, 1, error))
 
 
+def test_repeats_that_differ_by_more_than_expected_widen_the_error():
+    original = Readings(np.array([[1.0], [3.0]]), np.array([[6.0], [6.0]]))
+    repeats = [Readings(np.array([[low], [low + 4.0]]), np.ones((2, 1))) for low in (-3.0, 7.0)]  # S = 50
+    found = bias_of("main", Term("mean", "mean"), "outcome units", 0, original, repeats, factor=1.5)
+    assert found.mc_error == pytest.approx(1.5 * np.sqrt(2 / 2 + 50 / 2))
+
+
 def test_a_ratio_drifts_on_the_log_scale():
     original = Readings(np.full((2, 1), 2.0), np.full((2, 1), 0.04))  # the SE of its logarithm is 0.1
     repeats = [Readings(np.full((2, 1), 2.2), np.ones((2, 1)))]

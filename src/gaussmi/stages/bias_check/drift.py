@@ -3,11 +3,13 @@
     drift = mean of the N estimates after a second dropout - mean of the m estimates of the study
     bias  = f drift,   f = the values that the study lacks / those that a repeat hides, on average
 
-With B and B' the variances between imputations before and after a second dropout, and R repeats,
+With B and B' the variances between imputations before and after a second dropout, and R repeats whose means
+have the variance S,
 
-    variance of the drift = B / m + B' / N + (B' - B) / (4 R)
+    variance of the drift = B / m + the greater of   B' / N + (B' - B) / (4 R)   and   S / R
 
-The last term is the luck of who is hidden. Spreading that evenly over the repeats leaves about a quarter of it.
+(B' - B) / R is the luck of who is hidden. Spreading that evenly over the repeats leaves about a quarter of it. That is
+a large-sample result: where a term rests on a few subjects, the repeats differ by more, and S shows it.
 A ratio is taken on the log scale.
 """
 
@@ -71,7 +73,9 @@ def bias_of(
     between_again = max(_mean_of_sound(np.array([_between(repeat) for repeat in again])), between)
     luck = LUCK_LEFT * (between_again - between) / len(repeats)
     bias = factor * (_mean_of_sound(again.ravel()) - estimate)
-    error = factor * np.sqrt(between / m + between_again / again.size + luck)
+    expected_noise = between_again / again.size + luck
+    seen_noise = _between(np.array([_mean_of_sound(repeat) for repeat in again])) / len(repeats)
+    error = factor * np.sqrt(between / m + np.fmax(expected_noise, seen_noise))
 
     own_bias, own_error = bias, error
     if term.kind == "ratio":
