@@ -2,8 +2,8 @@
 
 Slopes are N(0, 2.5^2), and thresholds and nominal intercepts N(0, 5^2). Each gap g between thresholds has the further
 factor (1 - exp(-g))^(1/2). The logistic draws are approximate by design: normal at the mode, or if a posterior SD
-exceeds 0.7, one of 32 such draws chosen by its importance weight. So they are compared with that definition, and
-with the posterior itself.
+exceeds 0.7, one of 32 draws from Student's t chosen by its importance weight. So they are compared with that
+definition, and with the posterior itself.
 """
 
 import numpy as np
@@ -128,15 +128,15 @@ def test_sparse_data_give_one_candidate_chosen_by_its_importance_weight(kind, co
     # The sampler's cost grows with the square of its chains, so they are run in batches.
     draws = np.concatenate([logistic_draws(kind, counts, 200, rng)[0] for _ in range(20)])
 
-    noise = rng.standard_normal((4000, CANDIDATES, posterior.width))
-    log_weights = posterior.log_target(noise.reshape(-1, posterior.width)).reshape(4000, -1) + (noise**2).sum(2) / 2
+    proposal = stats.multivariate_t(np.zeros(posterior.width), df=4)
+    noise = proposal.rvs((4000, CANDIDATES), random_state=rng).clip(-30, 30)
+    log_weights = posterior.log_target(noise.reshape(-1, posterior.width)).reshape(4000, -1) - proposal.logpdf(noise)
     chosen = (special.softmax(log_weights, axis=1).cumsum(1) < rng.random((4000, 1))).sum(1)
     assert_agree(moments_of(posterior.standardized(draws)), moments_of(noise[np.arange(4000), chosen]))
 
 
-@pytest.mark.xfail(strict=True, reason="32 normal candidates seldom reach the long tail of a separated posterior")
 def test_separated_data_give_the_posterior_itself():
-    """The draws' SDs are 8% too small, and the slope's mean is 3.82 for 3.95."""
+    """With normal candidates the draws' SDs would be 8% too small."""
     kind, counts = SPARSE["separated binary"]
     rng, posterior = np.random.default_rng(5), Posterior(kind, counts)
     draws = np.concatenate([logistic_draws(kind, counts, 200, rng)[0] for _ in range(50)])

@@ -2,8 +2,8 @@
 
     theta = mode + L z,   z ~ N(0, I),   L L' = the inverse of the information at the mode
 
-Where the posterior is wide it is also skewed. Several such candidates are then drawn, and one is taken with a chance
-proportional to posterior(theta) / normal(theta), which is importance resampling.
+Where the posterior is wide it is also skewed, and one tail is long. Several candidates are then drawn with Student's t
+in place of z. One is taken with a chance proportional to posterior(theta) / t(theta), which is importance resampling.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,8 @@ CLOSE_ENOUGH = 0.1
 LEAST_OVERSHOOT = 0.1  # in log density; a smaller fall is left to the next step
 SKEWED_ABOVE = 0.7  # the posterior SD, in log odds, past which a normal approximation needs correcting
 CANDIDATES = 32  # each costs one evaluation of the likelihood
+CANDIDATE_DF = 4  # normal candidates seldom reach the long tail of a separated posterior
+GREATEST_STRETCH = 10  # of a candidate's z; one so far out has no weight, and further out its exponential overflows
 
 # From parameters, (chains, parameters), to the gradient and the information of the log posterior.
 Derivatives = Callable[[Floats], tuple[Floats, Floats]]
@@ -73,10 +75,12 @@ def draw_near_mode(mode: Floats, covariance: Floats, log_density: LogDensity, rn
         noise = rng.standard_normal((*mode.shape, 1))
         return np.asarray(mode + (root @ noise)[..., 0])
 
-    noise = rng.standard_normal((CANDIDATES, *mode.shape))
+    n_chains, n_parameters = mode.shape
+    stretch = np.sqrt(CANDIDATE_DF / rng.chisquare(CANDIDATE_DF, (CANDIDATES, n_chains, 1)))
+    noise = rng.standard_normal((CANDIDATES, *mode.shape)) * np.minimum(stretch, GREATEST_STRETCH)
     candidates = mode + (root @ noise[..., None])[..., 0]
     halves = np.array_split(candidates, 2)  # bounds the memory of many rows
     log_posterior = np.concatenate([log_density(half) for half in halves])
-    log_normal = -(noise**2).sum(2) / 2
-    chosen = draw_option(log_posterior - log_normal, 0, rng)
-    return np.asarray(candidates[chosen, np.arange(len(mode))])
+    log_t = -(CANDIDATE_DF + n_parameters) / 2 * np.log1p((noise**2).sum(2) / CANDIDATE_DF)
+    chosen = draw_option(log_posterior - log_t, 0, rng)
+    return np.asarray(candidates[chosen, np.arange(n_chains)])
