@@ -37,5 +37,10 @@ cat(switch(arguments[1],
     imputed <- mice(transform(wide[-1], THERAPY = factor(THERAPY)), m = 500, method = "norm", seed = 1, printFlag = FALSE)
     summary(pool(with(imputed, glm(HAMDTL17.7 <= 0.5 * BASVAL ~ THERAPY, binomial))))
   }),
+  ranks = seconds(function() {
+    wide <- reshape(d, direction = "wide", idvar = c("id", "gender"), timevar = "time")
+    imputed <- mice(transform(wide[-1], gender = factor(gender)), m = 100, method = "pmm", seed = 1, printFlag = FALSE)
+    summary(pool(with(imputed, lm(rapi.24 ~ gender))))
+  }),
   mixed = seconds(function() clmm(ordered(y) ~ sqrt(week) * drug + (1 + sqrt(week) | id), data = transform(d, id = factor(id))))
 ))

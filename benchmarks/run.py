@@ -1,7 +1,7 @@
 """Time gaussmi beside its peers, and print a Markdown table: python benchmarks/run.py [PART ...]
 
-The parts are analysis, ordinal, responders, gee, mixed, tipping, series, scale and check; the default is all. The
-first five need R with mice, geepack and ordinal. `responders`, `mixed`, `tipping` and `series` read ../shared/data.
+The parts are analysis, ordinal, responders, ranks, gee, mixed, tipping, series, scale and check; the default is all.
+The first six need R with mice, geepack and ordinal. Those on real files other than Muscatine's read ../shared/data.
 """
 
 import logging
@@ -112,6 +112,19 @@ def responders(folder):
     yield versus("Antidepressant responders, m = 500", ours, "mice and glm", in_r("responders", path))
 
 
+def ranks(folder):
+    path = SHARED / "scores" / "rapi.csv"
+    peer = in_r("ranks", path)
+    for method in ("latent", "fcs"):
+        study = {
+            "data": {"path": str(path), "id": "id", "time": "time", "outcome": "rapi", "types": {"rapi": "continuous"}},
+            "imputation": {"methods": [method], "n_imputations": 100, "scale": {"rapi": "ranks"}, "bias_check": False},
+            "analyses": [{"model": "linear", "formula": "rapi ~ gender", "visits": [24]}],
+        }
+        ours = seconds(partial(gaussmi.analyze, study), 3)
+        yield versus(f"Alcohol problems by their ranks, m = 100, `{method}`", ours, "mice's pmm and lm", peer)
+
+
 def mixed(folder):
     frame = pd.read_csv(SHARED / "schizophrenia" / "schizophrenia.csv").rename(
         columns={"imps79o": "y", "Week": "week", "TxDrug": "drug"}
@@ -220,7 +233,9 @@ def check(folder):
         )
 
 
-PARTS = {part.__name__: part for part in (analysis, ordinal, responders, gee, mixed, tipping, series, scale, check)}
+PARTS = {
+    part.__name__: part for part in (analysis, ordinal, responders, ranks, gee, mixed, tipping, series, scale, check)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -6,7 +6,7 @@ from multiprocessing import Pool
 
 import pandas as pd
 
-from validation import chains, cohorts, trials
+from validation import chains, cohorts, scores, trials
 
 # Each has a function from a seed to rows of (label, estimate, std_error, low, high, p, truth), and its replicates.
 STUDIES = {
@@ -14,6 +14,7 @@ STUDIES = {
     "unseen": (trials.unseen_events, 500),
     "null": (trials.null_cmh, 1000),
     "score": (trials.score_or_endpoint, 500),
+    "ranks": (scores.ranks, 500),
     "small": (trials.small_samples, 500),
     "clusters": (cohorts.clusters, 1000),
     "markov": (cohorts.markov, 200),

@@ -17,7 +17,7 @@ def long(y, **columns):
 
 def analyzed(frame, seed, analyses, data=(), imputation=(), **more):
     roles = {"id": "id", "time": "week", "outcome": "y", "covariates": ["arm"], **dict(data)}
-    settings = {"n_imputations": 20, "seed": seed, **dict(imputation)}
+    settings = {"n_imputations": 20, "seed": seed, "bias_check": False, **dict(imputation)}
     return gaussmi.analyze({"data": roles, "imputation": settings, "analyses": analyses, **more}, data=frame)
 
 

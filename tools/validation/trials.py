@@ -77,9 +77,8 @@ def unseen_events(seed):
     cmh = {"model": "cmh", "formula": "responder ~ arm", "visits": [3]}
     linear = {"model": "linear", "formula": "y ~ arm", "visits": [3], "marginal": {"group": "arm"}}
     data = {"followed_until": "last_visit", "covariates": ["arm", "base"]}
-    unchecked = {"bias_check": False}
-    rescued = analyzed(frame, seed, [cmh], data, unchecked, derive=DERIVE, intercurrent=[rescue])
-    died = analyzed(frame, seed, [linear], data | {"death": {"at": "at"}}, unchecked)
+    rescued = analyzed(frame, seed, [cmh], data, derive=DERIVE, intercurrent=[rescue])
+    died = analyzed(frame, seed, [linear], data | {"death": {"at": "at"}})
     return [
         row("composite, difference", rescued, DIFFERENCE, _truths()["composite"]),
         row("composite, treated rate", rescued, "probability[arm=1,week=3]", rate),
