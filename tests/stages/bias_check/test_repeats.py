@@ -102,6 +102,7 @@ def test_the_bias_and_its_error_follow_their_formulas():
     found = bias_of("main", Term("mean", "mean"), "outcome units", 0, original, repeats, factor=1.5)
     error = 1.5 * np.sqrt(2 / 2 + 8 / 4 + 6 / 8)
     assert (found.bias, found.bias_in_se, found.mc_error) == pytest.approx((3, 1, error))
+    assert found.noise_in_se == pytest.approx(np.sqrt(error**2 + 1.5**2 * 6 / 20) / 3)
 
 
 def test_repeats_that_differ_by_more_than_expected_widen_the_error():
@@ -123,7 +124,7 @@ def test_a_ratio_drifts_on_the_log_scale():
     [(0.9, 0.1, "sound"), (-1.1, 0.1, "biased"), (1.5, 0.9, "unclear"), (0.1, 0.9, "unclear"), (np.nan, 0, "unclear")],
 )
 def test_a_bias_matters_beyond_a_standard_error_and_beyond_its_noise(size, noise, verdict):
-    assert verdict_of([Bias("main", Term("mean", "mean"), "outcome units", size, size, noise, noise)]) == verdict
+    assert verdict_of([Bias("main", Term("mean", "mean"), "outcome units", size, size, noise, noise, noise)]) == verdict
 
 
 def test_the_pipeline_gives_the_librarys_figures_and_caches_them(tmp_path):

@@ -10,6 +10,9 @@ have the variance S,
 
 (B' - B) / R is the luck of who is hidden. Spreading that evenly over the repeats leaves about a quarter of it. That is
 a large-sample result: where a term rests on a few subjects, the repeats differ by more, and S shows it.
+
+No number of repeats removes the sample's own chance: those who are often hidden differ a little from what even a right
+model predicts. So the *noise* that a bias must exceed is the root of the variance above plus (B' - B) / 20, times f.
 A ratio is taken on the log scale.
 """
 
@@ -23,12 +26,14 @@ from gaussmi.core.term import Term
 from gaussmi.stages.bias_check.watched_terms import Readings
 
 LUCK_LEFT = 0.25
+# Measured on 67 random studies with sound models. Without it, their biases over their noise had an SD of 1.3.
+SAMPLES_OWN_CHANCE = 0.05
 LEAST_SOUND = 0.75  # of the fits; a mean over fewer would be selected on the outcome
 
 
 @dataclass(frozen=True)
 class Bias:
-    """Of one term. All three numbers are NaN if it could not be measured."""
+    """Of one term. All the numbers are NaN if it could not be measured."""
 
     analysis: str
     term: Term
@@ -37,6 +42,7 @@ class Bias:
     bias_in_se: float
     mc_error: float  # of `bias`
     mc_error_in_se: float
+    noise_in_se: float  # the Monte Carlo error, with the sample's own chance
 
 
 def _mean_of_sound(values: Floats) -> float:
@@ -73,9 +79,10 @@ def bias_of(
     between_again = max(_mean_of_sound(np.array([_between(repeat) for repeat in again])), between)
     luck = LUCK_LEFT * (between_again - between) / len(repeats)
     bias = factor * (_mean_of_sound(again.ravel()) - estimate)
-    expected_noise = between_again / again.size + luck
-    seen_noise = _between(np.array([_mean_of_sound(repeat) for repeat in again])) / len(repeats)
-    error = factor * np.sqrt(between / m + np.fmax(expected_noise, seen_noise))
+    expected_variance = between_again / again.size + luck
+    seen_variance = _between(np.array([_mean_of_sound(repeat) for repeat in again])) / len(repeats)
+    error = factor * np.sqrt(between / m + np.fmax(expected_variance, seen_variance))
+    noise = np.sqrt(error**2 + factor**2 * SAMPLES_OWN_CHANCE * (between_again - between))
 
     own_bias, own_error = bias, error
     if term.kind == "ratio":
@@ -83,5 +90,5 @@ def bias_of(
             corrected = np.exp(estimate - bias)
         own_bias = np.exp(estimate) - corrected
         own_error = corrected * error
-    numbers = np.array([own_bias, bias / standard_error, own_error, error / standard_error])
-    return Bias(analysis, term, scale, *(numbers if np.isfinite(numbers).all() else np.full(4, np.nan)).tolist())
+    numbers = np.array([own_bias, bias / standard_error, own_error, error / standard_error, noise / standard_error])
+    return Bias(analysis, term, scale, *(numbers if np.isfinite(numbers).all() else np.full(5, np.nan)).tolist())

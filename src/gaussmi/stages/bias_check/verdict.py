@@ -17,7 +17,7 @@ from gaussmi.imputation.samplers import SAMPLERS
 from gaussmi.stages.bias_check.drift import Bias
 
 LIMIT = 1.0  # standard errors; a bias of this size makes a 95% interval cover 83%
-FALSE_ALARMS = 0.05  # the chance that Monte Carlo error alone takes any of the terms so far from zero
+FALSE_ALARMS = 0.05  # the chance that noise alone takes any of the terms so far from zero
 MARGIN = 1.5  # Monte Carlo errors from the limit, at which more repeats would seldom change the verdict
 GREATEST_NOISE = 0.75  # standard errors of Monte Carlo error, beyond which a bias of twice the limit could be missed
 
@@ -40,7 +40,7 @@ def that_matter(biases: Sequence[Bias], margin: float = 0) -> list[Bias]:
     """Return those beyond the limit and beyond their own noise, by Bonferroni's rule, the largest first."""
     z = NormalDist().inv_cdf(1 - FALSE_ALARMS / 2 / max(len(biases), 1))
     found = [
-        one for one in biases if abs(one.bias_in_se) > max(LIMIT + margin * one.mc_error_in_se, z * one.mc_error_in_se)
+        one for one in biases if abs(one.bias_in_se) > max(LIMIT + margin * one.mc_error_in_se, z * one.noise_in_se)
     ]
     return sorted(found, key=lambda one: -abs(one.bias_in_se))
 
