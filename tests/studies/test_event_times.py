@@ -64,6 +64,13 @@ def test_a_time_and_a_status_end_the_record_as_a_terminal_code_does():
     assert by_time["y"].skip.sum(0).tolist() == [0, 30, 70] and not by_time["y"].to_impute.any()
     np.testing.assert_array_equal(by_time["y"].skip[by_time.id_order], by_code["y"].skip[by_code.id_order])
     assert "70 subjects died" in events["deaths"].what
+    assert events["deaths"].level == "note"
+
+
+def test_a_time_of_death_that_everyone_has_is_warned_of():
+    _, events = read(visits_in_life(), {"death": {"at": "futime"}})
+    assert events["deaths"].level == "warning"
+    assert "data.death.where" in events["deaths"].what
 
 
 @pytest.mark.parametrize("key", ["terminal", "absorbing"])
@@ -98,7 +105,7 @@ def seen_on(frame, day):
         (lambda d: seen_on(d, 12), SURVIVAL | {"windows": WINDOWS}, "after their death: at day 12"),
         (lambda d: seen_on(with_rows_of_death(d), 30), {"windows": WINDOWS, "absorbing": [4]}, "after the absorbing"),
         (lambda d: seen_on(with_rows_of_death(d), 12), {"windows": WINDOWS, "terminal": [4]}, "after a data.terminal"),
-        (lambda d: d.assign(futime=d.futime.mask(d.id == 7)), SURVIVAL, "empty in 1 subject who meet `where`.* 7"),
+        (lambda d: d.assign(futime=d.futime.mask(d.id == 7)), SURVIVAL, "empty in 1 subject chosen by `where`.* 7"),
         (lambda d: d.assign(futime=d.time), {"death": {"at": "futime"}}, "varies within subjects"),
         (lambda d: d, {"death": {"at": "futime", "where": {"status": [3]}}}, "never holds '3'"),
         (lambda d: d.assign(futime="2024-03-01"), SURVIVAL, "Dates can be placed only"),

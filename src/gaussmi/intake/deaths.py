@@ -149,5 +149,11 @@ def with_deaths(timeline: Timeline, name: str, parsed: Parsed, death_times: Floa
     are_all_later = n_later > 0 and n_dead == 0
     if are_all_later:
         what += f" Check that data.death is in the unit of '{timeline.time.name}'."
-    events.append((warning if are_all_later else note)("prepare", "deaths", what, name))
+    may_hold_survivors = bool(np.isfinite(death_times).all()) and data.death is not None and not data.death.where
+    if may_hold_survivors:
+        what += (
+            " That is everyone, so whoever left counts as dead. If the column has a time for survivors too, say who "
+            "died with data.death.where."
+        )
+    events.append((warning if are_all_later or may_hold_survivors else note)("prepare", "deaths", what, name))
     return Ends(values, terminal, tuple(events))

@@ -180,7 +180,7 @@ class EventTimes:
         times = self._earliest(values, rows)
         if where and (is_untimed := self.layout.any_row(rows) & np.isnan(times)).any():
             raise InputError(
-                f"{key}: '{at}' is empty in {counted(int(is_untimed.sum()), 'subject')} who meet `where`, such as "
+                f"{key}: '{at}' is empty in {counted(int(is_untimed.sum()), 'subject')} chosen by `where`, such as "
                 f"{self.layout.ids[int(is_untimed.argmax())]}. Fill it in, if only with the first visit affected."
             )
         return np.where(np.isnan(times), np.inf, times)

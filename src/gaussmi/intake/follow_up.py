@@ -44,8 +44,8 @@ def _first_dead(outcomes: Sequence[Column]) -> Ints:
 
 def _too_late(timeline: Timeline, is_late: Bools, what: str, limit: str, remedy: str) -> InputError:
     return InputError(
-        f"{KEY}: subject {timeline.layout.ids[int(is_late.argmax())]} has {what}, {limit}; so it is in "
-        f"{counted(int(is_late.sum()), 'subject')}. Nothing can be known then. {remedy}"
+        f"{KEY}: subject {timeline.layout.ids[int(is_late.argmax())]} has {what}, {limit} "
+        f"({counted(int(is_late.sum()), 'subject')} in all). Nothing can be known then. {remedy}"
     )
 
 

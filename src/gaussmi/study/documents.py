@@ -20,8 +20,8 @@ Address = tuple[str | int, ...]
 BLANKS = ("", "~", "null")
 PLAIN_WORDS = {
     "missing": "this key is required",
-    "model_type": "expected keys and values here",
-    "dict_type": "expected keys and values here",
+    "model_type": "expected keys and values here, as in {key: value}",
+    "dict_type": "expected keys and values here, as in {name: value}",
     "list_type": "expected a list, such as [a, b]",
     "string_type": "expected a single word or number",
 }

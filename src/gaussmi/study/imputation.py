@@ -99,12 +99,12 @@ class Imputation(Section):
     `dual` impute the arms apart if each is large enough.
     """
     scale: dict[Name, Transform] = {}
-    """For continuous columns: `normal`, `log`, or `ranks`, which suits any shape and imputes only observed values. By
-    default it is chosen from the data, with an event.
+    """For each continuous column, as in `{score: ranks}`: `normal`, `log`, or `ranks`, which suits any shape and
+    imputes only observed values. By default it is chosen from the data, with an event.
     """
     step: dict[Name, Annotated[float, Field(ge=0)]] = {}
-    """For continuous columns: imputed values are rounded to multiples of this, or with 0 not at all. By default the
-    step of the observed values, such as 1, 5 or 0.1.
+    """For each continuous column, as in `{score: 5}`: imputed values are rounded to multiples of this, or with 0 not
+    at all. By default the step of the observed values, such as 1, 5 or 0.1.
     """
     cluster_level: list[Name] | None = None
     """With `data.cluster`: the incomplete columns that have one value for each cluster, and are imputed once for each.

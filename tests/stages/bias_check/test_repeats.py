@@ -90,6 +90,13 @@ def test_one_model_for_arms_that_differ_is_warned_of_with_by_as_the_remedy(sampl
     assert "imputation.by: arm" in said(result, "imputation_biased")
 
 
+@pytest.mark.parametrize(("selection", "level"), [(0, "note"), (1.5, "warning")])
+def test_a_check_that_cannot_tell_warns_only_if_dropout_is_selective(selection, level, monkeypatch):
+    monkeypatch.setattr("gaussmi.stages.bias_check.verdict.GREATEST_NOISE", 0)
+    events = gaussmi.analyze(responders("fcs"), data=score_trial(lambda z: z, selection)[1]).events
+    assert events.level[events.code == "bias_unclear"].tolist() == [level]
+
+
 def test_with_little_missing_it_says_so_and_imputes_nothing_more():
     result = gaussmi.analyze(study(["fcs"], imputation={"bias_check": True}), data=trial(400, missing=0.02))
     assert result.bias_check.empty

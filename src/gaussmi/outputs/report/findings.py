@@ -95,7 +95,7 @@ def _who(findings: Findings, effects: list[Effect]) -> str:
         text += f". Of their values, {share} were missing"
     text += by_arm([percent(own, 0) for own in missing / np.maximum(expected, 1)]) + "."
     if ended := int(flow.of(ENDED)[:, -1].sum()):
-        text += f" {ended:,} died or otherwise ended follow-up, and results are among those still alive at each visit."
+        text += f" {ended:,} died or had another terminal event, and results are among those still alive at each visit."
     events = [f"{int(flow.counts(one.affected)[:, -1].sum()):,} had {one.name}" for one in dataset.intercurrent]
     text += f" {joined(events)}; the estimand below says how that is handled." if events else ""
     return text + (" Results are weighted to the population." if findings.study.data.weights else "")

@@ -19,10 +19,13 @@ from gaussmi.stages.bias_check.verdict import BiasCheck, events_of, is_plain, ve
 from gaussmi.stages.bias_check.watched_terms import Readings, Watch
 from gaussmi.stages.impute import Gaussians, Imputing
 from gaussmi.stages.parallel import in_parallel
+from gaussmi.stages.prepare.checks.dropout import selective_odds_ratio
 from gaussmi.stages.term_scales import scale_of
 
 REPEATS_IN_A_ROUND = 4
-MOST_ROUNDS = 3  # and no round is begun that would make more imputations than the study has, which bounds the cost
+# No round is begun that would make more imputations than the study has, which bounds the cost. After this many, the
+# noise that is left is mostly the sample's own.
+MOST_ROUNDS = 12
 IMPUTATIONS_IN_A_REPEAT = 4
 FEWEST_IN_A_REPEAT = 2  # which still show the variance between them
 LARGE = 100_000  # cells of the wide table, above which chains cost no less side by side, so that the fewest are run
@@ -119,5 +122,6 @@ def check_bias(
             biases += _biases(watch, originals[a], [one.readings[a] for one in repeats], n_missing[a], n_hidden)
         if is_plain(biases):
             break
-    events = events_of(biases, imputing.plan, panel, arm)
+    is_selective = selective_odds_ratio(dataset, arm) is not None
+    events = events_of(biases, imputing.plan, panel, arm, is_selective=is_selective)
     return BiasCheck(method, verdict_of(biases), tuple(biases), len(repeats), len(repeats) * size, events)

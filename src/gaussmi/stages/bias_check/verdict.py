@@ -98,14 +98,24 @@ def _remedies(plan: ImputationPlan, panel: Panel, arm: str | None) -> Iterator[s
         yield f"imputation.{plan.method}.sampler: unstructured, which assumes no course over time"
 
 
-def events_of(biases: Sequence[Bias], plan: ImputationPlan, panel: Panel, arm: str | None) -> tuple[Event, ...]:
-    """Return one warning for each analysis with a bias that matters, or a note if the check could not tell."""
+def _unclear_event(*, is_selective: bool) -> Event:
+    what = "The bias check could not tell a bias of one standard error from its own noise"
+    if is_selective:
+        what += ", and dropout depends so strongly on the outcome that the results lean on the imputation model"
+    what += ". A larger imputation.n_imputations gives it more repeats. A delta scenario shows what a misfit would do."
+    return (warning if is_selective else note)("bias_check", "bias_unclear", what)
+
+
+def events_of(
+    biases: Sequence[Bias], plan: ImputationPlan, panel: Panel, arm: str | None, *, is_selective: bool
+) -> tuple[Event, ...]:
+    """Return one warning for each analysis with a bias that matters, or an event if the check could not tell."""
     remedies = "; or ".join(_remedies(plan, panel, arm))
     remedy = f"Try {remedies}."
     if not remedies:
         remedy = (
             "Add to data.covariates whatever predicts both the outcome and its loss, try another method, and add a "
-            "delta scenario of this size."
+            "delta scenario."
         )
     events = []
     found = that_matter(biases)
@@ -115,10 +125,9 @@ def events_of(biases: Sequence[Bias], plan: ImputationPlan, panel: Panel, arm: s
         what = (
             f"The imputation model does not fit these data. It makes {term_in_words(worst.term)} too "
             f"{'high' if worst.bias > 0 else 'low'} by about {size_in_words(worst)}, or "
-            f"{abs(worst.bias_in_se):.1f} standard errors.{also} {remedy}"
+            f"{abs(worst.bias_in_se):.1f} standard errors (give or take {worst.noise_in_se:.1f}).{also} {remedy}"
         )
         events.append(warning("bias_check", "imputation_biased", what, f"analysis {analysis}"))
     if verdict_of(biases) == "unclear":
-        what = "The bias check could not tell a bias of one standard error from its own noise."
-        events.append(note("bias_check", "bias_unclear", what))
+        events.append(_unclear_event(is_selective=is_selective))
     return placed(events, method=plan.method)

@@ -35,13 +35,10 @@ def _odds_ratio(outcome: Column, subjects: Bools) -> float | None:
     return float(np.exp(log_ratio)) if abs(log_ratio) - 2 * standard_error > STRONG else None
 
 
-def dropout_events(dataset: Dataset, arm: str | None, *, is_apart: bool, is_checked: bool) -> Iterator[Event]:
-    """Yield one event if, overall or in some arm, the last outcome strongly predicts a missed visit.
-
-    It is a warning only if some method has no bias check, which would measure what this can only suspect.
-    """
+def selective_odds_ratio(dataset: Dataset, arm: str | None) -> float | None:
+    """Return an odds ratio if, overall or in some arm, the last outcome strongly predicts a missed visit."""
     if dataset.n_visits < 2:
-        return
+        return None
     possible_arms = [
         column
         for column in dataset.covariates
@@ -50,12 +47,20 @@ def dropout_events(dataset: Dataset, arm: str | None, *, is_apart: bool, is_chec
     strata = [np.ones(dataset.n_subjects, dtype=bool)]
     strata += [column.values[:, 0] == level for column in possible_arms for level in range(len(column.levels))]
     ratios = (_odds_ratio(outcome, stratum) for outcome in dataset.repeated_outcomes for stratum in strata)
-    ratio = next(filter(None, ratios), None)
+    return next(filter(None, ratios), None)
+
+
+def dropout_events(dataset: Dataset, arm: str | None, *, is_apart: bool, is_checked: bool) -> Iterator[Event]:
+    """Yield one event if dropout is selective.
+
+    It is a warning only if some method has no bias check, which would measure what this can only suspect.
+    """
+    ratio = selective_odds_ratio(dataset, arm)
     if ratio is None:
         return
     remedy = "Expect intervals a little too narrow, and add a sensitivity analysis."
     if is_checked:
-        remedy = "The bias check tests that model. A sensitivity analysis would test missing at random."
+        remedy = "The bias check tests its estimates. Its intervals may be a little too narrow."
     elif arm and not is_apart:
         remedy = (
             "One imputation model for all arms was clearly biased in simulations like this: set imputation.by "

@@ -201,7 +201,7 @@ class ScalePlanner:
 
     def _step_choice(self, name: str) -> Choice:
         step = self._steps[name]
-        reason = "every observed value is one" if step else "the observed values have no common step"
+        reason = "so are all the observed values" if step else "the observed values have no common step"
         return Choice(
             choice=f"rounding of {name}",
             value=f"to multiples of {step:g}" if step else "none",
