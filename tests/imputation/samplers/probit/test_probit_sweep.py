@@ -63,6 +63,32 @@ def test_sweeps_alternated_with_fresh_data_keep_the_prior():
         assert stats.kstest(draws, law.cdf).pvalue > 0.001
 
 
+def test_sweeps_keep_the_prior_of_many_cuts():
+    """Their root mean square is half-normal. Their direction is uniform, as that of independent normals is."""
+    rng, n_free = np.random.default_rng(3), 5
+
+    def directions(size):
+        ordered = np.sort(np.abs(rng.standard_normal((size, n_free))), axis=1)
+        return ordered / np.sqrt((ordered**2).mean(1, keepdims=True))
+
+    kept = []
+    for direction in directions(600):
+        cuts = np.append(0, abs(rng.normal(0, 2.5)) * direction)[None]
+        mean = rng.standard_normal()
+        scores = mean + rng.standard_normal((3, 1))
+        values = 1.0 * (scores[..., None] > cuts).sum(2)
+        rows = as_regressions(np.full((1, 1, 1), mean), np.ones((1, 1, 1)))
+        position = Position(scores.T[None], rows, cuts[None], np.empty(0))
+        sampler = sampler_of(values, [n_free + 2], position, {0: 0.5 * np.eye(n_free)}, rng)
+        for _ in range(8):
+            sampler.sweep()
+        kept.append(sampler.state.cuts[0, 0, 1:])
+    sizes = np.sqrt(np.mean(np.square(kept), axis=1))
+    assert stats.kstest(sizes, stats.halfnorm(scale=2.5).cdf).pvalue > 0.001
+    for found, expected in zip(np.transpose(kept) / sizes, directions(20_000).T, strict=True):
+        assert stats.ks_2samp(found, expected).pvalue > 0.001
+
+
 def test_a_death_first_seen_after_a_gap_may_have_come_at_either_visit():
     rows = {(0, 0): 8, (0, 1): 3, (np.nan, 1): 6, (1, 1): 3}
     values = np.repeat(np.array(list(rows), dtype=float), list(rows.values()), axis=0)

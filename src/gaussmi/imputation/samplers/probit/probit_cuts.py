@@ -26,6 +26,19 @@ REACHES = (1.0, 1.0, 0.6, 0.6, 0.15)
 STEEPEST = 4.0  # each element of L'g is held within this, so that a chain far from the mode does not overshoot it
 
 
+def _log_prior(cuts: Floats) -> Floats:
+    """Return -(k - 1) log(S) / 2 - S / (2 k 2.5^2) for each chain, where S is the k free cuts' sum of squares."""
+    n_free = cuts.shape[1] - 1
+    squares = (cuts**2).sum(1)
+    return np.asarray(-(n_free - 1) * np.log(squares) / 2 - squares / (2 * n_free * CUT_PRIOR_SD**2))
+
+
+def _prior_gradient(cuts: Floats) -> Floats:
+    n_free = cuts.shape[1] - 1
+    squares = (cuts**2).sum(1, keepdims=True)
+    return np.asarray(-cuts * ((n_free - 1) / squares + 1 / (n_free * CUT_PRIOR_SD**2)))
+
+
 @dataclass(frozen=True)
 class _Point:
     """One column's cuts in each chain, and the likelihood there. The other arrays are (chains, subjects)."""
@@ -51,7 +64,7 @@ class _Point:
     @property
     def log_target(self) -> Floats:
         log_jacobian = np.log(self.distances).sum(1)
-        return np.asarray(self.log_likelihoods.sum(1) + log_jacobian - (self.cuts**2).sum(1) / (2 * CUT_PRIOR_SD**2))
+        return np.asarray(self.log_likelihoods.sum(1) + log_jacobian + _log_prior(self.cuts))
 
 
 def _from_distances(n_cuts: int, anchor: int) -> Floats:
@@ -72,7 +85,7 @@ def _gradient(point: _Point, numbers: EdgeNumbers, from_distances: Floats) -> Fl
     below, above = numbers
     n_edges = point.cuts.shape[1] + 2
     by_edge = _sums_by_chain(below, n_edges, point.by_lower_edge) + _sums_by_chain(above, n_edges, point.by_upper_edge)
-    by_cut = by_edge[:, 1:-1] - point.cuts / CUT_PRIOR_SD**2
+    by_cut = by_edge[:, 1:-1] + _prior_gradient(point.cuts)
     return np.asarray(by_cut @ from_distances * point.distances + 1)
 
 

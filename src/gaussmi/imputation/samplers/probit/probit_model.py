@@ -4,7 +4,8 @@
 
     covariance ~ inverse Wishart(columns + 1, I), with each discrete column then scaled to unit variance
     row k of B given R ~ N(0, sd_k^2 R)
-    cuts: the one nearest the median is 0, and the others are N(0, 2.5^2) in order
+    cuts: the one nearest the median is 0, and the others point any way that keeps their order,
+          with a root mean square that is half-normal with SD 2.5
 
 For continuous columns these are the priors of their innovations. In terms of the regressions a_j of
 probit_parameters, all but the cuts' prior is one matrix P of cross-products: it gives a_j the factor
@@ -26,6 +27,7 @@ from gaussmi.numerics.standardize import Standardizer
 INTERCEPT_PRIOR_SD = 3.0
 SLOPE_PRIOR_SD = 1.5  # per SD of the predictor
 MANY_PREDICTORS = 4  # past this many, their priors shrink so that the total prior variance stays put
+# Of the cuts' root mean square. Were each cut normal on its own, twenty together would insist on being this far out.
 CUT_PRIOR_SD = 2.5
 LOADING_PRIOR_SD = 0.5  # of a cluster's factor, so that intraclass correlations up to a half are plausible
 OTHER_VISIT_PRIOR_SD = 0.5  # of a predictor that acts at other visits, which given the earlier outcomes adds little

@@ -141,14 +141,14 @@ class ProbitSampler:
         variances = (np.linalg.inv(regressions[..., p:]) ** 2).sum(2)
         new_sd = np.where(state.is_discrete, np.sqrt(variances), 1)
         regressions[..., p:] *= new_sd[:, None]
-        ratio = (working_sd / new_sd)[..., None]
+        ratio = working_sd / new_sd
         if state.is_free_cut.any():
             log_ratio = self._log_ratio_of_rescaled_cuts(ratio)
             refused = log_ratio < -self.rng.standard_exponential(state.n_chains)
             regressions[refused] = state.regressions[refused]
             ratio[refused] = 1
 
-        ratio = on_grid(ratio, FINE_GRID)
+        ratio = on_grid(ratio, FINE_GRID)[..., None]
         state.cuts *= ratio
         state.stack[:, p:] *= ratio
         state.regressions = on_grid(regressions)
@@ -156,8 +156,11 @@ class ProbitSampler:
     def _log_ratio_of_rescaled_cuts(self, ratio: Floats) -> Floats:
         """Return each chain's Metropolis log ratio: the free cuts' Jacobian and prior, which the conjugate draw omits.
 
-        It is the sum over the free cuts c of log(ratio) - c^2 (ratio^2 - 1) / (2 * 2.5^2).
+        It is the sum, over the columns with free cuts, of log(ratio) - their mean square (ratio^2 - 1) / (2 * 2.5^2).
+        The prior cancels all but one power of the Jacobian, so the draw is seldom refused however many cuts there are.
         """
         is_free = self.state.is_free_cut
-        half_squares = np.where(is_free, self.state.cuts, 0) ** 2 / (2 * CUT_PRIOR_SD**2)
-        return np.asarray((is_free * np.log(ratio) - half_squares * (ratio**2 - 1)).sum((1, 2)))
+        n_free = is_free.sum(1)
+        mean_squares = (np.where(is_free, self.state.cuts, 0) ** 2).sum(2) / np.maximum(n_free, 1)
+        of_columns = np.log(ratio) - mean_squares * (ratio**2 - 1) / (2 * CUT_PRIOR_SD**2)
+        return np.asarray(of_columns[:, n_free > 0].sum(1))
