@@ -63,7 +63,8 @@ def test_sweeps_alternated_with_fresh_data_keep_the_prior():
         assert stats.kstest(draws, law.cdf).pvalue > 0.001
 
 
-def test_sweeps_keep_the_prior_of_many_cuts():
+@pytest.mark.parametrize("step", [ProbitSampler.sweep, ProbitSampler.draw_scores])
+def test_sweeps_keep_the_prior_of_many_cuts(step):
     """Their root mean square is half-normal. Their direction is uniform, as that of independent normals is."""
     rng, n_free = np.random.default_rng(3), 5
 
@@ -81,7 +82,7 @@ def test_sweeps_keep_the_prior_of_many_cuts():
         position = Position(scores.T[None], rows, cuts[None], np.empty(0))
         sampler = sampler_of(values, [n_free + 2], position, {0: 0.5 * np.eye(n_free)}, rng)
         for _ in range(8):
-            sampler.sweep()
+            step(sampler)
         kept.append(sampler.state.cuts[0, 0, 1:])
     sizes = np.sqrt(np.mean(np.square(kept), axis=1))
     assert stats.kstest(sizes, stats.halfnorm(scale=2.5).cdf).pvalue > 0.001
