@@ -37,7 +37,7 @@ gauntlet: $(READY)
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m gauntlet 1000
 
 bias-check: $(READY)
-	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m gauntlet.warned --plot docs/bias-check.png
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m gauntlet.warned --first 1000 --plot docs/bias-check.png
 
 # How many small changes to the statistics the tests catch. Options go in MUTANTS, as in MUTANTS=--help.
 mutants: .venv/mutants/ready

@@ -78,6 +78,6 @@ def test_a_released_folder_loads_in_the_library(stored, name):
     assert gaussmi.pool(gaussmi.fit(result.imputations(), model="proportions")).estimate.notna().all()
 
 
-@pytest.mark.parametrize("release", ["0.1.0"])
-def test_recomputing_a_released_folder_names_the_release_to_install(stored):
-    assert "Install gaussmi 0.1.0" in cli("verify", "results/study", "--rerun", cwd=stored, status=1)
+@pytest.mark.parametrize("release", ["0.1.0", pytest.param("0.2.0", marks=pytest.mark.slow)])
+def test_recomputing_a_released_folder_names_the_release_to_install(stored, release):
+    assert f"Install gaussmi {release}" in cli("verify", "results/study", "--rerun", cwd=stored, status=1)

@@ -19,7 +19,19 @@ MOST_SUBJECTS = 600
 FAR = 5.0  # a t on 19 degrees of freedom is this far out once in 13,000 times
 SLACK = 0.15  # of a standard error, for estimates that so few cells can move that 20 imputations may all agree
 ONE_SUBJECT = 8  # a subject's influence on an estimate, in SDs of that influence, that is never passed
-REMEDIES = ("data.", "imputation.", "Use ", "Remove", "Leave", "leave", "Write", "Check", "Correct", "Merge")
+REMEDIES = (
+    "data.",
+    "imputation.",
+    "sensitivity:",
+    "Use ",
+    "Remove",
+    "Leave",
+    "leave",
+    "Write",
+    "Check",
+    "Correct",
+    "Merge",
+)
 
 
 def size_of(blueprint):
