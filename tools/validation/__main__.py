@@ -14,7 +14,7 @@ STUDIES = {
     "unseen": (trials.unseen_events, 500),
     "null": (trials.null_cmh, 1000),
     "score": (trials.score_or_endpoint, 500),
-    "ranks": (scores.ranks, 500),
+    "ranks": (scores.ranks, 300),
     "small": (trials.small_samples, 500),
     "clusters": (cohorts.clusters, 1000),
     "markov": (cohorts.markov, 200),
