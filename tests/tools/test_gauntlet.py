@@ -10,6 +10,8 @@ from gauntlet.samples import draw_sample
 from gauntlet.studies import Answer, make_case
 from gauntlet.verdicts import Interval, Verdict
 
+from gaussmi import InputError
+
 # The plainest study, as the keys of the gauntlet's decisions. Each test changes the few that it is about.
 PLAIN = {
     "no time axis": False,
@@ -238,3 +240,14 @@ def test_a_fixed_value_of_a_logged_variable_is_in_its_own_units():
     logged = {"covariates": ("crp",), "crp lost": 0.3, "crp term": ("log(crp)", "log(crp)")}
     fixed = {"no time axis": True, "scenario": "fixed", "response": "score", "analysis": "coefficient"}
     assert verdict_on(STRONG | logged | fixed).faults == []
+
+
+@pytest.mark.parametrize(
+    ("refusal", "faults"), [("There are too few.", {"refusal"}), ("Add sensitivity: [{name: j2r}].", set())]
+)
+def test_a_refusal_is_a_fault_unless_it_gives_a_remedy(refusal, faults, monkeypatch):
+    def refuse(written):
+        raise InputError(refusal)
+
+    monkeypatch.setattr("gauntlet.studies.Written.run", refuse)
+    assert kinds_of_fault({}, "small") == faults
