@@ -34,6 +34,7 @@ def _judge_seed(sizes, seed):
 def _print_findings(verdict):
     lines = [f"FAULT ({fault.kind}) {fault.what}" for fault in verdict.faults]
     lines += [f"excused: {what}" for what in verdict.excused]
+    lines += [f"undecided: {what}" for what in verdict.undecided]
     lines += [f"refused: {verdict.refusal}"] if verdict.refusal else []
     if lines:
         print(f"Seed {verdict.seed} ({'; '.join(verdict.traits)})", *lines, sep="\n    ", flush=True)

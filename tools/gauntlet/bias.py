@@ -24,6 +24,7 @@ GREATEST_LOG_ERROR_RATIO = 0.1  # an error that is a tenth too small makes a 95%
 LOG_ERROR_RATIO_SD = 0.03  # its noise in one sample, where it is noisiest: with a rare outcome or with clusters
 CLEAR = 3  # SDs of the noise beyond a limit, at which no further sample is drawn
 MOST_SAMPLES = 4  # after which their mean decides
+EVIDENT = 3  # SDs of the noise from zero. A mean that passes the limit with less is left undecided, and is counted
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,12 @@ def _record(case, answer, gaps, verdict):
         }
         warnings = answer.warnings(source, case.blueprint.method)
         for kind in (kind for kind, excess in _excesses(own).items() if excess > 0):
-            if codes := excuses(warnings, case.style.filled(term)):
+            if (
+                kind == "bias"
+                and abs(_mean_bias(own)) < EVIDENT * np.mean([gap.noise for gap in own]) / len(own) ** 0.5
+            ):
+                verdict.undecided.append(words[kind])
+            elif codes := excuses(warnings, case.style.filled(term)):
                 verdict.excused.append(f"{words[kind]}; warned by {', '.join(codes)}")
             else:
                 verdict.faults.append(Fault(kind, words[kind]))

@@ -15,6 +15,7 @@ MOST_REJECTIONS = 0.07
 FAR_DISTANCE = 2.09  # 5% of t on 19 degrees of freedom lie beyond it
 MOST_FAR = 0.06
 MOST_BLANK = 0.01
+SLOWEST_SHOWN = 5
 CHANCE = 0.002  # of so poor a count, with the true rate at its limit; about eighty groups are tested
 
 
@@ -105,6 +106,7 @@ def summary_lines(verdicts):
     kinds = Counter(kind for verdict in verdicts for kind in {fault.kind for fault in verdict.faults})
     yield f"\n{len(verdicts)} studies, of which {failed} failed: {dict(kinds.most_common())}"
     yield f"Excused by a warning about the fault: {sum(bool(verdict.excused) for verdict in verdicts)}"
+    yield f"Beyond the limit on bias, but too noisy to judge: {sum(bool(verdict.undecided) for verdict in verdicts)}"
     yield f"Small studies refused: {sum(bool(verdict.refusal) for verdict in verdicts)}"
     yield f"Small studies with the main term blank: {sum(verdict.is_blank for verdict in verdicts)}"
     large = [verdict for verdict in verdicts if verdict.bias is not None]
@@ -116,3 +118,5 @@ def summary_lines(verdicts):
     sound = [verdict for verdict in verdicts if not verdict.faults and not verdict.excused]
     yield _warnings_line("sound large studies", [one.large_warnings for one in sound if one.bias is not None])
     yield _warnings_line("sound small studies", [one.small_warnings for one in sound if one.intervals])
+    for verdict in sorted(verdicts, key=lambda verdict: -verdict.seconds)[:SLOWEST_SHOWN]:
+        yield f"Slow: seed {verdict.seed} took {verdict.seconds:.0f} s ({'; '.join(verdict.traits)})"

@@ -43,6 +43,7 @@ class Verdict:
     traits: list[str]
     faults: list[Fault] = field(default_factory=list)
     excused: list[str] = field(default_factory=list)
+    undecided: list[str] = field(default_factory=list)  # beyond a limit, but within its own noise
     seconds: float = 0.0
     # Of the large study. A bias is in standard errors of a trial of 500, and is the largest of the terms'.
     bias: float | None = None

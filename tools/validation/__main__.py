@@ -6,7 +6,7 @@ from multiprocessing import Pool
 
 import pandas as pd
 
-from validation import chains, cohorts, scores, trials
+from validation import chains, cohorts, scores, spread, trials
 
 # Each has a function from a seed to rows of (label, estimate, std_error, low, high, p, truth), and its replicates.
 STUDIES = {
@@ -15,6 +15,7 @@ STUDIES = {
     "null": (trials.null_cmh, 1000),
     "score": (trials.score_or_endpoint, 500),
     "ranks": (scores.ranks, 300),
+    "spread": (spread.spread, 250),
     "small": (trials.small_samples, 500),
     "clusters": (cohorts.clusters, 1000),
     "markov": (cohorts.markov, 200),

@@ -44,6 +44,12 @@ class Series:
         """The lowest and highest levels that do not absorb."""
         return inner_levels(self.n_levels, self.absorbing)
 
+    @property
+    def has_own_hazard(self) -> bool:
+        """Whether it has an absorbing level, and two others. With one other, a sampler is a hazard already."""
+        lowest, highest = self.inner_levels
+        return bool(self.absorbing) and lowest < highest
+
 
 def inner_levels(n_levels: int, absorbing: tuple[int, ...]) -> tuple[int, int]:
     """Return the lowest and highest levels that do not absorb. Only the two end levels can."""
@@ -90,6 +96,7 @@ class Panel:
     unabsorbed: Bools | None = None  # cells that are known to be at no absorbing level, whether or not they were seen
     followed: Floats | None = None  # as in the Dataset
     risks: Risks | None = None  # if there are events whose hazards bear on the imputations
+    absorption: Risks | None = None  # what an absorbing level's hazard depends on, if some subjects' fates are unknown
 
     @property
     def to_impute(self) -> Bools:

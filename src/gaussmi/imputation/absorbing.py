@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from gaussmi.core.arrays import Bools, Floats, Ints
-from gaussmi.core.panel import Series, Variable, series_of
+from gaussmi.core.panel import Panel, Series, Variable, series_of
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,14 @@ def knowledge(variables: Sequence[Variable], values: Floats, unabsorbed: Bools |
     for series in absorbing_series(variables):
         _add_absorption(known, series, values[:, series.places], is_ruled_out[:, series.places])
     return known
+
+
+def unknown_fates(panel: Panel, series: Series) -> Bools:
+    """Return a series' missed visits, (subjects, visits), at which nothing says whether it had been absorbed."""
+    variables = [panel.variables[j] for j in series.places]
+    unabsorbed = None if panel.unabsorbed is None else panel.unabsorbed[:, series.places]
+    known = knowledge(variables, panel.values[:, series.places], unabsorbed)
+    return np.asarray(panel.to_impute[:, series.places] & ~known.bounded & ~known.run)
 
 
 def carried_forward(

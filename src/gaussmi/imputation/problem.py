@@ -35,6 +35,7 @@ class Predictors:
     markov_series: str = ""  # for a serial sampler: the column whose previous level is a predictor
     arm_within_clusters: Ints | None = None  # each subject's arm, if each arm has cluster effects of its own
     of_cluster: tuple[int, ...] = ()  # the variables that have one value for each cluster
+    learnt_sds: tuple[float, ...] = ()  # of each predictor's slope at a later visit, for a unit of it; 0 if not learnt
 
     @property
     def n_complete(self) -> int:
@@ -54,6 +55,12 @@ class Predictors:
     def not_acting_at(self, visit: int | None) -> list[int]:
         """Return the predictors that belong to other visits than this one."""
         return [k for k, visits in enumerate(self.acts_at) if visits and visit not in visits]
+
+    def learnt_precisions(self, variable: Variable) -> Floats:
+        """Return what the learnt priors add to the precision of each slope, in this variable's regression."""
+        sds = np.array(self.learnt_sds or [0.0] * len(self.names))
+        applies = (sds > 0) & variable.is_outcome & bool(variable.visit)
+        return np.asarray(np.divide(1, sds**2, out=np.zeros(len(sds)), where=applies))
 
     def given(self, covariates: Mapping[int, Floats]) -> Floats:
         """Return the predictors at these values of the incomplete covariates, each (..., subjects)."""

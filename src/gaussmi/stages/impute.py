@@ -166,18 +166,29 @@ class Imputing:
                 by_group.append(self._imputer(group).impute(self.problems[g], gaussian, pilots[g], wanted, rng))
             for index, draws in zip(wanted, zip(*by_group, strict=True), strict=True):
                 if index + 1 in numbers:
-                    yield self._given_events(index + 1, draws, self._rng("events", index + 1))
+                    yield self._given_events(index + 1, draws)
 
     def _table_of(self, number: int, draws: Draws) -> Floats:
         return self.within_the_rules(self.recorded(self.on_data_scale(self.cut(number, draws))))
 
-    def _given_events(self, number: int, draws: Draws, rng: np.random.Generator) -> Draws:
+    def _given_events(self, number: int, draws: Draws, stage: str = "events") -> Draws:
         """Return draws that agree with the known deaths and composite events, and that hold the unknown ones."""
-        if self.panel.risks is None or METHODS[self.plan.method].follows_its_paper:
+        panel = self.panel
+        if METHODS[self.plan.method].follows_its_paper:
             return draws
-        from gaussmi.imputation.unseen_events.with_events import with_events  # other studies' jobs are spared SciPy
+        # Each is imported here, so that other studies' jobs are spared SciPy.
+        if panel.absorption:
+            from gaussmi.imputation.unseen_events.absorption import with_absorption
 
-        return with_events(self.panel, self.plan.groups, draws, partial(self._table_of, number), rng)
+            table = self._table_of(number, draws)
+            draws = with_absorption(panel, self.plan.groups, draws, table, self._rng(f"{stage}: absorption", number))
+        if panel.risks:
+            from gaussmi.imputation.unseen_events.with_events import with_events
+
+            draws = with_events(
+                panel, self.plan.groups, draws, partial(self._table_of, number), self._rng(stage, number)
+            )
+        return draws
 
     def given_reference(self, departure: ReferenceBased, number: int, draws: Draws, values: Floats) -> Draws:
         """Return the draws with the unknown events as a scenario has them. `values` is its table."""
@@ -204,7 +215,7 @@ class Imputing:
             rng = self._rng("bias_check", g, numbers[0])
             by_group.append(step(problem, with_fewer, gaussians[g] if gaussians else None, pilots[g], numbers, rng))
         return [
-            thinned.back_convert(k, thinned._given_events(k, draws, self._rng("events again", k)))
+            thinned.back_convert(k, thinned._given_events(k, draws, "events again"))
             for k, draws in zip(numbers, zip(*by_group, strict=True), strict=True)
         ]
 

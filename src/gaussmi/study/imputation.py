@@ -114,6 +114,14 @@ class Imputation(Section):
     """With `data.weights`: the columns whose slopes may differ with the weight in the imputation model, or `[]` for
     none. By default those that the analyses use, as far as the number of subjects allows.
     """
+    shrink: list[Name] | None = None
+    """In a trial with visits: the baseline covariates whose slopes in the imputation model get a prior that is learnt
+    from the data, or `[]` for none. By default all but the arm, and those that an analysis has in a product.
+    """
+    absorbing_hazard: bool = True
+    """Whether an absorbing level is imputed after follow-up by a hazard of its own. With `false` it is the end of the
+    outcome's latent scale, and no more.
+    """
     bias_check: bool | None = None
     """Whether to measure the bias of `latent`, `fcs` and `dual`, by hiding more values and imputing again. By default
     it is on, except in simulations.

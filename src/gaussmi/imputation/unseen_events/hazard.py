@@ -6,15 +6,17 @@ u is an outcome's normal score, and 0 before the first visit. w holds the period
 covariates, being off treatment, the log of the step's length, and the cluster.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.risks import Risks
 from gaussmi.imputation.samplers.regressions.coefficient_priors import SLOPE_PRECISION
 from gaussmi.imputation.samplers.regressions.ordered_regression import draw_ordered
+from gaussmi.numerics.ranks import mid_ranks
 
 # Prior SDs, in log odds. Events are few, and a loose prior on every term would scatter small hazards, which raises
 # their mean. So only the arm and the last outcome are left vague.
@@ -25,6 +27,15 @@ MANY_COVARIATES = 4  # past this many, their priors shrink so that the total pri
 MOST_PERIODS = 8  # with more visits, neighbours share an intercept
 MOST_CLUSTERS = 100  # that each have an effect; among more, what one shares adds little to the variance
 MOST_QUIET_STEPS = 40_000  # with no event. More are sampled and weighted, since the events hold the information
+
+
+def normal_scale(values: Floats) -> Callable[[Floats], Floats]:
+    """Return the function that gives normal scores, by the ranks among these values of every visit. NaN becomes 0."""
+    present = values[~np.isnan(values)]
+    distinct, places = np.unique(present, return_index=True)
+    scores = ndtri(mid_ranks(present))
+    at_distinct = (scores[places] - scores.mean()) / (scores.std() or 1)
+    return lambda table: np.nan_to_num(np.interp(table, distinct, at_distinct))
 
 
 def _dummies(codes: Ints, n_codes: int) -> Floats:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.panel import Group, Panel
@@ -16,25 +15,16 @@ from gaussmi.core.risks import Risks
 from gaussmi.imputation.imputer import Draw
 from gaussmi.imputation.sensitivity.departure import ReferenceBased
 from gaussmi.imputation.unseen_events.event_model import EventModel
+from gaussmi.imputation.unseen_events.hazard import normal_scale
 from gaussmi.imputation.unseen_events.known_fates import shifts_of_scores, with_shifts
-from gaussmi.numerics.ranks import mid_ranks
 
 Draws = tuple[Draw, ...]
-
-
-def _normal_scale(values: Floats) -> Callable[[Floats], Floats]:
-    """Return the function that gives normal scores, by the ranks among these values of every visit. NaN becomes 0."""
-    present = values[~np.isnan(values)]
-    distinct, places = np.unique(present, return_index=True)
-    scores = ndtri(mid_ranks(present))
-    at_distinct = (scores[places] - scores.mean()) / (scores.std() or 1)
-    return lambda table: np.nan_to_num(np.interp(table, distinct, at_distinct))
 
 
 def _scores(panel: Panel, at_random: Floats, table: Floats) -> list[Floats]:
     """Return each outcome's normal scores in a table, on the scale of the table that was completed at random."""
     outcomes = [series.places for series in panel.series if series.is_outcome]
-    return [_normal_scale(at_random[:, places])(table[:, places]) for places in outcomes]
+    return [normal_scale(at_random[:, places])(table[:, places]) for places in outcomes]
 
 
 def _holding(draws: Draws, groups: Sequence[Group], events: Risks, subjects: Bools) -> Draws:

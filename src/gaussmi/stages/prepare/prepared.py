@@ -116,7 +116,7 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     chosen_arm = choose_arm(study, dataset)
     arm = chosen_arm.name
     panel = with_risks(panel, study, dataset, arm)
-    choices = [*column_choices(study.data, dataset), chosen_arm.choice, *follow_up_choices(dataset)]
+    choices = [*column_choices(study.data, dataset), chosen_arm.choice, *follow_up_choices(dataset, panel)]
     check_scale_keys(study.imputation, dataset)
     candidates = {method: candidate_samplers(study, dataset, method) for method in study.imputation.methods}
 

@@ -18,6 +18,7 @@ from gaussmi.imputation.moments import location_and_scale
 from gaussmi.imputation.problem import Predictors, Problem
 from gaussmi.imputation.samplers.chained.count_table import CountTable, tally
 from gaussmi.imputation.samplers.chained.propensity import Propensities
+from gaussmi.imputation.samplers.regressions.coefficient_priors import logistic_penalty
 from gaussmi.imputation.samplers.regressions.level_coding import level_coding
 from gaussmi.imputation.samplers.regressions.linear_regression import draw_linear
 from gaussmi.imputation.samplers.regressions.nominal_regression import draw_nominal, nominal_log_probabilities
@@ -35,11 +36,14 @@ class RightSide:
 
     predictors: Floats  # (subjects, columns), uncorrelated and standardized, with no intercept
     responses: tuple[int, ...]
+    to_raw_slopes: Floats  # turns the slopes of those columns into those of the predictors as they came
 
     @classmethod
     def of(cls, predictors: Predictors) -> "RightSide":
-        with_intercept = Standardizer.whitening(predictors.values)(predictors.values)
-        return cls(with_intercept[:, 1:], predictors.responses)
+        standardizer = Standardizer.whitening(predictors.values)
+        with_intercept = standardizer(predictors.values)
+        to_raw = standardizer.on_raw_scale(np.eye(with_intercept.shape[1]), len(predictors.names))
+        return cls(with_intercept[:, 1:], predictors.responses, to_raw[1:, 1:])
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,10 @@ class Chains:
         self.right_sides = [RightSide.of(problem.predictors)]
         if problem.propensity:
             self.right_sides.append(RightSide.of(problem.propensity))
+        self.penalties = [
+            logistic_penalty(self.right_sides[0].to_raw_slopes, problem.predictors.learnt_precisions(variable))
+            for variable in problem.variables
+        ]
         in_use = sorted(set(self.targets).union(*(side.responses for side in self.right_sides)))
         self.codings = {
             j: level_coding(problem.variables[j], self.observed[j], as_score=problem.ordinal_as_scores)
@@ -174,7 +182,8 @@ class Chains:
 
     def _draw_ordered(self, j: int, regression: Regression) -> Ints:
         """Cut x'beta plus a logistic error. That score is kept, so that a scenario can shift it and cut again."""
-        model = draw_ordered(regression.design, self._level_counts(j, regression), self.modes.get(j), self.rng)
+        counts = self._level_counts(j, regression)
+        model = draw_ordered(regression.design, counts, self.modes.get(j), self.rng, self.penalties[j])
         self.modes[j] = model.mode
         of_rows = (regression.design @ model.slopes[..., None])[..., 0]
         predictor = np.take_along_axis(of_rows, regression.missing, 1)

@@ -117,12 +117,12 @@ class SequentialChains:
         is_due = self.sweeps % PROPENSITY_EVERY == 0
         return self.propensities.with_inverse(int(self.order[j]), design, propensity_design, counts, redraw=is_due)
 
-    def _regress_levels(self, j: int, design: Floats, counted: Bools) -> Floats:
+    def _regress_levels(self, j: int, design: Floats, counted: Bools, penalty: Floats | None) -> Floats:
         """Draw variable j's thresholds and linear predictor, and return its slopes."""
         used = np.asarray(counted.any(0))
         is_at_level = self.values[:, used, j, None] == np.arange(self.variables[j].n_levels)
         counts = (is_at_level & counted[:, used, None]).astype(float)
-        model = draw_ordered(design[:, used], counts, self.modes.get(j), self.rng)
+        model = draw_ordered(design[:, used], counts, self.modes.get(j), self.rng, penalty)
         self.modes[j] = model.mode
         self.edges[:, j, 1 : self.variables[j].n_levels] = model.thresholds
         self.predictor[..., j] = (design @ model.slopes[..., None])[..., 0]
@@ -143,7 +143,7 @@ class SequentialChains:
         if self.is_continuous[j]:
             slopes = self._regress_number(j, design, counted)
         else:
-            slopes = self._regress_levels(j, design, counted)
+            slopes = self._regress_levels(j, design, counted, self.layout.penalty(j, mapping))
         # The inverse propensity's slope is left out, so that term stays as it is while candidates are weighed.
         self.slopes[:, :n_features, j] = slopes[:, :n_columns] @ mapping
 

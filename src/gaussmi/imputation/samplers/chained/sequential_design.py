@@ -16,6 +16,7 @@ from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.panel import Variable, inner_levels
 from gaussmi.imputation.problem import Problem
 from gaussmi.imputation.samplers.innovations import innovation_map, predicted
+from gaussmi.imputation.samplers.regressions.coefficient_priors import logistic_penalty
 from gaussmi.imputation.samplers.regressions.level_coding import level_coding
 from gaussmi.numerics.standardize import Standardizer
 
@@ -81,6 +82,12 @@ class FeatureLayout:
             of_predictors = slice(self.n_leading - 1)
             mapping[of_predictors] -= np.linalg.pinv(constraints) @ constraints @ mapping[of_predictors]
         return mapping
+
+    def penalty(self, j: int, mapping: Floats) -> Floats | None:
+        """Return what the learnt priors add to the precision of the predictors' slopes in variable j's design."""
+        of_predictors = slice(self.n_leading - 1)
+        to_raw_slopes = self.to_raw_slopes @ mapping[of_predictors, 1 : self.n_leading].T
+        return logistic_penalty(to_raw_slopes, self.predictors.learnt_precisions(self.variables[j]))
 
     def part_of_design(self, design: Floats, j: int) -> Floats:
         """Return variable j's columns of a later variable's design, which has no intercept."""

@@ -81,7 +81,7 @@ class ProbitModel:
             n_levels=n_levels,
             anchors=_anchors(problem.level_counts[variables], n_levels),
             prior=prior,
-            penalties=_other_visit_penalties(problem, variables, scaling, len(prior)),
+            penalties=_slope_penalties(problem, variables, scaling, len(prior)),
         )
 
 
@@ -123,20 +123,20 @@ def _prior_products(scaling: Scaling, n_factors: int) -> Floats:
     return products
 
 
-def _other_visit_penalties(problem: Problem, variables: Ints, scaling: Scaling, size: int) -> Floats | None:
-    """Return for each column the matrix Q with a Q a' = sum (b_k / 0.5)^2, as (columns, size, size).
+def _slope_penalties(problem: Problem, variables: Ints, scaling: Scaling, size: int) -> Floats | None:
+    """Return for each column the matrix Q with a Q a' = sum (b_k / s_k)^2, as (columns, size, size).
 
-    The sum is over the predictors that act at other visits alone. b_k is the coefficient of one in the regression a,
-    for a unit of the predictor as it came.
+    b_k is the coefficient of predictor k in the regression a, for a unit of the predictor as it came. The sum is over
+    those that act at other visits alone, for which s_k is 0.5, and those whose s_k was learnt from the data.
     """
     predictors = problem.predictors
-    if not predictors.acts_at:
+    if not predictors.acts_at and not predictors.learnt_sds:
         return None
     picks_coefficients = np.eye(scaling.n_coefficients, size)
     gives_raw_slopes = scaling.standardizer.on_raw_scale(picks_coefficients, len(predictors.names))[1:]
     penalties = []
     for j in variables:
-        of_other_visits = predictors.not_acting_at(problem.variables[j].visit)
-        root = gives_raw_slopes[of_other_visits] / OTHER_VISIT_PRIOR_SD
-        penalties.append(root.T @ root)
+        precisions = predictors.learnt_precisions(problem.variables[j])
+        precisions[predictors.not_acting_at(problem.variables[j].visit)] = OTHER_VISIT_PRIOR_SD**-2
+        penalties.append(gives_raw_slopes.T * precisions @ gives_raw_slopes)
     return np.array(penalties)

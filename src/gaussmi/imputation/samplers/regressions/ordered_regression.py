@@ -40,7 +40,8 @@ class OrderedPosterior:
     approximation in its sparse levels would pass to the well determined thresholds.
     """
 
-    def __init__(self, design: Floats, counts: Floats):
+    def __init__(self, design: Floats, counts: Floats, penalty: Floats | None = None):
+        """`penalty` is added to the prior precision of the first slopes."""
         self.design = design
         self.counts = counts
         self.n_cuts = counts.shape[2] - 1
@@ -51,8 +52,10 @@ class OrderedPosterior:
         self.just_below = counts[..., :-1]
         self.beside = counts[..., :-1] + counts[..., 1:]
         self.in_gaps = counts[..., 1:-1].sum(1) + GAP_PSEUDO_COUNT  # (chains, gaps)
-        self.precision = np.array([INTERCEPT_PRECISION] * self.n_cuts + [SLOPE_PRECISION] * self.n_slopes)
-        self.prior_information = np.diag(self.precision)
+        self.prior_information = np.diag([INTERCEPT_PRECISION] * self.n_cuts + [SLOPE_PRECISION] * self.n_slopes)
+        if penalty is not None:
+            penalized = slice(self.n_cuts, self.n_cuts + len(penalty))
+            self.prior_information[penalized, penalized] += penalty
         self.to_gaps = np.diff(np.eye(self.n_cuts), axis=0)  # gaps = to_gaps @ thresholds
 
     def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +84,7 @@ class OrderedPosterior:
             gap_information = gap_gradient * (1 + r)
             gradient[:, :n_cuts] += gap_gradient @ self.to_gaps
             information[:, :n_cuts, :n_cuts] += self.to_gaps.T * gap_information[:, None] @ self.to_gaps
-        return gradient - self.precision * point, information + self.prior_information
+        return gradient - point @ self.prior_information, information + self.prior_information
 
     def mode(self, start: Floats | None) -> tuple[Floats, Floats]:
         """Return the mode and its covariance. With no `start`, the search begins at the levels' shares."""
@@ -129,13 +132,15 @@ class OrderedPosterior:
 
         log_gaps = free[..., 1 : self.n_cuts]  # whose sum is also the log Jacobian of `from_free`
         of_gaps = (self.in_gaps * np.log(-np.expm1(-np.exp(log_gaps))) + log_gaps).sum(-1)
-        log_prior = -(point**2 @ self.precision) / 2
+        log_prior = -(point @ self.prior_information * point).sum(-1) / 2
         return np.asarray(of_regressions + of_gaps + log_prior)
 
 
-def draw_ordered(design: Floats, counts: Floats, start: Floats | None, rng: np.random.Generator) -> OrderedDraw:
+def draw_ordered(
+    design: Floats, counts: Floats, start: Floats | None, rng: np.random.Generator, penalty: Floats | None = None
+) -> OrderedDraw:
     """Draw each chain's thresholds and slopes. `start` is an earlier draw's mode, if there is one."""
-    posterior = OrderedPosterior(design, counts)
+    posterior = OrderedPosterior(design, counts, penalty)
     mode, covariance = posterior.mode(start)
     free_mode, free_covariance = posterior.as_free(mode, covariance)
     drawn = posterior.from_free(draw_near_mode(free_mode, free_covariance, posterior.log_density, rng))

@@ -12,6 +12,7 @@ from gaussmi.core.errors import counted
 from gaussmi.core.events import Event, note, warning
 from gaussmi.core.panel import Panel
 from gaussmi.core.risks import Risks
+from gaussmi.imputation.absorbing import unknown_fates
 from gaussmi.numerics.ranks import standardized_ranks
 from gaussmi.numerics.standardize import Standardizer
 from gaussmi.stages.prepare.plan.context_terms import off_treatment
@@ -59,14 +60,20 @@ def _log_steps(dataset: Dataset) -> Floats:
     return np.concatenate([[0], np.log(steps) - np.log(steps).mean()])
 
 
+def _has_unknown_fates(panel: Panel) -> bool:
+    return any(series.has_own_hazard and unknown_fates(panel, series).any() for series in panel.series)
+
+
 def with_risks(panel: Panel, study: Study, dataset: Dataset, arm: str | None) -> Panel:
-    """Add what the hazards need, if there are composite events, or deaths that are not all known."""
+    """Add what the hazards need, if there are composite events, or deaths or absorptions that are not all known."""
     composites = {
         event.name: _first_visits(event.affected)
         for event in dataset.intercurrent
         if event.strategy == "composite" and event.affected.any()
     }
-    if not composites and not dataset.has_unknown_deaths:
+    has_events = bool(composites) or dataset.has_unknown_deaths
+    has_absorption = study.imputation.absorbing_hazard and _has_unknown_fates(panel)
+    if not has_events and not has_absorption:
         return panel
     sampling = dataset.sampling
     risks = Risks(
@@ -79,7 +86,7 @@ def with_risks(panel: Panel, study: Study, dataset: Dataset, arm: str | None) ->
         is_off_treatment=off_treatment(dataset),
         log_steps=_log_steps(dataset),
     )
-    return replace(panel, risks=risks)
+    return replace(panel, risks=risks if has_events else None, absorption=risks if has_absorption else None)
 
 
 def _kinds(dataset: Dataset) -> Iterator[tuple[str, Ints, bool]]:
@@ -160,8 +167,15 @@ def follow_up_events(study: Study, dataset: Dataset, panel: Panel) -> list[Event
     return list(_consequences(study, dataset, panel)) if dataset.has_unknown_events else []
 
 
-def follow_up_choices(dataset: Dataset) -> Iterator[Choice]:
-    """Yield how long each kind of event is taken to be known, if the study does not say."""
+def follow_up_choices(dataset: Dataset, panel: Panel) -> Iterator[Choice]:
+    """Yield how an unknown absorption is imputed, and how long each kind of event is known by default."""
+    if panel.absorption:
+        yield Choice(
+            choice="an absorbing level after follow-up",
+            value="by a hazard of its own",
+            reason="death seldom follows the last level as closely as the other levels do",
+            key="imputation.absorbing_hazard",
+        )
     if not dataset.time or dataset.followed is not None:
         return
     for words, _, is_level in _kinds(dataset):

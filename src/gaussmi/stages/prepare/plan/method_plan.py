@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from gaussmi.core.choices import Choice
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import listing
@@ -27,7 +29,7 @@ from gaussmi.stages.prepare.plan.response_scales import NAMED, ResponseScales, S
 from gaussmi.stages.prepare.plan.sampler_choice import Candidates, choose_sampler, needs_of_group, needs_of_study
 from gaussmi.stages.prepare.plan.scales import ScalePlanner
 from gaussmi.stages.prepare.plan.undetermined import without_undetermined
-from gaussmi.stages.prepare.plan.variable_roles import in_logarithms, incomplete_covariates, roles_of
+from gaussmi.stages.prepare.plan.variable_roles import in_logarithms, incomplete_covariates, roles_of, shrunk_covariates
 from gaussmi.stages.prepare.plan.visit_times import choice_of_times, visit_times
 from gaussmi.stages.prepare.plan.weight_products import (
     WeightProducts,
@@ -222,6 +224,16 @@ class MethodPlanner:
             yield Choice(choice="imputed as predictors", value=covariates, reason=reason, key=key)
         yield from cluster_choices(self.study, self.dataset, predictors, self.arm)
         yield from weight_choices(self.study, self._wanted_by_weight(builder), builder.by_weight)
+        if predictors.learnt_sds:
+            scaled = np.array(predictors.learnt_sds) * predictors.values.std(0)
+            yield Choice(
+                choice="prior SDs of the covariates' slopes",
+                value=listing(
+                    [f"{name} {sd:.2f}" for name, sd in zip(predictors.names, scaled, strict=True) if sd], MOST_LISTED
+                ),
+                reason="they are learnt from the later visits, in residual SDs for an SD of the covariate",
+                key="imputation.shrink",
+            )
         if builder.left_out:
             reason = "no observed outcome shows their effect"
             yield Choice(choice="predictors left out", value=listing(sorted(builder.left_out)), reason=reason, key=key)
@@ -273,6 +285,9 @@ class MethodPlanner:
             predictors, _ = builder.build()
         if self.candidates.is_serial:
             predictors = self._for_serial_sampler(predictors)
+        elif self.dataset.time and not METHODS[self.method].follows_its_paper:
+            builder = replace(builder, shrunk=shrunk_covariates(self.study, self.dataset, builder.formulas, self.arm))
+            predictors = builder.build()[0] if builder.shrunk else predictors
 
         is_serial = self.candidates.is_serial
         planner = ScalePlanner(self.study.imputation, self.dataset, self.panel, predictors, shapes, is_serial)

@@ -10,13 +10,14 @@ from gaussmi.analysis.formulas.recipes import open_terms
 from gaussmi.analysis.formulas.syntax import Formula
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Dataset
-from gaussmi.core.expression import Expression, inputs_of, value_of
+from gaussmi.core.expression import Expression, inputs_of, nodes, value_of
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.problem import Predictors
 from gaussmi.numerics.rows import independent_columns
 from gaussmi.stages.prepare.plan.cluster_terms import arm_within_clusters, clusters_of, other_groups_terms
 from gaussmi.stages.prepare.plan.context_terms import PredictorTerm, fate_terms, sampling_terms, status_terms
 from gaussmi.stages.prepare.plan.normal_score_terms import NormalScore
+from gaussmi.stages.prepare.plan.nuisance_slopes import prior_sds
 from gaussmi.stages.prepare.plan.variable_roles import Roles
 from gaussmi.stages.prepare.plan.weight_products import WeightProducts
 
@@ -89,6 +90,7 @@ class PredictorBuilder:
     normal_scores: tuple[NormalScore, ...] = ()  # of covariates, as further predictors
     by: str | None = None  # the column whose levels are imputed apart, once that is decided
     by_weight: WeightProducts = field(default_factory=WeightProducts)
+    shrunk: frozenset[str] = frozenset()  # the covariates whose slopes get a learnt prior
 
     def _complete_terms(self, dataset: Dataset) -> Iterator[PredictorTerm]:
         """Yield the terms that are known for everyone. Each is evaluated once for each profile of covariates."""
@@ -185,6 +187,22 @@ class PredictorBuilder:
         is_constant = np.ptp(self.panel.values, axis=0) == 0  # never, if a cell is empty
         return tuple(j for j in places if not is_constant[j])
 
+    def _is_shrunk(self, candidate: Candidate) -> bool:
+        """Return whether it is a function of the `shrunk` covariates alone."""
+        sources = candidate.term.sources
+        if candidate.recipe and not any(node[0] == "data" for node in nodes(candidate.recipe)):
+            sources = frozenset(self.panel.variables[j].column for j in inputs_of(candidate.recipe))
+        return bool(sources) and sources <= self.shrunk
+
+    def _learnt_sds(self, kept: list[Candidate], values: Floats) -> tuple[float, ...]:
+        places = np.flatnonzero([self._is_shrunk(candidate) for candidate in kept])
+        found = prior_sds(self.panel, values, places) if len(places) else None
+        if found is None:
+            return ()
+        sds = np.zeros(len(kept))
+        sds[places] = found
+        return tuple(float(f"{sd:.3g}") for sd in sds)  # the same on every processor
+
     def build(self) -> tuple[Predictors, list[str]]:
         """Return the predictors, and the terms that added nothing to those before them."""
         dataset = self.original
@@ -206,6 +224,7 @@ class PredictorBuilder:
             arm_within_clusters=arm_within_clusters(dataset, self.arm, self.by),
             of_cluster=self._places_of(dataset.cluster_columns),
             time_varying=time_varying,
+            learnt_sds=self._learnt_sds(kept, design[:, columns]),
         )
         kept_terms = {candidate.term.name for candidate in kept}
         redundant = [candidate.term.name for candidate in candidates if candidate.term.name not in kept_terms]

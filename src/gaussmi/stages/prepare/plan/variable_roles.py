@@ -76,6 +76,19 @@ def beyond_linear(formulas: Sequence[Formula], dataset: Dataset, free: set[str |
     return found
 
 
+def shrunk_covariates(study: Study, dataset: Dataset, formulas: Sequence[Formula], arm: str | None) -> frozenset[str]:
+    """Return the baseline covariates that are a nuisance. With no arm, or in a product, one may be the question."""
+    at_baseline = {one.name for one in dataset.covariates if one.values.shape == (dataset.n_subjects, 1)}
+    if study.imputation.shrink is not None:
+        for name in sorted(set(study.imputation.shrink) - (at_baseline - {arm})):
+            raise InputError(f"imputation.shrink: '{name}' is not a baseline covariate other than the arm. Remove it.")
+        return frozenset(study.imputation.shrink)
+    if arm is None or dataset.sampling:
+        return frozenset()
+    in_products = {name for name, _, partners in _uses(formulas) if partners}
+    return frozenset(at_baseline - in_products - {arm})
+
+
 def _columns_of(formulas: Sequence[Formula]) -> set[str]:
     return {name for formula in formulas for name in formula.columns}
 
