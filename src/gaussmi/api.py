@@ -15,10 +15,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from gaussmi.analysis.pooling.foreign import as_fit
-from gaussmi.analysis.pooling.terms import STATISTICS, pool_fits
+from gaussmi.analysis.pooling.term_rows import STATISTICS
+from gaussmi.analysis.pooling.terms import HYPOTHESIS, pool_fits
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import Event
+from gaussmi.core.inference import USUAL
 from gaussmi.core.model_fit import Fit
 from gaussmi.imputation.methods import keeps_levels
 from gaussmi.intake.read_dataset import read_dataset
@@ -38,7 +40,8 @@ from gaussmi.stages.prepare.plan.arms import shown_arms
 from gaussmi.stages.prepare.prepared import Prepared, prepare
 from gaussmi.stages.refit import ROLES, fit_frames, fit_imputations, roles_of_columns
 from gaussmi.stages.results import Results, ResultTable
-from gaussmi.study.documents import overlay
+from gaussmi.study.analyses import AnalysisEntry
+from gaussmi.study.documents import Document, overlay, validate
 from gaussmi.study.loading import StudySource, as_document, load_study, study_from
 from gaussmi.study.schema import Study
 
@@ -58,6 +61,23 @@ def _announce(events: Iterable[Event]) -> None:
     for event in events:
         if event.level == "warning":
             LOGGER.warning("%s", event.sentence())
+
+
+def _is_report(path: Path) -> bool:
+    if path.suffix.casefold() == ".docx":
+        from gaussmi.outputs.report.word_file import is_ours
+
+        return is_ours(path)
+    return path.is_file() and REPORT_MARK in path.read_bytes()[:1000]
+
+
+class _Summary(pd.DataFrame):
+    """A DataFrame that prints its estimates, which pandas would leave out of a narrow terminal."""
+
+    def __repr__(self) -> str:
+        if "term" not in self or "method" not in self:
+            return super().__repr__()
+        return str(self.drop(columns=["method", "term"]).to_string(index=False, float_format="{:.3g}".format))
 
 
 class Imputations:
@@ -146,9 +166,9 @@ class Result:
             pooled = findings.pooled(analysis)
             for effect in findings.main(analysis):
                 numbers = (*effect.values(pooled), effect.p_value(pooled))
-                rows.append((analysis.name, effect.words, effect.unit, *numbers, findings.primary, effect.term))
+                rows.append((analysis.name, effect.words, effect.unit, *numbers, findings.leading, effect.term))
         numeric = ("estimate", "conf_low", "conf_high", "p_value")
-        return _frame(ResultTable(("analysis", "effect", "measure", *numeric, "method", "term"), rows))
+        return _Summary(rows, columns=["analysis", "effect", "measure", *numeric, "method", "term"])
 
     def plot(self, kind: str = "forest") -> "Figure":
         """Return a Matplotlib figure: `forest`, `missingness`, `trajectories`, `tipping` or `chains`."""
@@ -158,13 +178,16 @@ class Result:
         return drawn
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
-        """Write the pipeline's report, and return its path. It replaces no file but an earlier report."""
-        from gaussmi.outputs.report.study_report import write_report
+        """Write the pipeline's report, or its Word file if the name ends in `.docx`, and return the path.
+
+        It replaces no file but an earlier report.
+        """
+        from gaussmi.outputs.report.study_report import write_for_word, write_report
 
         target = Path(path)
-        if target.exists() and (not target.is_file() or REPORT_MARK not in target.read_bytes()[:1000]):
+        if target.exists() and not _is_report(target):
             raise InputError(f"{target}: exists, and is not a report of gaussmi's. Choose another name.")
-        write_report(target, self._inputs)
+        (write_for_word if target.suffix.casefold() == ".docx" else write_report)(target, self._inputs)
         return target
 
     @cached_property
@@ -302,21 +325,26 @@ def fit(imputations: Imputations | Iterable[pd.DataFrame], formula: str | None =
     return Fits(fits)
 
 
-def pool(fits: Iterable[Any], *, complete_df: float | None = None) -> pd.DataFrame:
+def pool(fits: Iterable[Any], *, complete_df: float | None = None, confidence: float | None = None) -> pd.DataFrame:
     """Pool by Rubin's rules, and return `term` and the statistics of pooled.csv.
 
     `fits` come from `gaussmi.fit`, or are statsmodels results of one model, one for each data set.
-    `complete_df` replaces the complete-data degrees of freedom. A failed fit is never pooled silently:
-    it is logged as a warning, and listed in the table's `attrs["events"]`.
+    `complete_df` replaces the complete-data degrees of freedom, and `confidence` the level of the intervals.
+    A failed fit is never pooled silently: it is logged as a warning, and listed in `attrs["events"]`.
     """
     own = [one if isinstance(one, Fit) else as_fit(one, complete_df) for one in fits]
     if len(own) < 2:
         raise InputError("Pooling needs the fits of at least two completed data sets.")
     if complete_df is not None:
         own = [replace(one, df=complete_df, term_df=None, exact_df=False) for one in own]
-    pooled = pool_fits(own)
+    inference = own[0].inference or USUAL
+    if confidence is not None:
+        checked = validate(AnalysisEntry, Document({"model": "proportions", "confidence": confidence}, "pool"))
+        inference = replace(inference, confidence=checked.confidence)
+    pooled = pool_fits(own, inference=inference)
     _announce(pooled.events)
     table = pd.DataFrame(np.asarray(pooled.table), columns=list(STATISTICS))
     table.insert(0, "term", list(pooled.terms))
+    table[list(HYPOTHESIS)] = pd.DataFrame(map(pooled.hypothesis, range(len(table))))
     table.attrs["events"] = [event.sentence() for event in pooled.events]
     return table

@@ -62,11 +62,12 @@ def test_each_tail_of_a_score_is_that_of_the_data_before_deletion(shape, method)
     y, arm, frame = shaped_trial(shape)
     low, high = np.quantile(y[:, -1], [0.15, 0.7], method="lower")
     derive = {"low": f"y <= {low}", "high": f"y >= {high}"}
-    result = gaussmi.analyze(score_study(method, variables=derive, derive=derive), data=frame)
+    m = 2 * M  # since 72 gaps are judged, each against an SD that is itself estimated
+    result = gaussmi.analyze(score_study(method, m, variables=derive, derive=derive), data=frame)
 
     for name, is_met in (("low", y[:, -1] <= low), ("high", y[:, -1] >= high)):
         before_deletion = [is_met[arm == 0].mean(), is_met[arm == 1].mean()]
-        assert gap_in_sds(rows(result, method, name), before_deletion, M) < GAP_LIMIT
+        assert gap_in_sds(rows(result, method, name), before_deletion, m) < GAP_LIMIT
     imputed = imputed_cells(result, method).y
     if shape == "half points":
         assert "as normal" in said(result, "scale_chosen")

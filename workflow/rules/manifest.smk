@@ -4,6 +4,7 @@ rule manifest:
         results=rules.report.output if PLAN.kind == "study" else rules.simulation_report.output,
         tables=rules.pool.output if PLAN.kind == "study" else rules.score.output,
         data=PLAN.data_files,
+        documents=PLAN.documents,
         draws=expand("{source}/draws/{block}.npz", source=PLAN.models, block=PLAN.blocks),
     output:
         manifest="manifest.json",

@@ -3,6 +3,7 @@ rule pool:
     input:
         panel=PANEL,
         events="prepared/events.json",
+        inferences="prepared/inferences.json",
         tetrachoric="correlations/tetrachoric.json",
         designs=expand("prepared/designs/{name}.npz", name=PLAN.analyses),
         summaries=expand("{source}/summary.json", source=PLAN.methods),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -34,12 +34,13 @@ class Analysis:
     quadrature_points: int | None = None
     variables: tuple[str, ...] | None = None
     by: str | None = None
-    marginal: Mapping[str, str | None] | None = None
+    marginal: Mapping[str, Any] | None = None
     contrasts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     visits: tuple[str, ...] | None = None
     subgroup: str | None = None  # the derived column that stands for `where`
     strata: tuple[str, ...] | None = None
     weighted: str | None = None
+    interval: str = "wald"
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Margins:
     group: str
     labels: tuple[str, ...]
     reference: int
-    visit: int  # at which groups are compared
+    visits: tuple[int, ...]  # at which groups are compared
     fixed: Floats  # (groups, profiles, visits, terms)
 
 

@@ -71,11 +71,10 @@ def _execute(engine: Engine, plan: "RunPlan", folder: Path, table: str, executio
         if event.sentence() not in plan.warnings:
             _warn(event.sentence())
     if plan.kind == "study":
-        from gaussmi.outputs.report.findings import effect_sentence, headline_effects
+        from gaussmi.outputs.report.findings import last_line
         from gaussmi.pipeline.finished_run import FinishedRun
 
-        findings = FinishedRun(folder).findings
-        click.echo(" ".join(effect_sentence(findings, effect) for effect in headline_effects(findings)))
+        click.echo(last_line(FinishedRun(folder).findings))
     click.echo(f"Report: {folder / 'report.html'}\nTable:  {folder / table}")
 
 
@@ -91,7 +90,9 @@ def commands() -> None:
 @commands.command(cls=WithSnakemakeOptions)
 @click.argument("study", type=PATH, required=False)
 @click.option("--example", metavar="NAME", help="Run a shipped study; `gaussmi example` lists them.")
-@click.option("--export", multiple=True, type=click.Choice(["mice", "stata", "sas", "xlsx"]), help="Also write this.")
+@click.option(
+    "--export", multiple=True, type=click.Choice(["mice", "stata", "sas", "xlsx", "docx"]), help="Also write this."
+)
 @_workflow_options
 def run(study: Path | None, example: str | None, export: tuple[str, ...], out: Path | None, **settings: Any) -> None:
     """Impute, fit, pool and report. Options after `--` go to Snakemake."""

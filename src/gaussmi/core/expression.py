@@ -13,6 +13,7 @@ from gaussmi.core.arrays import Floats, Ints
 
 Expression = tuple[Any, ...]
 TIE = 1e-9  # 0.7 * 10 is not exactly 7, and a threshold must not depend on that
+CANCELLED = 1e-12  # of its terms: a sum this small is 0 but for rounding, as 7.3 - 7.6 + 0.3 is
 
 
 def _comparison(*signs: int) -> Callable[[Floats, Floats], Floats]:
@@ -21,6 +22,11 @@ def _comparison(*signs: int) -> Callable[[Floats, Floats], Floats]:
         return np.where(np.isfinite(a - b), np.isin(sign, signs), np.nan)
 
     return compare
+
+
+def _sum(a: Floats, b: Floats) -> Floats:
+    total = a + b
+    return np.asarray(total * (np.abs(total) >= CANCELLED * np.abs(a)) + 0.0)
 
 
 def _lag(values: Floats, steps: Floats) -> Floats:
@@ -41,8 +47,8 @@ CONDITIONS: dict[str, Callable[..., Floats]] = {
     "Not": lambda a: 1 - np.abs(np.sign(a)),
 }
 OPERATIONS: dict[str, Callable[..., Floats]] = {
-    "Add": np.add,
-    "Sub": np.subtract,
+    "Add": _sum,
+    "Sub": lambda a, b: _sum(a, -b),
     "Mult": np.multiply,
     "Div": np.divide,
     "Pow": np.power,
@@ -99,3 +105,13 @@ def for_subjects(node: Expression, rows: Ints) -> Expression:
     if node[0] == "data":
         return ("data", node[1][rows])
     return tuple(for_subjects(part, rows) if isinstance(part, tuple) else part for part in node)
+
+
+def where_known(node: Expression) -> Expression:
+    """Return a tree that turns inputs of 0 or NaN into 0 wherever all that the node reads is there."""
+    if node[0] in ("input", "constant"):
+        return node if node[0] == "input" else ("constant", 0.0)
+    if node[0] in ("lag", "first"):
+        return (node[0], where_known(node[1]), *node[2:])
+    first, *rest = (where_known(child) for child in node[1:] if isinstance(child, tuple))
+    return ("Add", first, rest[0]) if rest else first

@@ -17,3 +17,4 @@ STUDY_DEPTH = 20
 STUDY_NODES = 100_000  # with aliases expanded
 UNPACKED_BYTES = 2_000_000_000
 PACKING_RATIO = 500  # applies once a file unpacks to more than 50 MB
+OUTCOMES = 20  # that are repeated; each visit of each is a variable of the imputation model

@@ -8,6 +8,7 @@ import numpy as np
 from gaussmi.core.arrays import Floats
 from gaussmi.core.errors import listing
 from gaussmi.core.events import Event
+from gaussmi.core.inference import Inference
 from gaussmi.core.term import Term, TermKind
 
 __all__ = ["Fit", "TermKind", "failed_fit"]
@@ -32,6 +33,9 @@ class Fit:
     penalized: tuple[str, ...] = ()  # the terms that were taken from a fit with Firth's penalty
     chi_squares: Mapping[str, tuple[float, int]] = field(default_factory=dict)  # tests' statistics and their df
     meanings: tuple[Term, ...] = ()  # what each of `terms` names; none in a fit from another library
+    # For each rate or risk difference that is to have a score interval: (subjects and events, strata, groups).
+    counts: Mapping[str, Floats] = field(default_factory=dict)
+    inference: Inference | None = None  # of a fit that the library made, so that pooling it needs no second telling
 
     def __repr__(self) -> str:
         shown = listing((f"{term} {value:.3g}" for term, value in zip(self.terms, self.estimates, strict=True)), 4)

@@ -104,8 +104,13 @@ class Panel:
 
     @property
     def has_empty_cells(self) -> Bools:
-        """Which variables have an empty cell, whether or not it is to be imputed."""
-        return np.asarray(np.isnan(self.values).any(0))
+        """Which variables have an empty cell, whether or not it is to be imputed, and are not unscheduled."""
+        return np.asarray(np.isnan(self.values).any(0) & ~self.is_unscheduled)
+
+    @property
+    def is_unscheduled(self) -> Bools:
+        """Which variables nobody was to have, as when one outcome of several is measured at only some visits."""
+        return np.asarray(self.skip.all(0))
 
     @property
     def series(self) -> list[Series]:

@@ -27,9 +27,9 @@ class Sampling:
 
     @property
     def df(self) -> float:
-        """The design's degrees of freedom: units minus strata."""
-        n_strata = self.stratum.max() + 1
-        return float(len(self.stratum) - n_strata)
+        """The design's degrees of freedom: units minus strata, of those that have any of these subjects' weight."""
+        units = np.unique(self.unit[self.weight > 0])
+        return float(max(len(units) - len(np.unique(self.stratum[units])), 1))
 
     def take(self, rows: Ints) -> "Sampling":
         """Return the sampling of some subjects. A unit that has none of them stays, with totals of zero."""
@@ -42,10 +42,13 @@ class Sampling:
         return totals
 
     def deviations(self, totals: Floats) -> Floats:
-        """Return sqrt(n_h / (n_h - 1)) (t_hu - mean_h), (units, quantities), whose cross-product is the variance."""
+        """Return sqrt(n_h / (n_h - 1)) (t_hu - mean_h), (units, quantities), whose cross-product is the variance.
+
+        A stratum of one unit has no mean of its own, so that unit's total is measured from the mean of all.
+        """
         n_units = np.bincount(self.stratum)[:, None]
         stratum_totals = np.zeros((len(n_units), totals.shape[1]))
         np.add.at(stratum_totals, self.stratum, totals)
-        stratum_means = stratum_totals / n_units
-        inflation = np.sqrt(n_units / (n_units - 1))
+        stratum_means = np.where(n_units > 1, stratum_totals / n_units, totals.mean(0))
+        inflation = np.sqrt(n_units / np.maximum(n_units - 1, 1))
         return np.asarray((totals - stratum_means[self.stratum]) * inflation[self.stratum])

@@ -53,6 +53,7 @@ class TermFactor:
     form: FactorForm
     level: str | None = None
     basis_column: int | None = None  # of a polynomial or spline
+    reference: str | None = None  # the first level among those fitted, for `versus_first`
 
     @property
     def name(self) -> str:

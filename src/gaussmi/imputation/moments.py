@@ -44,6 +44,12 @@ def location_and_scale(values: Floats, chosen: Bools) -> tuple[Floats, Floats]:
     return centre, scale
 
 
+def column_means(values: Floats) -> Floats:
+    """Return the mean of each column's observed cells, or NaN if it has none."""
+    n_seen = (~np.isnan(values)).sum(0)
+    return np.asarray(np.nansum(values, axis=0) / np.where(n_seen > 0, n_seen, np.nan))
+
+
 def pairwise_correlation(values: Floats) -> tuple[Floats, Floats]:
     """Return Pearson correlations from pairwise complete rows, and the numbers of such rows.
 
@@ -52,9 +58,7 @@ def pairwise_correlation(values: Floats) -> tuple[Floats, Floats]:
     """
     is_seen = ~np.isnan(values)
     seen = is_seen.astype(float)
-    filled = np.where(is_seen, values, 0)
-    column_means = filled.sum(0) / np.maximum(seen.sum(0), 1)
-    centred = np.where(is_seen, filled - column_means, 0)  # so that the differences below lose no digits
+    centred = np.where(is_seen, values - column_means(values), 0)  # so that the differences below lose no digits
     pairs = seen.T @ seen
     # The entry (a, b) of a mean or a variance is that of variable a, among the subjects who also have b.
     with np.errstate(divide="ignore", invalid="ignore"):

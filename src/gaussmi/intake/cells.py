@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaussmi.core import limits
-from gaussmi.core.arrays import Bools, Floats
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import POINT_NUMBER, label_gist, label_key, number_text
 from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import Event, note
@@ -76,6 +76,11 @@ class Cells:
             codes += [*self.data.not_applicable, *self.data.terminal]
         usual = MISSING - {level.casefold() for level in self.data.levels_of(column.name) or ()}
         return np.asarray(self.among(column, codes) | [text.casefold() in usual for text in column.texts])
+
+    def count_outcomes(self) -> Ints:
+        """Return how many of the outcomes each row has."""
+        outcomes = [self.table.columns[name] for name in self.data.outcomes]
+        return np.asarray(np.sum([~self.is_missing(outcome)[outcome.codes] for outcome in outcomes], axis=0))
 
     def _decimal(self, column: RawColumn, texts: list[str]) -> str:
         """Return the column's decimal mark, or ask where 1,234 or 1.234 could be read both ways."""

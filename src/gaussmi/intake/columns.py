@@ -230,7 +230,7 @@ class Builder:
                 f"{origin}: '{name}' has {len(distinct):,} levels ({examples}); the limit is {most}. {remedy}."
             )
         if kind == "ordinal" and not parsed.has_order:
-            key = "data.levels: [...]" if name == self.data.outcome else f"data.levels: {{{name}: [...]}}"
+            key = "data.levels: [...]" if [name] == self.data.repeated_outcomes else f"data.levels: {{{name}: [...]}}"
             raise InputError(
                 f"{origin}: the order of the levels of '{name}' is not evident ({examples}). List them, lowest "
                 f"first, in {key}; put any that means missing in data.missing."

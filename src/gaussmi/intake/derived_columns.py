@@ -7,7 +7,7 @@ import numpy as np
 from gaussmi.core.arrays import Bools
 from gaussmi.core.dataset import POINT_NUMBER, Column, Dataset
 from gaussmi.core.errors import InputError, listing
-from gaussmi.core.expression import CONDITIONS, Expression, inputs_of, value_of
+from gaussmi.core.expression import CONDITIONS, Expression, inputs_of, value_of, where_known
 
 TRUTH = {"false": "0", "no": "0", "true": "1", "yes": "1"}
 
@@ -98,22 +98,12 @@ class _Resolver:
 def _refuse_undefined(dataset: Dataset, column: Column, key: str) -> None:
     assert column.recipe
     values = value_of(column.recipe, lambda name: dataset[name].values)
-    known = value_of(_where_known(column.recipe), lambda name: dataset[name].values * 0)
+    known = value_of(where_known(column.recipe), lambda name: dataset[name].values * 0)
     if (bad := ~np.isfinite(values) & (known == 0)).any():
         raise InputError(
             f"{key}: is not a finite number for subject {dataset.ids[np.nonzero(bad)[0][0]]}, as when dividing by zero "
             "or taking the log of it. Rewrite it, as in score <= 0.5 * base for score / base <= 0.5."
         )
-
-
-def _where_known(node: Expression) -> Expression:
-    """Return a tree that turns inputs of 0 or NaN into 0 wherever all that the node reads is there."""
-    if node[0] in ("input", "constant"):
-        return node if node[0] == "input" else ("constant", 0.0)
-    if node[0] in ("lag", "first"):
-        return (node[0], _where_known(node[1]), *node[2:])
-    first, *rest = (_where_known(child) for child in node[1:] if isinstance(child, tuple))
-    return ("Add", first, rest[0]) if rest else first
 
 
 def with_derived(dataset: Dataset, name: str, tree: Expression, key: str) -> Dataset:
@@ -122,7 +112,7 @@ def with_derived(dataset: Dataset, name: str, tree: Expression, key: str) -> Dat
     _refuse_undefined(dataset, column, key)
     assert column.recipe
     lasting = {c.name: np.where(c.to_impute, 0, c.values * 0) for c in map(dataset.__getitem__, inputs_of(tree))}
-    skip = np.isnan(value_of(_where_known(column.recipe), lasting.__getitem__))
+    skip = np.isnan(value_of(where_known(column.recipe), lasting.__getitem__))
     return replace(dataset, columns=(*dataset.columns, replace(column, skip=skip if skip.any() else None))).settled()
 
 

@@ -20,8 +20,8 @@ def _preference(table: RawTable, data: Data, time: Column | None, visit: Ints, d
     if data.window_choice != "nearest":
         return days * (-1 if data.window_choice == "last" else 1)
     away = days - np.array([target_day(label, data.windows[label]) for label in time.levels])[visit]
-    outcome = table.columns[data.outcomes[0]]
-    return np.asarray(np.abs(away) + 1e-6 * (away > 0) + 1e9 * Cells(table, data).is_missing(outcome)[outcome.codes])
+    is_empty = Cells(table, data).count_outcomes() == 0
+    return np.asarray(np.abs(away) + 1e-6 * (away > 0) + 1e9 * is_empty)  # of two as near, the earlier
 
 
 def _remedy(table: RawTable, data: Data, rows: Ints, cell: Ints, pair: Ints, n_unsettled: int) -> str:

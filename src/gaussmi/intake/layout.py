@@ -7,14 +7,15 @@ import numpy as np
 
 from gaussmi.core import limits
 from gaussmi.core.arrays import Bools, Floats, Ints
-from gaussmi.core.dataset import Column, label_key
+from gaussmi.core.dataset import Column
 from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.cells import Cells
 from gaussmi.intake.duplicate_rows import surplus_rows
-from gaussmi.intake.raw_table import RawColumn, RawTable, raw_column
+from gaussmi.intake.raw_table import RawTable
 from gaussmi.intake.subjects import ADAM_SELECTORS, identify, require_filled, select_rows
 from gaussmi.intake.visits import Days, planned_visits, target_day, windowed_visits
+from gaussmi.intake.wide_layout import lengthened
 from gaussmi.study.data import Data
 
 SPARSE, SCATTERED = 0.2, 0.5  # the shares of the grid that have a row, and that are gaps before a later one
@@ -73,29 +74,6 @@ class Layout:
         return replace(self, events=(*self.events, note("prepare", code, what)))
 
 
-def _lengthen(table: RawTable, data: Data) -> RawTable:
-    """Turn a wide table into a long one."""
-    assert data.columns and data.time and data.outcome
-    n, parts = len(table.lines), [table.columns[name] for name in data.columns]
-    long = table.take(np.tile(np.arange(n), len(parts)))
-    offsets = np.cumsum([0, *(len(part.texts) for part in parts)])
-    codes = np.concatenate([part.codes + offset for part, offset in zip(parts, offsets, strict=False)])
-    outcome = raw_column(data.outcome, [text for part in parts for text in part.texts], codes)
-    fullest = max(parts, key=lambda part: (len(part.order), len(part.value_labels)))
-    labels = {code: label for part in parts for code, label in part.value_labels.items()}
-    for name, code, label in ((part.name, *item) for part in parts for item in part.value_labels.items()):
-        if label_key(label) != label_key(labels[code]):
-            raise InputError(
-                f"{table.origin}: the code {code} is labelled '{label}' in '{name}', but '{labels[code]}' at "
-                "another visit. Give all the outcome's columns the same coding."
-            )
-    outcome = replace(
-        fullest, label="", name=data.outcome, texts=outcome.texts, codes=outcome.codes, value_labels=labels
-    )
-    time = RawColumn(data.time, list(data.columns.values()), np.repeat(np.arange(len(parts)), n), has_numbers=True)
-    return replace(long, columns=long.columns | {data.time: time, data.outcome: outcome})
-
-
 def _one_row_each(layout: Layout, data: Data) -> Layout:
     days = layout.days.since_origin if layout.days else None
     surplus = surplus_rows(layout.table, data, layout.ids, layout.time, layout.subject, layout.visit, days)
@@ -138,8 +116,9 @@ def _question_actual_days(layout: Layout, time: Column) -> None:
 def _tell_of_a_visit(layout: Layout, data: Data) -> Bools:
     """Return the subjects who have a row at a kept visit, or who died before one."""
     assert layout.time
-    outcome = layout.table.columns[data.outcomes[0]]
-    is_death = Cells(layout.table, data).among(outcome, [*data.terminal, *data.absorbing])[outcome.codes]
+    cells = Cells(layout.table, data)
+    outcomes = [layout.table.columns[name] for name in data.outcomes]
+    is_death = np.any([cells.among(one, [*data.terminal, *data.absorbing])[one.codes] for one in outcomes], axis=0)
     is_before_a_visit = (layout.upcoming >= 0) & (layout.upcoming < len(layout.time.levels))
     return layout.any_row((layout.visit >= 0) | (is_death & is_before_a_visit))
 
@@ -150,8 +129,8 @@ def lay_out(table: RawTable, data: Data) -> Layout:
     table, subject, stand_ins, selected = select_rows(table, data, subject)
     if data.columns:
         table, subject, stand_ins = (
-            _lengthen(table, data),
-            *(np.tile(a, len(data.columns)) for a in (subject, stand_ins)),
+            lengthened(table, data),
+            *(np.tile(a, len(data.wide_times)) for a in (subject, stand_ins)),
         )
     for key, conditions in (("data.where", data.where), *(("data.asked_if", own) for own in data.asked_if.values())):
         for name, condition in conditions.items():
@@ -192,8 +171,7 @@ def lay_out(table: RawTable, data: Data) -> Layout:
         what = f"{layout.events[-1].what} They have no row at any kept visit; to impute them, give each an empty one."
         layout = replace(layout, events=(*layout.events[:-1], warning("prepare", "subjects_outside_visits", what)))
     if data.monotone_only:
-        outcome = layout.table.columns[data.outcomes[0]]
-        seen = layout.grid(~Cells(layout.table, data).is_missing(outcome)[outcome.codes], False)
+        seen = layout.grid(Cells(layout.table, data).count_outcomes() > 0, False)
         monotone = seen[:, 0] & (seen[:, 1:] <= seen[:, :-1]).all(1)
         layout = layout.keeping(monotone, "subjects_not_monotone", "data.monotone_only")
     return layout

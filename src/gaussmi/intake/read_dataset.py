@@ -25,6 +25,7 @@ from gaussmi.intake.layout import lay_out
 from gaussmi.intake.raw_table import RawTable
 from gaussmi.intake.read_file import read_file
 from gaussmi.intake.sampling_design import with_sampling
+from gaussmi.intake.several_outcomes import as_one_record
 from gaussmi.intake.subjects import ADAM_SELECTORS, REDCAP_ARM, REDCAP_EVENT, with_redcap_arm
 from gaussmi.intake.timeline import Timeline
 from gaussmi.numerics.rows import distinct_rows
@@ -74,7 +75,8 @@ def _recorded(study: Study) -> dict[str, str]:
     """Return the columns that the study only looks things up in, each with its key."""
     data = study.data
     keys = {used: key for name, key in study.timing_columns().items() for used in inputs_of(study.written_out(name))}
-    keys |= {name: f"sensitivity '{scenario.name}'" for scenario in study.sensitivity for name in scenario.where}
+    for scenario in study.sensitivity:
+        keys |= dict.fromkeys((*scenario.where, *scenario.baseline_columns), f"sensitivity '{scenario.name}'")
     taken = (data.time, *data.outcomes, *_covariates(study), *study.derivations())
     return {name: key for name, key in (data.sampling_columns | keys).items() if name not in taken}
 
@@ -83,9 +85,9 @@ def _request(study: Study) -> Request:
     data = study.data
     wanted = dict.fromkeys(data.ids, "data.id")
     if data.columns or data.variables:
-        wanted |= dict.fromkeys(data.columns or data.outcomes, "data.columns" if data.columns else "data.variables")
+        wanted |= dict.fromkeys(data.outcome_columns, "data.columns" if data.columns else "data.variables")
     else:
-        wanted |= {str(data.time): "data.time", str(data.outcome): "data.outcome"}
+        wanted |= {str(data.time): "data.time"} | dict.fromkeys(data.outcomes, "data.outcome")
     wanted = wanted | _covariates(study) | _recorded(study) | dict.fromkeys(data.carry, "data.carry")
     conditions = (
         dict.fromkeys(data.where, "data.where")
@@ -93,7 +95,7 @@ def _request(study: Study) -> Request:
         | ({data.origin: "data.origin"} if data.origin else {})
     )
     conditions |= {name: "data.asked_if" for columns in data.asked_if.values() for name in columns}
-    wanted |= {name: key for name, key in conditions.items() if name not in (*wanted, data.time, data.outcome)}
+    wanted |= {name: key for name, key in conditions.items() if name not in (*wanted, data.time, *data.outcomes)}
     for key in ("levels", "missing", "types", "bounds", "asked_if"):
         known = data.outcomes if key == "asked_if" else [*wanted, *data.outcomes]
         for name in setting if isinstance(setting := getattr(data, key), dict) else ():
@@ -136,8 +138,10 @@ def _reordered(dataset: Dataset, order: Ints) -> Dataset:
 
 
 def _scores(study: Study) -> set[str]:
-    """Return the outcomes that the study computes with, and that no analysis needs in levels."""
-    used, in_levels = list(study.derivations()), set()
+    """Return the outcomes that the study computes with, or has several of, and that no analysis needs in levels."""
+    repeated = study.data.repeated_outcomes
+    used = [*study.derivations(), *(repeated if len(repeated) > 1 else ())]
+    in_levels = set()
     for analysis in (analysis for analysis in study.analyses if analysis.formula):
         response = analysis.formulas()[0].response or ""
         if analysis.traits.takes_scores:
@@ -173,13 +177,13 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
     layout = lay_out(with_redcap_arm(table) if data.time == REDCAP_EVENT else table, data)
     if len(layout.ids) < 2:
         raise InputError(f"{table.origin}: there is only one subject. Check data.id.")
-    responses = {data.outcome, *(formula.response for formula in study.formulas())}
+    responses = {*data.repeated_outcomes, *(formula.response for formula in study.formulas())}
     factors = {*_groupings(study), *(name for formula in study.formulas() for name in formula.factors)}
     numbers = {name for formula in study.formulas() for name in formula.numeric}
     builder = Builder(layout, data, {name for name in responses if name}, factors, _scores(study), numbers)
     reader = EventTimes(Timeline(layout, data), study)
     death_times = read_death_times(reader)
-    outcomes = [builder.outcome(name, death_times) for name in data.outcomes]
+    outcomes, of_outcomes = as_one_record([builder.outcome(name, death_times) for name in data.outcomes], layout)
     has_history = study.intercurrent or data.death or data.followed_until
     history = read_history(reader, outcomes, death_times) if has_history else None
     names = list(_covariates(study))
@@ -202,7 +206,7 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
         _id_order(layout.ids),
         layout.time,
         (*covariates, *outcomes),
-        (*events, *reader.events, *builder.events),
+        (*events, *reader.events, *builder.events, *of_outcomes),
         excluded=dict(layout.excluded),
         schedule=reader.timeline.schedule if layout.time else (),
     )

@@ -17,6 +17,10 @@ VARIES = {
     "strata": "A subject is in one stratum. Correct the data, or take the first with data.at_baseline.",
     "cluster": "A subject cannot be in two clusters. If ids repeat across them, set data.id: [{name}, ...].",
 }
+NO_WEIGHT = (
+    "If they are outside the weighted sample, give them a weight of zero, which keeps their units in the design: "
+    "data.recode: {{{name}: {{'': 0}}}}. Or leave them out with data.where: {{{name}: {{min: 0}}}}."
+)
 
 
 def _values(dataset: Dataset, name: str, key: str) -> Floats:
@@ -26,10 +30,9 @@ def _values(dataset: Dataset, name: str, key: str) -> Floats:
         remedy = VARIES[key].format(name=name)
         raise InputError(f"data.{key}: '{name}' varies within subject {dataset.ids[varies.argmax()]}. {remedy}")
     if np.isnan(first).any():
-        raise InputError(
-            f"data.{key}: '{name}' is missing for subject {dataset.ids[np.isnan(first).argmax()]}. Fill it in, or "
-            "leave out such subjects with data.where."
-        )
+        who = f"{counted(int(np.isnan(first).sum()), 'subject')}, such as {dataset.ids[np.isnan(first).argmax()]}"
+        remedy = NO_WEIGHT.format(name=name) if key == "weights" else "Fill it in, or leave them out with data.where."
+        raise InputError(f"data.{key}: '{name}' is missing for {who}. {remedy}")
     return np.asarray(first)
 
 
@@ -60,7 +63,8 @@ def with_sampling(dataset: Dataset, data: Data) -> Dataset:
     strata = _values(dataset, data.strata, "strata") if data.strata else np.zeros(n)
     unit, members = _numbered(strata, _values(dataset, data.cluster, "cluster") if data.cluster else 1.0 * np.arange(n))
     stratum = _numbered(strata)[0][members]
-    if (alone := np.bincount(stratum)[stratum] == 1).any():
+    alone = np.bincount(stratum)[stratum] == 1
+    if alone.all() or (alone.any() and data.lone_units == "error"):
         if not data.strata:
             raise InputError(
                 f"data.cluster: '{data.cluster}' has one value, so no variance can be had. Remove the key."
@@ -68,14 +72,20 @@ def with_sampling(dataset: Dataset, data: Data) -> Dataset:
         column, code = dataset[data.strata], strata[members[alone.argmax()]]
         raise InputError(
             f"data.strata: the stratum {column.levels[int(code)] if column.levels else f'{code:g}'} of "
-            f"'{column.name}' has one unit, so it gives no variance. Merge it with a neighbour. If data.where left it "
-            "so, choose the subgroup with an analysis's `where` instead."
+            f"'{column.name}' has one unit, so it gives no variance. Merge it with a neighbour, or if others have "
+            "more, set data.lone_units: centre. If data.where left it so, use an analysis's `where` instead."
         )
     sampling = Sampling(weights, unit, stratum, bool(data.weights or data.strata), bool(data.cluster))
     what = f"There are {counted(len(stratum), 'cluster' if data.cluster else 'subject')}"
     what += f" in {stratum.max() + 1} strata" if data.strata else ""
     what += f", with weights from {weights.min():.2g} to {weights.max():.2g} times their mean." if data.weights else "."
     events = [note("prepare", "sampling_design", what)]
+    if alone.any():
+        what = f"A lone unit in its stratum ({int(alone.sum())} in all) is measured from the mean of all the units."
+        events.append(note("prepare", "lone_units_centred", what))
+    if n_weightless := int((weights == 0).sum()):
+        what = f"{counted(n_weightless, 'subject')} of weight zero inform the imputation, and count in no estimate."
+        events.append(note("prepare", "zero_weights", what))
     if sampling.is_survey and data.where:
         what = (
             "data.where removes subjects before the design is counted. For a survey's subgroup use an analysis's "

@@ -100,7 +100,7 @@ def select_rows(table: RawTable, data: Data, subject: Ints) -> tuple[RawTable, I
         own = constant_within(np.where(cells.is_missing(column)[column.codes], np.nan, column.codes), subject, n)
         if name == data.time:
             column = replace(column, codes=np.where(stand_ins, column.codes[kept.argmax()], column.codes))
-        elif own is None or name in (*data.outcomes, *(data.columns or ())):
+        elif own is None or name in (*data.outcomes, *data.outcome_columns):
             column = _emptied(column, stand_ins)
         columns[name] = column
     kept |= stand_ins

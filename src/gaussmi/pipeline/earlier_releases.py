@@ -9,6 +9,7 @@ import numpy as np
 
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.events import Event
+from gaussmi.stages.missingness import Arms
 from gaussmi.stages.study_plan import StudyPlan
 from gaussmi.study.schema import Study
 
@@ -24,6 +25,16 @@ def with_ends_of_records(dataset: Dataset) -> Dataset:
             column = replace(column, ended=dataset.n_visits - n_skipped_at_end)
         columns.append(column)
     return replace(dataset, columns=tuple(columns))
+
+
+def with_arms_named(arms: Arms, study: Study, dataset: Dataset) -> Arms:
+    """Release 0.1.0 stored the labels of the groups that its summaries are of, and not their column."""
+    from gaussmi.stages.prepare.plan.arms import shown_arms  # which needs formulaic
+
+    name = next(
+        one.name for one in dataset.covariates if one.levels and arms.labels[0] == f"{one.name} = {one.levels[0]}"
+    )
+    return replace(arms, name=name, is_compared=shown_arms(study, dataset).name == name)
 
 
 def with_exclusions(dataset: Dataset) -> Dataset:

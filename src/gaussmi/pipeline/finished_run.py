@@ -10,7 +10,7 @@ from gaussmi.core.atomic import sha256_of
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError
 from gaussmi.outputs.report.report_inputs import Findings
-from gaussmi.pipeline.earlier_releases import plan_from_events, with_ends_of_records, with_exclusions
+from gaussmi.pipeline.earlier_releases import plan_from_events, with_arms_named, with_ends_of_records, with_exclusions
 from gaussmi.pipeline.run_plan import block_label, block_numbers
 from gaussmi.pipeline.store import load, load_imputations
 from gaussmi.pipeline.verify import read_manifest
@@ -66,10 +66,9 @@ class FinishedRun:
 
     @cached_property
     def findings(self) -> Findings:
-        if not (arms := self.read("prepared/arms.npz")).name:
-            from gaussmi.stages.prepare.plan.arms import shown_arms
-
-            arms = shown_arms(self.study, self.dataset)
+        arms = self.read("prepared/arms.npz")
+        if not arms.name and len(arms.labels) > 1:
+            arms = with_arms_named(arms, self.study, self.dataset)
         return Findings(self.study, self.dataset, arms, self.results)
 
     @cached_property

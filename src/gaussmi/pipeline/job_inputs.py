@@ -10,6 +10,7 @@ from gaussmi.pipeline.store import load, load_imputations
 from gaussmi.stages.impute import Imputing
 
 if TYPE_CHECKING:
+    from gaussmi.outputs.report.report_inputs import ReportInputs
     from gaussmi.stages.bias_check.repeats import Analysed
 
 
@@ -40,3 +41,25 @@ def completed_datasets(job: Any, dataset: Dataset, *blocks: str) -> Iterator[tup
     panel = load(job.input.panel)
     for number, completed in load_imputations(*blocks):
         yield number, completed.dataset(panel, dataset)
+
+
+def report_inputs(job: Any) -> "ReportInputs":
+    from gaussmi.outputs.report.report_inputs import ReportInputs  # which the other jobs are spared
+    from gaussmi.pipeline.manifest import artifacts
+    from gaussmi.study.schema import Study
+
+    files = job.input
+    source = job.settings["source"]
+    scenarios = job.settings["names"]["scenarios"]
+    folders = {PurePath(path).parts[0]: load(path) for path in files.summaries}
+    return ReportInputs(
+        study=Study.model_validate(source["study"]),
+        dataset=load(files.dataset),
+        arms=load(files.arms),
+        results=load(files.results),
+        plan=load(files.plan),
+        missingness=load(files.missingness),
+        summaries={scenarios.get(folder, folder): summary for folder, summary in folders.items()},
+        source=source,
+        artifacts=artifacts(files),
+    )

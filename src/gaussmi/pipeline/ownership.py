@@ -17,8 +17,8 @@ from gaussmi.pipeline.run_plan import RunPlan
 MANIFEST = "manifest.json"
 RULES = (
     "prepare|moments|tetrachoric|gaussianize|pilot|impute|impute_chained|back_convert|sensitivity|tipping_point|fit|"
-    "fit_available|missingness|describe|bias_check|pool|export|loader|report|manifest|calibrate|replicate|score|"
-    "simulation_report"
+    "fit_available|missingness|describe|bias_check|pool|export|loader|report|word_file|manifest|calibrate|replicate|"
+    "score|simulation_report"
 )
 JOB_NOTE = re.compile(rf"logs/({RULES})(/.+)?\.log|benchmarks/({RULES})/.+\.tsv")
 JOB_NOTE_START = re.compile(rb"\Z|\w+ read \d+ files|Traceback \(|s\th:m:s")

@@ -21,7 +21,7 @@ FOLDERS = ("prepared", "correlations", "available", "figures", "logs", "benchmar
 EXPORTS = {"mice": ("mice.csv", "mice.R"), "stata": ("stata.dta", "stata.do"), "sas": ("sas.csv", "sas.sas")}
 TABLES = ("results.json", "pooled.csv", "events.csv", "joint_tests.csv", "complete_cases.csv")
 FIGURES = re.compile(
-    r"(trajectories|traces|overview|(forest|levels|values|propensities|tipping|performance|estimates|spread)-.+)\.(svg|pdf)"
+    r"(trajectories|traces|overview|(forest|visits|trajectories|levels|values|propensities|tipping|performance|estimates|spread)-.+)\.(svg|pdf)"
 )
 BASE_MB, BASE_MINUTES = 600, 10
 MB_PER_MILLION_CELLS, MINUTES_PER_MILLION_CELLS = 500, 10
@@ -185,6 +185,10 @@ class RunPlan:
         names += [f"completed.{form}" for form in [self.output.get("completed", "none")] if form != "none"]
         return [f"{source}/{name}" for name in names for source in self.sources]
 
+    @property
+    def documents(self) -> list[str]:
+        return ["results.docx"] if "docx" in self.output.get("export", ()) else []
+
     def _study_outputs(self) -> Iterator[str]:
         yield from (f"prepared/{file}" for file in self.staged)
         yield from ("correlations/moments.json", "correlations/tetrachoric.json", "available/missingness.json")
@@ -201,7 +205,7 @@ class RunPlan:
                 )
         yield from (f"{name}/grid/{block}.npz" for name in self.grids for block in self.blocks)
         yield from (f"{name}/bias_check.json" for name in self.checked)
-        yield from (*TABLES, *self.tables.values(), *self.data_files)
+        yield from (*TABLES, *self.tables.values(), *self.data_files, *self.documents)
 
     def outputs(self) -> list[str]:
         """Return every file that the rules write, apart from figures, logs and benchmarks."""

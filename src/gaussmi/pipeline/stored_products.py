@@ -24,6 +24,10 @@ class StoredProducts:
         return dict(zip(self.analyses, map(load, self.files.designs), strict=True))
 
     @cached_property
+    def inferences(self) -> dict[str, Any]:
+        return dict(zip(self.analyses, load(self.files.inferences), strict=True))
+
+    @cached_property
     def departures(self) -> list[Any]:
         return list(map(load, self.files.departures))
 

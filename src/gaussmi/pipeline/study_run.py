@@ -69,6 +69,7 @@ def _prepared_files(
         "arms.npz": shown_arms(study, prepared.dataset),
         "events.json": prepared.events,
         "plan.json": prepared.study_plan,
+        "inferences.json": tuple(prepared.inferences.values()),
         # The reasons are in plan.json. Here, a change in their words would impute again.
         **{f"predictors/{name}.npz": replace(plan, choices=()) for name, plan in plans.items()},
         **{f"designs/{analyses[name]}.npz": design for name, design in prepared.designs.items()},

@@ -98,6 +98,7 @@ class LookAlike:
 def check_imitable(study: Study, dataset: Dataset) -> None:
     """Refuse a study that look-alike data would not resemble."""
     beyond = {
+        "several outcomes": len(dataset.repeated_outcomes) > 1,
         "a score as the outcome": any(not outcome.levels for outcome in dataset.repeated_outcomes),
         "derived columns, lags or an analysis's `where`": study.derivations(),
         "intercurrent events": study.intercurrent,

@@ -10,7 +10,7 @@ from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.events import Event, note, placed
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.imputer import Diagnostics, Pilot
-from gaussmi.imputation.moments import pairwise_correlation
+from gaussmi.imputation.moments import column_means, pairwise_correlation
 from gaussmi.stages.histograms import bins_of
 from gaussmi.stages.impute import Completed
 
@@ -106,7 +106,7 @@ def describe(panel: Panel, arm: Ints, log: DrawLog, completed: Iterable[Complete
         imputed = np.where(is_missing, one.values, np.nan)
         imputed_counts.append(counts_by_arm(panel, imputed, arm))
         histograms.append([bins.counts(imputed, arm) for bins in all_bins])
-        means.append(np.nanmean(one.values, axis=0))
+        means.append(column_means(one.values))
         correlations.append(pairwise_correlation(one.values)[0])
         is_changed = is_observed_outcome & (one.values != panel.values)
         changed_shares.append(is_changed.sum() / is_observed_outcome.sum())

@@ -15,6 +15,8 @@ from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError
 from gaussmi.core.events import Event, warning
 from gaussmi.core.model_fit import Fit, failed_fit
+from gaussmi.stages.available_cases import available_cases, complete_cases
+from gaussmi.stages.edge_rates import with_edge_counts
 from gaussmi.stages.subgroups import data_of, joined_fit
 
 # The fits that impute nothing, under the names that they have as methods.
@@ -34,7 +36,7 @@ def _fit_once(analysis: Analysis, design: Design | None, dataset: Dataset) -> Fi
     if design is None:
         fit: Fit = MODELS[analysis.model].load()(dataset, analysis)
         return fit
-    return fit_regressions(analysis, design, response_of(design, dataset)[None])[0]
+    return with_edge_counts(fit_regressions(analysis, design, response_of(design, dataset)[None])[0], design, dataset)
 
 
 def fit_observed(analysis: Analysis, parts: Parts, dataset: Dataset) -> Fit:
@@ -57,34 +59,20 @@ def fit_weighted(analysis: Analysis, parts: Parts, dataset: Dataset) -> Fit:
         response = response_of(part.design, data_of(part, dataset))
         weights = staying.weights[subjects][:, visits]
         solved = solve_weighted(analysis, part.design, response, weights, staying.scores[subjects])
-        fits.append(finish(solved, part.design, analysis))
+        fits.append(with_edge_counts(finish(solved, part.design, analysis), part.design, data_of(part, dataset)))
     fit = joined_fit(parts, fits)
     return replace(fit, events=(*fit.events, *staying.events))
 
 
-def _complete_cases(dataset: Dataset) -> Dataset:
-    """Blank the outcomes, and what is derived from them, of each subject who has an outcome to impute."""
-    to_impute = np.column_stack([column.to_impute for column in dataset.outcomes])
-    for override in dataset.overrides:  # a cell that a rule decides is not missing
-        to_impute = to_impute & ~override.cells
-    is_incomplete = to_impute.any(axis=1, keepdims=True)
-    outcomes = {column.name for column in dataset.outcomes}
-    blanked = {
-        column.name: np.where(is_incomplete, np.nan, column.values)
-        for column in dataset.columns
-        if column.role in ("outcome", "derived") and not outcomes.isdisjoint(dataset.sources(column.name))
-    }
-    return dataset.with_values(blanked)
-
-
 def fit_unimputed(analysis: Analysis, parts: Parts, dataset: Dataset) -> dict[str, list[Fit]]:
     """Fit the available cases, the subjects who have no missing outcome, and the weighted cases if asked."""
+    available = available_cases(dataset)
     fits = {
-        AVAILABLE: [fit_observed(analysis, parts, dataset)],
-        COMPLETE: [fit_observed(analysis, parts, _complete_cases(dataset))],
+        AVAILABLE: [fit_observed(analysis, parts, available)],
+        COMPLETE: [fit_observed(analysis, parts, complete_cases(dataset))],
     }
     if analysis.weighted:
-        fits[WEIGHTED] = [fit_weighted(analysis, parts, dataset)]
+        fits[WEIGHTED] = [fit_weighted(analysis, parts, available)]
     return fits
 
 
@@ -108,6 +96,7 @@ def _fit_together(analysis: Analysis, design: Design, alike: Sequence[Dataset]) 
         errors = None if analysis.errors == "model" and len(design.visits) > 1 else analysis.errors
         penalized = fit_regressions(replace(analysis, penalty="firth", errors=errors), design, responses)
         fits = [with_penalized_terms(*pair, design.choices.penalized) for pair in zip(fits, penalized, strict=True)]
+    fits = [with_edge_counts(fit, design, dataset) for fit, dataset in zip(fits, alike, strict=True)]
     events = tuple(_undefined_events(design, alike[-1]))
     return [replace(fit, events=fit.events + events) for fit in fits] if events else fits
 

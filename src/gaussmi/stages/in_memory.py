@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from gaussmi.analysis.specification import Analysis, Parts
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.events import Event
+from gaussmi.core.inference import Inference
 from gaussmi.core.model_fit import Fit
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.imputer import Pilot
@@ -128,6 +129,10 @@ class Run:
     @property
     def designs(self) -> dict[str, Parts]:
         return self.prepared.designs
+
+    @property
+    def inferences(self) -> dict[str, Inference]:
+        return self.prepared.inferences
 
     @property
     def departures(self) -> list[Departure]:

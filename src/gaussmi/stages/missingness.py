@@ -9,7 +9,7 @@ from gaussmi.analysis.pooling.terms import Pooled
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.panel import Panel, Variable
-from gaussmi.imputation.moments import pairwise_correlation
+from gaussmi.imputation.moments import column_means, pairwise_correlation
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.stages.describe import counts_by_arm
 from gaussmi.stages.histograms import Bins, bins_of
@@ -64,13 +64,12 @@ class Missingness:
 
 
 def arms_of(dataset: Dataset, by: str | None) -> Arms:
-    """Return the groups of `by`, or else those of the first covariate that makes a few, a binary one if there is."""
-    for column in sorted(dataset.covariates, key=lambda column: (column.name != by, column.kind != "binary")):
+    """Return the groups of `by`, if they are few and known for everyone; or else all the subjects as one."""
+    for column in (column for column in dataset.covariates if column.name == by):
         is_known_for_each = column.values.shape == (dataset.n_subjects, 1) and not np.isnan(column.values).any()
-        is_grouping = column.name == by or column.kind != "ordinal"
-        if is_known_for_each and is_grouping and 1 < len(column.levels) <= MOST_ARMS:
+        if is_known_for_each and 1 < len(column.levels) <= MOST_ARMS:
             labels = tuple(f"{column.name} = {level}" for level in column.levels)
-            return Arms(labels, column.values[:, 0].astype(int), column.name, is_compared=column.name == by)
+            return Arms(labels, column.values[:, 0].astype(int), column.name, is_compared=True)
     return Arms(("All subjects",), np.zeros(dataset.n_subjects, dtype=int))
 
 
@@ -115,7 +114,7 @@ def missingness(dataset: Dataset, panel: Panel, arms: Arms) -> Missingness:
         pattern_counts=pattern_counts[commonest],
         missing_counts=(fates == MISSING).sum(0),
         observed_counts=counts_by_arm(panel, panel.values, arms.arm),
-        means=np.nanmean(panel.values, axis=0),
+        means=column_means(panel.values),
         correlation=pairwise_correlation(panel.values)[0],
         comparisons=tuple(_comparisons(dataset, [*covariates, *dataset.outcomes], completes, others)),
         predictors=predictors_of_missingness(dataset, covariates, completes),

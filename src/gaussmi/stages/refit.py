@@ -18,6 +18,7 @@ from gaussmi.stages.in_memory import Run
 from gaussmi.stages.prepare.analysis_parts import prepare_analysis
 from gaussmi.stages.prepare.checks.method_checks import check_method
 from gaussmi.stages.prepare.plan.arms import arm_of
+from gaussmi.stages.prepare.plan.margins import inference_of
 from gaussmi.study.analyses import AnalysisEntry
 from gaussmi.study.documents import Document, validate
 from gaussmi.study.loading import study_from
@@ -59,7 +60,8 @@ def fit_imputations(run: Run, method: str, settings: Mapping[str, Any]) -> Fitte
     dataset = _with_derived_columns(run.prepared.dataset, study, entry)
     parts, events = prepare_analysis(entry.plain(), dataset, arm_of(study, dataset))
     with_columns = replace(run, prepared=replace(run.prepared, dataset=dataset))
-    return list(with_columns.fits(method, entry.plain(), parts)), events
+    inference = inference_of(entry, parts, dataset)
+    return [replace(fit, inference=inference) for fit in with_columns.fits(method, entry.plain(), parts)], events
 
 
 def roles_of_columns(study: Study, dataset: Dataset, id_column: str) -> dict[str, Any]:
@@ -99,7 +101,7 @@ def _study_of_frames(
     data = {"missing": [], **roles["design"]}
     data["types"] = {name: kind for name, kind in roles["types"].items() if name in used}
     if roles["time"]:
-        data |= {"id": roles["id"], "time": roles["time"], "outcome": outcomes[0]}
+        data |= {"id": roles["id"], "time": roles["time"], "outcome": outcomes}
     else:
         data["variables"] = outcomes
     if roles["has_skips"] and entry.traits.has_working_association:  # any other would stand in for the dead
@@ -136,5 +138,6 @@ def fit_frames(frames: Sequence["pd.DataFrame"], settings: Mapping[str, Any]) ->
         if not fits:
             first_parts = parts
             first_events = events
+            inference = inference_of(entry, parts, dataset)
         fits.append(fit_observed(analysis, tuple(map(_with_choices_of, first_parts, parts)), dataset))
-    return fits, first_events
+    return [replace(fit, inference=inference) for fit in fits], first_events

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from gaussmi.analysis.pooling.rubin import imputations_needed
-from gaussmi.analysis.pooling.terms import STATISTICS, Pooled, with_all_statistics
+from gaussmi.analysis.pooling.term_rows import STATISTICS
+from gaussmi.analysis.pooling.terms import HYPOTHESIS, Pooled, with_all_statistics
 from gaussmi.analysis.specification import FitChoices
 from gaussmi.core.arrays import Floats
 from gaussmi.core.events import Event
+from gaussmi.core.inference import USUAL, Inference
 from gaussmi.core.term import Term
 from gaussmi.stages.bias_check.verdict import BiasCheck
 from gaussmi.stages.fit import COMPLETE
 from gaussmi.stages.term_scales import scale_of
-
-SIGNIFICANCE = 0.05  # two-sided, to agree with the 95% intervals
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,9 @@ class Entry:
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """Yield its rows of pooled.csv, in which `scale` stands before the last statistic."""
-        for term, numbers in zip(self.pooled.meanings, self.pooled.table.tolist(), strict=True):
-            yield (self.method, self.analysis, term.name, *numbers[:-1], self.scale_of(term), numbers[-1])
+        for k, (term, numbers) in enumerate(zip(self.pooled.meanings, self.pooled.table.tolist(), strict=True)):
+            statistics = (*numbers[:-1], self.scale_of(term), numbers[-1])
+            yield (self.method, self.analysis, term.name, *statistics, *self.pooled.hypothesis(k))
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Grid:
     table: Floats
     no_effect: float
     by_rate: bool = False  # whether the grid was given as rates, so that there are no shifts
+    inference: Inference = USUAL
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", with_all_statistics(self.table))
@@ -69,19 +71,22 @@ class Grid:
         return self.table[..., STATISTICS.index(name)]
 
     def conclusions(self) -> Floats:
-        """Return 0 where p is at least 0.05, and else 1 or -1 for an effect above or below none."""
-        return np.where(
-            self.statistic("p_value") < SIGNIFICANCE, np.sign(self.statistic("estimate") - self.no_effect), 0
-        )
+        """Return 0 where p is not significant; else 1 if the term passes its test, or the sign of the effect."""
+        is_significant = self.statistic("p_value") < self.inference.level(self.term)
+        if self.term in self.inference.tested:
+            return np.asarray(1.0 * is_significant)
+        return np.where(is_significant, np.sign(self.statistic("estimate") - self.no_effect), 0)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """Yield a row of tipping_points.csv for each point: each arm's name, shift and rate, then the statistics."""
+        null_value = self.inference.null_value(self.term, is_ratio=self.no_effect == 1)
+        hypothesis = (self.inference.confidence, null_value, self.inference.alternative(self.term))
         for point in np.ndindex(self.table.shape[:2]):
             position: list[Any] = []
             for axis, step in enumerate(point):
                 delta = np.nan if self.by_rate else float(self.deltas[axis][step])
                 position += [self.arms[axis], delta, float(self.rates[axis][step])]
-            yield (self.name, self.analysis, self.term, *position, *self.table[point].tolist())
+            yield (self.name, self.analysis, self.term, *position, *self.table[point].tolist(), *hypothesis)
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,7 @@ class Results:
     def estimates(self, *, complete_cases: bool = False) -> ResultTable:
         """Return pooled.csv, or the same columns for the complete-case fits."""
         rows = [row for entry in self.entries if (entry.method == COMPLETE) == complete_cases for row in entry.rows()]
-        return ResultTable(("method", "analysis", "term", *STATISTICS[:-1], "scale", STATISTICS[-1]), rows)
+        return ResultTable(("method", "analysis", "term", *STATISTICS[:-1], "scale", STATISTICS[-1], *HYPOTHESIS), rows)
 
     def joint_tests(self) -> ResultTable:
         rows = [
@@ -114,7 +119,7 @@ class Results:
     def tipping_points(self) -> ResultTable:
         rows = [row for grid in self.grids for row in grid.rows()]
         axes = (f"{column}_{k}" for k in (1, 2) for column in ("group", "delta", "rate"))
-        return ResultTable(("method", "analysis", "term", *axes, *STATISTICS), rows)
+        return ResultTable(("method", "analysis", "term", *axes, *STATISTICS, *HYPOTHESIS), rows)
 
     def bias_check(self) -> ResultTable:
         rows = [

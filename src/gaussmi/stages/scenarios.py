@@ -8,7 +8,7 @@ from gaussmi.core.arrays import Floats
 from gaussmi.core.panel import Panel, places_by_column
 from gaussmi.imputation.cluster_values import one_value_for_each_cluster
 from gaussmi.imputation.sensitivity.arm_models import Drawn
-from gaussmi.imputation.sensitivity.departure import Delta, Fixed, ReferenceBased
+from gaussmi.imputation.sensitivity.departure import Carried, Delta, Fixed, ReferenceBased
 from gaussmi.imputation.sensitivity.reference_based import follow_reference
 from gaussmi.imputation.sensitivity.shifts import with_shifted_numbers, with_shifted_scores
 from gaussmi.numerics.streams import stream
@@ -38,6 +38,11 @@ def _fixed(fixed: Fixed, imputing: Imputing, number: int, draws: Draws) -> Compl
     return Completed(values, overrides=tuple(of_derived))
 
 
+def _carried(carried: Carried, imputing: Imputing, number: int, draws: Draws) -> Completed:
+    at_random = imputing.recorded(imputing.on_data_scale(imputing.cut(number, draws)))
+    return Completed(np.where(np.isnan(carried.values), at_random, carried.values))
+
+
 def _following_reference(departure: ReferenceBased, panel: Panel, model: Imputing, number: int, draws: Draws) -> Floats:
     """Return a table on the data's scale. The `model` may have set aside some of the panel's observed cells."""
     donors = [model.donors(g, draw) for g, draw in enumerate(draws)]
@@ -64,7 +69,7 @@ def _reference_based(
 
 
 def complete_scenario(
-    departure: Delta | Fixed | ReferenceBased,
+    departure: Delta | Fixed | Carried | ReferenceBased,
     imputing: Imputing,
     number: int,
     draws: Draws,
@@ -76,6 +81,8 @@ def complete_scenario(
             completed = _shifted(departure, imputing, number, draws)
         case Fixed():
             completed = _fixed(departure, imputing, number, draws)
+        case Carried():
+            completed = _carried(departure, imputing, number, draws)
         case ReferenceBased():
             completed = _reference_based(departure, imputing, number, draws, on_treatment)
     completed = replace(completed, values=imputing.within_the_rules(completed.values))

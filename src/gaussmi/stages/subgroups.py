@@ -80,5 +80,6 @@ def joined_fit(parts: Parts, fits: Sequence[Fit]) -> Fit:
         exact_df=any(fit.exact_df for fit in fits),
         block_df={part.named(name): df for part, fit in pairs for name, df in fit.block_df.items()},
         penalized=tuple(part.named(term) for part, fit in pairs for term in fit.penalized),
+        counts={part.named(name): own for part, fit in pairs for name, own in fit.counts.items()},
         chi_squares={part.named(name): test for part, fit in pairs for name, test in fit.chi_squares.items()},
     )

@@ -1,5 +1,6 @@
 """What became of each subject at each visit. The dead are neither observed nor missing."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +44,20 @@ def _own_fates(outcome: Column) -> Ints:
 
 
 def fates_of(dataset: Dataset) -> Ints:
-    """Return each outcome cell's fate. A treatment policy changes none."""
+    """Return each outcome cell's fate, with the outcomes side by side. A treatment policy changes none."""
     fates = np.column_stack([_own_fates(outcome) for outcome in dataset.outcomes])
     for k, event in enumerate(dataset.intercurrent):
         if event.strategy != "treatment_policy":
-            fates[event.affected] = FIRST_EVENT + k
+            fates[np.tile(event.affected, len(dataset.outcomes))] = FIRST_EVENT + k
     return fates.astype(np.int8)
+
+
+def fates_at_visits(dataset: Dataset, names: Collection[str]) -> Ints:
+    """Return the fate of each visit, for the named outcomes together. It is missing if any of them is."""
+    if not dataset.time:
+        return fates_of(dataset)
+    by_outcome = fates_of(dataset).reshape(dataset.n_subjects, -1, dataset.n_visits)
+    chosen = by_outcome[:, [outcome.name in names for outcome in dataset.outcomes]]
+    is_measured = chosen != NOT_APPLICABLE
+    fates = np.where(is_measured, chosen, OBSERVED).max(1)  # an event or a death is the fate of them all
+    return np.where(is_measured.any(1), fates, NOT_APPLICABLE)

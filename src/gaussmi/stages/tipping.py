@@ -12,6 +12,7 @@ from gaussmi.core.arrays import Floats
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import counted
 from gaussmi.core.events import Event, placed, warning
+from gaussmi.core.inference import Inference
 from gaussmi.core.model_fit import Fit
 from gaussmi.imputation.sensitivity.departure import TippingGrid
 from gaussmi.numerics.streams import stream
@@ -32,6 +33,7 @@ class GridFits:
     estimates: Floats  # NaN where the fit failed
     variances: Floats
     rates: tuple[Floats, ...]  # for each axis and shift, its arm's mean imputed response; levels count from 0 to 1
+    counts: tuple[Floats | None, ...] = ()  # at each point, if the term has a score interval at any
 
 
 def _imputed_rate(grid: TippingGrid, axis: int, completed: Dataset) -> float:
@@ -100,15 +102,19 @@ def fit_grid(
         np.fmax.reduce([fit.df_by_term[k] for fit in fits]),
         exact_df=any(fit.exact_df for fit in fits),
         penalized=fits[0].penalized,
+        meanings=(fits[0].meanings[k],),
     )
     estimates = np.array([fit.estimates[k] for fit in fits])
     variances = np.array([fit.covariance[k, k] for fit in fits])
-    return GridFits(like, estimates, variances, tuple(rates))
+    counts = tuple(fit.counts.get(grid.term) for fit in fits)
+    return GridFits(like, estimates, variances, tuple(rates), counts if any(fit.counts for fit in fits) else ())
 
 
 def _fit_at(imputation: GridFits, point: int) -> Fit:
+    counts = imputation.counts[point] if imputation.counts else None
     return replace(
         imputation.like,
+        counts={} if counts is None else {imputation.like.terms[0]: counts},
         estimates=imputation.estimates[point, None],
         covariance=imputation.variances[point, None, None],
         failure="failed" if np.isnan(imputation.estimates[point]) else "",
@@ -116,18 +122,28 @@ def _fit_at(imputation: GridFits, point: int) -> Fit:
 
 
 def pool_grid(
-    grid: TippingGrid, imputations: Sequence[GridFits], unbounded: Sequence[str]
+    grid: TippingGrid, imputations: Sequence[GridFits], unbounded: Sequence[str], inference: Inference
 ) -> tuple[Grid, tuple[Event, ...]]:
     """Pool each point by Rubin's rules. `unbounded` names the terms that the observed data separate."""
     rows = []
     for point in range(len(imputations[0].estimates)):
         fits = [_fit_at(imputation, point) for imputation in imputations]
-        rows.append(pool_fits(fits, unbounded=unbounded).table[0])
+        rows.append(pool_fits(fits, unbounded=unbounded, inference=inference).table[0])
     table = np.reshape(rows, (*map(len, grid.axes), -1))
     rates = tuple(np.mean([one.rates[axis] for one in imputations], axis=0) for axis in range(len(grid.axes)))
     no_effect = 1.0 if imputations[0].like.kinds[0] == "ratio" else 0.0
     pooled = Grid(
-        grid.name, grid.method, grid.analysis, grid.term, grid.arms, grid.axes, rates, table, no_effect, grid.by_rate
+        grid.name,
+        grid.method,
+        grid.analysis,
+        grid.term,
+        grid.arms,
+        grid.axes,
+        rates,
+        table,
+        no_effect,
+        grid.by_rate,
+        inference,
     )
 
     n_failed = int(np.isnan([one.estimates for one in imputations]).any(0).sum())

@@ -9,7 +9,9 @@ from gaussmi.analysis.formulas.syntax import Formula, parse
 from gaussmi.analysis.models import DEFAULT_MODEL, MODELS, Model
 from gaussmi.analysis.specification import ODDS_RATIO_ASSOCIATIONS, Analysis
 from gaussmi.core import limits
+from gaussmi.core.dataset import POINT_NUMBER
 from gaussmi.core.errors import suggestion
+from gaussmi.core.inference import USUAL_CONFIDENCE, Side
 from gaussmi.imputation.samplers.features import Feature
 from gaussmi.study.data import Conditions
 from gaussmi.study.fields import Label, Labels, Name, Names, Section
@@ -18,6 +20,7 @@ Association = Literal[
     "independence", "exchangeable", "ar1", "unstructured", "log_or_exchangeable", "log_or_unstructured"
 ]
 REFERENCE_BASED = ("jump_to_reference", "copy_reference", "copy_increments")
+CARRIED_FORWARD = ("last_observation", "baseline_observation")
 
 
 def _refuse_others(section: Section, allowed: tuple[str, ...], owner: str) -> None:
@@ -33,8 +36,38 @@ class Marginal(Section):
     """A column of the formula."""
     reference: Label | None = None
     """The group that the others are compared with. The default is the first."""
-    visit: Label | None = None
-    """Where risk differences, risk ratios and odds ratios are taken. The default is the last visit."""
+    visit: Label | list[Label] | None = None
+    """Where the groups are compared: a visit, a list of them, or `all`. The default is the last visit."""
+
+
+class OneSidedTest(Section):
+    """A test of non-inferiority or superiority. It replaces the two-sided p-value of its measure."""
+
+    measure: Name
+    """Such as `risk_difference`, `risk_ratio`, `odds_ratio`, `mean_difference`, `win_odds` or `proportion`; or the name
+    of one term or contrast.
+    """
+    above: float | None = None
+    """The margin that the measure is to be shown above, as in -0.1 for ten percentage points. No effect, which is 0 or
+    for a ratio 1, tests superiority.
+    """
+    below: float | None = None
+    """Instead of `above`, if lower is better."""
+
+    @model_validator(mode="after")
+    def _has_one_side(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("give one of `above` and `below`. For equivalence, give each an analysis of its own.")
+        return self
+
+    @property
+    def side(self) -> Side:
+        return "below" if self.above is None else "above"
+
+    @property
+    def margin(self) -> float:
+        margin: float = getattr(self, self.side)
+        return margin
 
 
 class AnalysisEntry(Section):
@@ -76,6 +109,14 @@ class AnalysisEntry(Section):
     """For regressions: marginal probabilities or means, and their comparisons."""
     contrasts: dict[Name, dict[Name, float]] = {}
     """For regressions: named sums of coefficients, such as `{at week 4: {arm: 1, 'arm:week': 4}}`."""
+    confidence: float = USUAL_CONFIDENCE
+    """The level of the two-sided intervals. A `test` is judged at half of one minus it."""
+    test: OneSidedTest | None = None
+    """A one-sided test against a margin."""
+    interval: Literal["wald", "score"] = "wald"
+    """For `cmh` and `proportions`: `score` gives rates Wilson's interval, and risk differences Miettinen and
+    Nurminen's, with the tests that match. They hold when counts are sparse.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -92,6 +133,13 @@ class AnalysisEntry(Section):
             given = given | {"errors": None}  # every model's resolved settings of release 0.1.0 have it
         return given
 
+    @field_validator("confidence")
+    @classmethod
+    def _is_a_share(cls, confidence: float) -> float:
+        if not 0.5 <= confidence < 1:
+            raise ValueError(f"{confidence:g} is no level of confidence. It is from 0.5 to under 1, so 90% is 0.9.")
+        return confidence
+
     @field_validator("model")
     @classmethod
     def _is_known(cls, model: str) -> str:
@@ -101,6 +149,8 @@ class AnalysisEntry(Section):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
+        if self.interval == "score" and not self.traits.takes_score_intervals:
+            raise ValueError("interval: score is made from counts. Use model: cmh, with `strata`; or proportions.")
         _refuse_others(self, self.traits.keys, f"model: {self.model}")
         if self.traits.has_formula and not self.formula:
             raise ValueError(f"model: {self.model} needs a `formula`, such as y ~ arm * week.")
@@ -141,8 +191,8 @@ class AnalysisEntry(Section):
         return [*fixed, parse(self.random, two_sided=False)] if self.traits.has_random_effects else fixed
 
     def plain(self) -> Analysis:
-        """Return the same settings in the form that models take."""
-        return Analysis(**self.model_dump(exclude={"where"}), subgroup=self.subgroup)
+        """Return the same settings in the form that models take. `confidence` and `test` concern only the pooling."""
+        return Analysis(**self.model_dump(exclude={"where", "confidence", "test"}), subgroup=self.subgroup)
 
 
 class Steps(Section):
@@ -161,7 +211,16 @@ class Scenario(Section):
 
     name: Name
     """Its name in the results, where it appears as a further method."""
-    assumption: Literal["delta", "jump_to_reference", "copy_reference", "copy_increments", "fixed", "tipping_point"]
+    assumption: Literal[
+        "delta",
+        "jump_to_reference",
+        "copy_reference",
+        "copy_increments",
+        "fixed",
+        "tipping_point",
+        "last_observation",
+        "baseline_observation",
+    ]
     """What is assumed of the missing outcomes."""
     method: str | None = None
     """The method whose draws are reused. The default is the study's first that can serve."""
@@ -170,7 +229,13 @@ class Scenario(Section):
     where: Conditions = {}
     """The subjects whom it applies to, such as those with one reason for leaving. The rest stay missing at random."""
     set: dict[Name, Label] | None = None
-    """For `fixed`: the value of the outcome, or of derived columns, wherever the outcome is missing."""
+    """For `fixed`: the value of the outcome, or of derived columns, wherever what was seen leaves it unknown."""
+    outcome: Names | None = None
+    """For `delta`, `tipping_point` and carrying forward: the outcomes to change. A shift needs it among several."""
+    baseline: dict[Name, Label] | Label | None = None
+    """For carrying forward: the column of baseline values, or a number such as 0 for a change; with several outcomes,
+    one for each. The default is the first visit.
+    """
     delta: dict[Label, dict[Label, float] | float] | float | None = None
     """For `delta`: a shift for each group, or for each group and visit; with no `group`, one shift for all. A
     score is shifted in its own units.
@@ -191,9 +256,13 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         required, optional = {
-            "delta": (("delta",), ("group", "visits")),
-            "tipping_point": (("group", "deltas" if self.rates is None else "rates", "term"), ("analysis", "visits")),
+            "delta": (("delta",), ("group", "visits", "outcome")),
+            "tipping_point": (
+                ("group", "deltas" if self.rates is None else "rates", "term"),
+                ("analysis", "visits", "outcome"),
+            ),
             "fixed": (("set",), ("visits",)),
+            **dict.fromkeys(CARRIED_FORWARD, ((), ("outcome", "baseline"))),
         }.get(self.assumption, (("group", "reference"), ()))
         _refuse_others(self, ("name", "assumption", "method", "where", *required, *optional), self.assumption)
         for key in required:
@@ -208,6 +277,12 @@ class Scenario(Section):
             if self.rates and any(rates[0] < 0 or rates[-1] > 1 for rates in self.grid().values()):
                 raise ValueError("`rates` must lie between 0 and 1.")
         return self
+
+    @property
+    def baseline_columns(self) -> list[str]:
+        """The columns that `baseline` names, as against numbers."""
+        given = self.baseline.values() if isinstance(self.baseline, dict) else [self.baseline]
+        return [name for name in given if name and not POINT_NUMBER.fullmatch(name)]
 
     @property
     def needs(self) -> Feature:

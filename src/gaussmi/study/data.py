@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from gaussmi.core import limits
 from gaussmi.core.dataset import POINT_NUMBER, Kind, label_key
 from gaussmi.study.fields import Label, Labels, Name, Names, Section, refuse_repeats
 
@@ -55,8 +56,8 @@ class Data(Section):
     """The column that identifies a subject, or several that do together. Optional where each row is one subject."""
     time: Name | None = None
     """The column of visits. In a wide file, the name to give it."""
-    outcome: Name | None = None
-    """The binary or ordinal column, or a score. In a wide file, the name to give it."""
+    outcome: Name | Annotated[list[Name], Field(min_length=1, max_length=limits.OUTCOMES)] | None = None
+    """The binary or ordinal column, or a score; or a list of several. In a wide file, the name to give each."""
     arm: Literal[False] | Name | None = Field(default=None, union_mode="left_to_right")
     """The column that the study compares, or `false` if there is none. It predicts the outcome in the imputation, and
     with over two values it is a factor, however it is coded. By default it follows from the analyses.
@@ -67,8 +68,8 @@ class Data(Section):
     """The outcome's levels, lowest first; or a mapping from any columns to theirs. A factor's first level is its
     reference.
     """
-    columns: dict[Name, Label] | None = None
-    """For a wide file: each outcome column and its time."""
+    columns: dict[Name, dict[Name, Label]] | dict[Name, Label] | None = None
+    """For a wide file: each outcome column and its time. With several outcomes, such a mapping for each."""
     variables: Names | None = None
     """For one row per subject and no time: the columns to impute. Replaces `time` and `outcome`."""
     types: dict[Name, Kind] = {}
@@ -81,6 +82,8 @@ class Data(Section):
     """The column of a survey's strata."""
     cluster: Name | None = None
     """The column of clusters or primary sampling units, which are nested in the strata."""
+    lone_units: Literal["error", "centre"] = "error"
+    """For a stratum with one unit: `error`, or `centre`, which measures that unit from the mean of all."""
     carry: Names = []
     """Columns copied to the completed data, and neither used nor imputed."""
     missing: dict[Name, Labels] | Labels | None = None
@@ -140,7 +143,44 @@ class Data(Section):
 
     @property
     def outcomes(self) -> list[str]:
-        return self.variables or [self.outcome or ""]
+        return self.variables or self.repeated_outcomes
+
+    @property
+    def repeated_outcomes(self) -> list[str]:
+        return [self.outcome] if isinstance(self.outcome, str) else self.outcome or []
+
+    @property
+    def wide_columns(self) -> dict[str, dict[str, str]]:
+        """For each outcome of a wide file: its columns, and the time of each."""
+        found: dict[str, dict[str, str]] = {}
+        for name, given in (self.columns or {}).items():
+            if isinstance(given, dict):
+                found[name] = given
+            else:
+                found.setdefault(self._outcome_of(name), {})[name] = given
+        return found
+
+    def _outcome_of(self, column: str) -> str:
+        """Return the only outcome, or else the one with the longest name that is part of the column's."""
+        outcomes = self.repeated_outcomes
+        fitting = [name for name in outcomes if len(outcomes) == 1 or name.casefold() in column.casefold()]
+        if not fitting:
+            raise ValueError(
+                f"`columns` does not say which outcome '{column}' is of. Put each outcome's columns under its name, "
+                f"as in {{{outcomes[0]}: {{{column}: 1}}}}."
+            )
+        return max(fitting, key=len)
+
+    @property
+    def outcome_columns(self) -> list[str]:
+        """The file's columns that hold the outcomes."""
+        return [name for own in self.wide_columns.values() for name in own] or self.outcomes
+
+    @property
+    def wide_times(self) -> list[str]:
+        """The times of a wide file, in the order of the outcome that has the most."""
+        fullest_first = sorted(self.wide_columns.values(), key=len, reverse=True)
+        return list(dict.fromkeys(time for own in fullest_first for time in own.values()))
 
     @property
     def arm_column(self) -> str | None:
@@ -194,6 +234,22 @@ class Data(Section):
     def _false_in_any_case(cls, arm: Any) -> Any:
         return False if isinstance(arm, str) and arm.casefold() == "false" else arm
 
+    def _check_outcomes(self) -> None:
+        for own in self.wide_columns.values():
+            refuse_repeats(list(own.values()), "`columns` has the time")
+        refuse_repeats(self.outcome_columns, "`columns` lists")
+        if self.columns and (unmatched := sorted(set(self.outcomes) ^ set(self.wide_columns))):
+            raise ValueError(f"`outcome` and `columns` must name the same outcomes, and only one has '{unmatched[0]}'.")
+        if len(self.repeated_outcomes) < 2:
+            return
+        if self.cut:
+            raise ValueError("`cut` divides one score, and `outcome` lists several. Derive the levels instead.")
+        if self.absorbing:
+            raise ValueError(
+                "`absorbing` is for one outcome, since the others have no value after it. Declare the deaths with "
+                "`terminal` or `death`, and give them the worst value with a composite intercurrent event."
+            )
+
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         if self.arm and (self.types.get(self.arm) == "continuous" or self.arm in self.bounds):
@@ -227,7 +283,7 @@ class Data(Section):
         refuse_repeats([name for name in roles if name], "a column can have one role, but the study lists")
         if reserved := {".imp", ".id"} & set(roles):
             raise ValueError(f"the column name '{reserved.pop()}' is reserved for the completed data; rename it.")
-        refuse_repeats(list((self.columns or {}).values()), "`columns` has the time")
+        self._check_outcomes()
         refuse_repeats(self.kept_visits, "`visits` lists")
         refuse_repeats(self.ids, "`id` lists")
         if self.visit_of and (self.windows or self.columns):

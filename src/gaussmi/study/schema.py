@@ -22,8 +22,8 @@ class Output(Section):
 
     completed: Literal["csv", "parquet", "none"] = "csv"
     """The form of each method's stacked completed data."""
-    export: Annotated[list[Literal["mice", "stata", "sas", "xlsx"]], BeforeValidator(as_list)] = []
-    """Completed data for other programs, and the tables as a workbook."""
+    export: Annotated[list[Literal["mice", "stata", "sas", "xlsx", "docx"]], BeforeValidator(as_list)] = []
+    """Completed data for other programs, the tables as a workbook, and the results as a Word file."""
     figures: Literal["svg", "pdf"] = "svg"
     """The format in which the report's figures are also saved."""
 
@@ -101,7 +101,7 @@ class Study(Section):
         yield from (name for analysis in self.analyses for name in analysis.columns())
         yield from (name for event in self.intercurrent for name in event.set)
         for scenario in self.sensitivity:
-            yield from (*scenario.where, *(scenario.set or ()), scenario.group or "")
+            yield from (*scenario.where, *(scenario.set or ()), *scenario.baseline_columns, scenario.group or "")
         for method in self.imputation.methods:
             for key in ("predictors", "propensity_predictors"):
                 for entry in self.imputation.options(method).get(key) or ():
@@ -129,6 +129,12 @@ class Study(Section):
         trees = self.derivations()
         for name in names:
             yield from self.sources(*inputs_of(trees[name])) if name in trees else (name,)
+
+    def responses(self, analysis: AnalysisEntry) -> list[str]:
+        """Return an analysis's response, or the columns that it describes."""
+        if analysis.formula:
+            return [analysis.formulas()[0].response or ""]
+        return analysis.variables or self.data.outcomes
 
     def analysis(self, name: str | None) -> AnalysisEntry:
         """Return the analysis of that name, or the first."""
@@ -198,7 +204,8 @@ class Study(Section):
                     f"the left side of '{formula.text}' must be the outcome, one of data.variables or a column of "
                     f"`derive`. {suggestion(formula.response, responses)}"
                 )
-            barred = {formula.response, *(data.ids if len(data.ids) == 1 else ()), data.outcome, *data.carry}
+            barred = {formula.response, *(data.ids if len(data.ids) == 1 else ()), *data.repeated_outcomes, *data.carry}
             for name in (name for name in formula.columns if name in barred):
-                remedy = f" For its earlier values, write lag({name}) or first({name})." if name == data.outcome else ""
+                is_repeated = name in data.repeated_outcomes
+                remedy = f" For its earlier values, write lag({name}) or first({name})." if is_repeated else ""
                 raise ValueError(f"'{name}' cannot be on the right side of '{formula.text}'.{remedy}")

@@ -11,12 +11,14 @@ import numpy as np
 
 from gaussmi.analysis.equations.association import LEAST_EIGENVALUE, TINY, Paired
 from gaussmi.analysis.equations.mean_model import Fitted
+from gaussmi.analysis.equations.weighted_rows import Table
 from gaussmi.core.arrays import Bools, Floats
 
 AR_START = 0.1  # at zero, the pairs that are more than one visit apart would have no slope to follow
 AR_STEPS = 10  # in each round of scoring; the next round goes on from there
 AR_LONGEST_STEP = 0.3  # the powers of alpha are far from linear over a longer one
 AR_LARGEST = 0.999  # at 1 the matrix is singular
+LEAST_VARIANCE = 1e-4  # of a visit, relative to the mean, so that a constant baseline leaves R invertible
 
 
 class Correlation(Paired):
@@ -139,3 +141,31 @@ class Autoregressive(Correlation):
 
     def _correlations(self) -> Floats:
         return np.asarray(self.alpha ** (self.second - self.first))
+
+
+class Covariance(Correlation):
+    """An unstructured covariance: each visit of a linear model has a variance of its own, as in an MMRM.
+
+    R = D rho D, where D^2 holds each visit's mean of r^2 over phi. rho_jk is the mean of r_j r_k over both visits' SDs.
+    `alpha` has the correlations, and then D^2 - 1, so that zeros are still independence.
+    """
+
+    def __init__(self, table: Table):
+        super().__init__(table, shared=False)
+        self.alpha = np.pad(self.alpha, ((0, 0), (0, table.n_visits)))
+
+    def sums_from_matrices(self, products: Floats, counts: Floats) -> Floats:
+        return np.stack(np.broadcast_arrays(products, counts))
+
+    def update(self, sums: Floats, active: Bools) -> Floats:
+        products, counts = sums
+        covariances = products / np.maximum(counts, TINY)
+        dispersion = np.trace(products, axis1=1, axis2=2) / np.trace(counts, axis1=1, axis2=2)
+        relative = covariances / np.maximum(dispersion, TINY)[:, None, None]
+        variances = np.maximum(relative.diagonal(axis1=1, axis2=2), LEAST_VARIANCE)
+        correlations = self.of_pairs(relative) / np.sqrt(variances[:, self.first] * variances[:, self.second])
+        return self._move_to(np.column_stack([correlations, variances - 1]), active)
+
+    def _matrices(self, patterns: Bools) -> Floats:
+        sds = np.sqrt(1 + self.alpha[:, None, -len(self.visit) :])
+        return np.asarray(super()._matrices(patterns) * sds[..., None] * sds[..., None, :])

@@ -35,10 +35,14 @@ def numeric_factor(formula: Formula, code: str, basis_column: int | None = None)
     return TermFactor(formula.restore(code), columns, _numeric_form(node, len(columns)), basis_column=basis_column)
 
 
-def level_factor(formula: Formula, code: str, level: str, *, versus_first: bool) -> TermFactor:
+def level_factor(
+    formula: Formula, code: str, level: str, *, versus_first: bool, first: str | None = None
+) -> TermFactor:
     """Return a factor that is the indicator of one level."""
     columns = formula.columns_under(tree_of(code))
-    return TermFactor(formula.restore(code), columns, "versus_first" if versus_first else "indicator", level)
+    if versus_first:
+        return TermFactor(formula.restore(code), columns, "versus_first", level, reference=first)
+    return TermFactor(formula.restore(code), columns, "indicator", level)
 
 
 def _restored_factor(formula: Formula, name: str, levels: Mapping[str, Sequence[str]]) -> TermFactor:
@@ -52,7 +56,8 @@ def _restored_factor(formula: Formula, name: str, levels: Mapping[str, Sequence[
     if is_basis(node):
         return numeric_factor(formula, code, number)
     (column,) = formula.columns_under(node)
-    return level_factor(formula, code, levels[column][number], versus_first=bool(parts["versus_first"]))
+    own = levels[column]
+    return level_factor(formula, code, own[number], versus_first=bool(parts["versus_first"]), first=own[0])
 
 
 def restore_coefficient(formula: Formula, name: str, levels: Mapping[str, Sequence[str]]) -> Term:

@@ -59,16 +59,24 @@ def _profiles(dataset: Dataset, columns: Sequence[str], response: Column) -> tup
     return examples, profile, ~skip[examples]
 
 
+def _compared_visits(asked: str | Sequence[str] | None, time: Column | None) -> tuple[int, ...]:
+    if not time or not asked:
+        return (len(time.levels) - 1 if time else 0,)
+    if asked == "all" and asked not in time.levels:
+        return tuple(range(len(time.levels)))
+    labels = [asked] if isinstance(asked, str) else asked
+    return tuple(sorted({time.level(label, "marginal.visit") for label in labels}))
+
+
 def _margins(analysis: Analysis, dataset: Dataset, group: Column, fixed: Floats) -> Margins:
     """Return the margins. Unless the analysis says otherwise, groups are compared with the first at the last visit."""
     assert analysis.marginal
     reference = analysis.marginal["reference"]
-    visit = analysis.marginal["visit"]
     return Margins(
         group.name,
         group.levels,
         reference=0 if reference is None else group.level(reference, "marginal.reference"),
-        visit=dataset.time.level(visit, "marginal.visit") if dataset.time and visit else dataset.n_visits - 1,
+        visits=_compared_visits(analysis.marginal["visit"], dataset.time),
         fixed=fixed,
     )
 

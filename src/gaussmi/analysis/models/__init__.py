@@ -42,6 +42,7 @@ MODELS = {
         "comparison",
         "a Cochran-Mantel-Haenszel comparison (Mantel and Haenszel 1959) of {response}{strata}, its test pooled on the "
         "cube-root scale (Wilson and Hilferty 1931)",
+        own_keys=("interval",),
         takes_scores=False,
         test=ComparisonTest("cmh", "Cochran-Mantel-Haenszel test"),
     ),
@@ -55,6 +56,7 @@ MODELS = {
         "descriptive:proportions",
         "description",
         "a description of {variables} by {weighted}{summaries}{errors}",
+        own_keys=("interval",),
         takes_sampling=True,
         counts_levels=True,
     ),

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaussmi.analysis.models.comparisons import REFERENCE, Estimate, Visit, as_fit, compared_columns, visits_of
+from gaussmi.analysis.models.counts import counts_of_rates
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.dataset import Dataset
@@ -144,14 +145,15 @@ def _arm_means(visit: Visit, sums: Sums, *, is_binary: bool) -> Iterator[Estimat
     variances = (sums.squares.sum(axis=0) / n - means**2) / n
     for arm in range(len(n)):
         term = visit.term("probability", "proportion", arm) if is_binary else visit.term("mean", "mean", arm)
-        yield Estimate(term, means[arm], variances[arm])
+        counts = counts_of_rates(n[arm, None], means[arm, None]) if is_binary else None
+        yield Estimate(term, means[arm], variances[arm], counts)
 
 
 def _comparisons(visit: Visit, arm: int, pair: Sums, *, is_binary: bool) -> list[Estimate]:
     if not is_binary:
         return [Estimate(visit.comparison("mean_difference", "difference", arm), *_mean_difference(pair))]
     return [
-        Estimate(visit.comparison("risk_difference", "difference", arm), *_risk_difference(pair)),
+        Estimate(visit.comparison("risk_difference", "difference", arm), *_risk_difference(pair), np.array(pair[:2])),
         Estimate(visit.comparison("risk_ratio", "ratio", arm), *_risk_ratio(pair)),
         Estimate(visit.comparison("odds_ratio", "ratio", arm), *_odds_ratio(pair)),
     ]
@@ -174,4 +176,4 @@ def fit(dataset: Dataset, analysis: Analysis) -> Fit:
                 tests[visit.comparison("cmh", "difference", arm).name] = _chi_square(pair)
             if n_arms > 2:
                 tests[visit.term("cmh", "difference").name] = _chi_square(sums)
-    return as_fit(estimates, tests)
+    return as_fit(estimates, tests, analysis.interval)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaussmi.analysis.formulas.syntax import parse
+from gaussmi.analysis.models.counts import NO_VARIANCE
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Column, Dataset
@@ -23,6 +24,7 @@ class Estimate(NamedTuple):
     term: Term
     value: float
     variance: float
+    counts: Floats | None = None  # as in a Fit, if it is a rate or a difference of two
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,9 @@ def visits_of(dataset: Dataset, analysis: Analysis) -> Iterator[Visit]:
         )
 
 
-def as_fit(estimates: Sequence[Estimate], tests: Mapping[str, tuple[float, int]] | None = None) -> Fit:
+def as_fit(
+    estimates: Sequence[Estimate], tests: Mapping[str, tuple[float, int]] | None = None, interval: str = "wald"
+) -> Fit:
     """Return large-sample estimates, and chi-square tests by name. Covariances between the estimates are left at zero.
 
     A ratio of zero or infinity arises when one arm wins every pair, or has no events. It has no logarithm, and so no
@@ -106,4 +110,9 @@ def as_fit(estimates: Sequence[Estimate], tests: Mapping[str, tuple[float, int]]
         exact_df=True,
         chi_squares=tests or {},
         meanings=terms,
+        counts={
+            one.term.name: one.counts
+            for one in estimates
+            if one.counts is not None and (interval == "score" or one.variance < NO_VARIANCE)
+        },
     )

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gaussmi.analysis.models.counts import NO_VARIANCE, counts_of_rates, independent_subjects
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.dataset import Column, Dataset
@@ -39,6 +40,7 @@ class Statistic(NamedTuple):
     variables: tuple[Described, ...]
     estimate: float
     influence: Floats  # each subject's part in the estimate's error
+    has_value: Bools | None = None  # for a proportion: the subjects whom it is taken over
 
 
 Statistics = Callable[[list[Measurement], Floats], Iterator[Statistic]]
@@ -73,12 +75,12 @@ def _proportions(measurements: list[Measurement], weights: Floats) -> Iterator[S
         if one.column.kind == "continuous":
             yield Statistic("mean", (one.described,), *_mean(one.values, weights))
         elif one.column.kind == "binary":
-            yield Statistic("proportion", (one.described,), *_mean(one.values, weights))
+            yield Statistic("proportion", (one.described,), *_mean(one.values, weights), ~np.isnan(one.values))
         else:
             for level, label in enumerate(one.column.levels):
                 indicator = np.where(np.isnan(one.values), np.nan, one.values == level)
                 at_level = Described(one.described.column, one.described.visit, label, one.described.is_alone)
-                yield Statistic("proportion", (at_level,), *_mean(indicator, weights))
+                yield Statistic("proportion", (at_level,), *_mean(indicator, weights), ~np.isnan(one.values))
 
 
 def _correlations(measurements: list[Measurement], weights: Floats) -> Iterator[Statistic]:
@@ -91,6 +93,12 @@ def _variance(influence: Floats, sampling: Sampling | None) -> float:
     if sampling:
         influence = sampling.deviations(sampling.totals(influence[:, None]))
     return float((influence**2).sum())
+
+
+def _counts(rate: float, variance: float, has_value: Bools, sampling: Sampling | None) -> Floats:
+    """Return a proportion's counts. Under a design they are of its effective size (Korn and Graubard 1998)."""
+    size = rate * (1 - rate) / variance if variance > NO_VARIANCE else independent_subjects(has_value, sampling)
+    return counts_of_rates(np.array([size]), np.array([rate]))
 
 
 def _degrees_of_freedom(n_subjects: int, sampling: Sampling | None) -> float:
@@ -126,17 +134,21 @@ def _describe(dataset: Dataset, analysis: Analysis, statistics: Statistics) -> F
     estimates = []
     variances = []
     term_df = []
+    counts = {}
     for subgroup, members in _subgroups(dataset, analysis):
         n_members = int(members.sum())
         sampling = dataset.sampling.take(np.flatnonzero(members)) if dataset.sampling else None
         weights = sampling.weight if sampling else np.ones(n_members)
         df = _degrees_of_freedom(n_members, sampling)
         of_members = [replace(one, values=one.values[members]) for one in measurements]
-        for kind, variables, estimate, influence in statistics(of_members, weights):
+        for kind, variables, estimate, influence, has_value in statistics(of_members, weights):
             terms.append(shared_term(kind, kind, variables=variables, by=analysis.by, subgroup=subgroup))
             estimates.append(estimate)
             variances.append(_variance(influence, sampling))
             term_df.append(df)
+            is_scored = analysis.interval == "score" or variances[-1] < NO_VARIANCE
+            if has_value is not None and is_scored and not np.isnan(estimate):
+                counts[terms[-1].name] = _counts(estimate, variances[-1], has_value, sampling)
     return Fit(
         names_of(terms),
         kinds_of(terms),
@@ -146,6 +158,7 @@ def _describe(dataset: Dataset, analysis: Analysis, statistics: Statistics) -> F
         term_df=np.array(term_df),
         exact_df=bool(dataset.sampling),
         meanings=tuple(terms),
+        counts=counts,
     )
 
 

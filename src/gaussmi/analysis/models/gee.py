@@ -75,7 +75,7 @@ class _Equations:
         self.df = _degrees_of_freedom(table)
 
         structure = "independence" if self.is_penalized or design.choices.unassociated else analysis.association
-        self.association = working_association(structure, table)
+        self.association = working_association(structure, table, self.error_kind)
         # The association that the equations for the mean use. They may ignore one that is still estimated and reported.
         self.weighting = Independence(table) if design.choices.independent else self.association
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 Family = Literal["regression", "comparison", "description"]
 
-COMMON_KEYS = ("name", "model", "visits", "where", "by")
+COMMON_KEYS = ("name", "model", "visits", "where", "by", "confidence", "test")
 FAMILY_KEYS = {
     "regression": ("formula", "marginal", "contrasts"),
     "comparison": ("formula", "strata"),
@@ -83,6 +83,10 @@ class Model:
     @property
     def takes_penalty(self) -> bool:
         return "penalty" in self.own_keys
+
+    @property
+    def takes_score_intervals(self) -> bool:
+        return "interval" in self.own_keys
 
     def load(self) -> Any:
         """Return its function. A job imports only the model that it fits."""

@@ -54,14 +54,14 @@ def _fitted_probabilities(x: Floats, stays: Floats) -> Floats:
     return expit(x @ coefficients)
 
 
-def _outcome_behind(dataset: Dataset, response: str) -> Column:
-    """Return the outcome that the response is, or is derived from.
+def _measured_behind(dataset: Dataset, response: str) -> list[Column]:
+    """Return the repeated columns that the response is, or is derived from, with the outcomes first.
 
-    A response that is made of covariates alone takes the study's outcome, since that says who has left.
+    A response that is made of baseline covariates alone takes the study's outcomes, since they say who has left.
     """
     sources = set(dataset.sources(response))
-    behind = [outcome for outcome in dataset.outcomes if outcome.name in sources]
-    return (behind or dataset.outcomes)[0]
+    repeated = [one for one in (*dataset.outcomes, *dataset.covariates) if one.values.shape[1] > 1]
+    return [one for one in repeated if one.name in sources and len(one.values) > 1] or list(dataset.outcomes)
 
 
 def _at_risk(dataset: Dataset, outcome: Column, missed: Bools, stayed: Bools) -> Bools:
@@ -115,12 +115,14 @@ def _events(weights: Floats, seen: Bools, stayed: Bools) -> list[Event]:
 
 
 def fit_staying(terms: str, dataset: Dataset, response: str) -> Staying:
-    """Fit the model for staying. A visit is missed if the outcome and the response would both need imputing."""
+    """Fit the model for staying. A visit is missed if the response, and a part of it, would need imputing."""
     shape = (dataset.n_subjects, dataset.n_visits)
-    outcome = _outcome_behind(dataset, response)
-    missed = outcome.to_impute & np.broadcast_to(dataset[response].to_impute, shape)
+    measured = _measured_behind(dataset, response)
+    missed = np.any([column.to_impute for column in measured], axis=0) & np.broadcast_to(
+        dataset[response].to_impute, shape
+    )
     stayed = ~np.logical_or.accumulate(missed, axis=1)
-    at_risk = _at_risk(dataset, outcome, missed, stayed)
+    at_risk = _at_risk(dataset, measured[0], missed, stayed)
 
     probability = np.ones(shape)
     scores = np.zeros((dataset.n_subjects, 0))

@@ -21,6 +21,7 @@ from gaussmi.analysis.equations.weighted_rows import Table
 from gaussmi.analysis.equations.working_choice import working_association
 from gaussmi.analysis.equations.working_correlations import Correlation
 from gaussmi.analysis.equations.working_odds_ratios import OddsRatios
+from gaussmi.analysis.regression.separation import certain_cells, solve
 from gaussmi.analysis.specification import Analysis, Design
 from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.events import Event, note
@@ -119,6 +120,13 @@ def solve_weighted(analysis: Analysis, design: Design, response: Floats, weights
     is_planned = _planned_visits(design, weights)
     name, events = _association_name(analysis, design, is_planned)
 
+    # Weights move no cell that is perfectly predicted, so the unweighted fit finds them, and they are left out.
+    _, plain = next(solve(replace(analysis, association="independence", errors="sandwich"), design, observed[None]))
+    if plain.limits and not plain.fit.failure:
+        is_certain = certain_cells(design, plain)[design.profile]
+        observed = np.where(is_certain, np.nan, observed)
+        is_planned = is_planned & ~is_certain
+
     # The unweighted fit is the start. Any odds ratios leave the equations unbiased, so its own are kept throughout.
     unweighted = Table(by_subject, observed[None])
     start = solve_independent(unweighted)
@@ -129,12 +137,12 @@ def solve_weighted(analysis: Analysis, design: Design, response: Floats, weights
     kinds = tuple(unweighted.kinds)
     if start.failures[0]:
         return start.failures[0].as_solved(terms, kinds)
-    if unweighted.null.size:
-        return Failure(FailureKind.ALIASED, "some terms have no subject who stayed").as_solved(terms, kinds)
 
     # A missed visit must be in the table to be in R. It is given a level that occurs, and a weight of zero.
     filled = np.nan_to_num(observed, nan=np.nanmin(observed))
     planned = Table(by_subject, np.where(is_planned, filled, np.nan)[None])
+    if len(unweighted.kept) < len(planned.kept):
+        return Failure(FailureKind.ALIASED, "some terms have no subject who stayed").as_solved(terms, kinds)
     cell_weights = np.where(np.isnan(observed), 0, weights)
     working = working_association(name, planned)
     working.alpha = association.alpha
@@ -152,7 +160,8 @@ def solve_weighted(analysis: Analysis, design: Design, response: Floats, weights
     estimates = planned.unwhiten @ root.coefficients
     df = unweighted.n_subjects - len(terms)
     fit = Fit(terms, kinds, estimates, influence.T @ influence, df, events=tuple(events))
+    solved = Solved(fit, null=planned.null, limits=plain.limits)
     if not design.margins:
-        return Solved(fit)
+        return solved
     by_profile = [np.bincount(design.profile, parts, minlength=len(design.fixed)) for parts in influence.T]
-    return Solved(fit, influence=np.column_stack(by_profile))
+    return replace(solved, influence=np.column_stack(by_profile))

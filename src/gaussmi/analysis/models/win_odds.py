@@ -13,22 +13,46 @@ from gaussmi.analysis.models.comparisons import REFERENCE, Estimate, Visit, as_f
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.arrays import Floats
 from gaussmi.core.dataset import Dataset
+from gaussmi.core.expression import TIE
 from gaussmi.core.model_fit import Fit
 
 
-def _placements(responses: Floats, others: Floats) -> Floats:
-    """Return the share of the others that each subject beats, a tie counting as half."""
+def _in_order(values: Floats) -> Floats:
+    """Return each value's place among the distinct ones. Two that differ only by rounding have one place."""
+    distinct, which = np.unique(values, return_inverse=True)
+    is_new = np.diff(distinct) > TIE * np.maximum(np.abs(distinct[1:]), np.abs(distinct[:-1]))
+    return np.asarray(np.concatenate([[0], np.cumsum(is_new)])[which])
+
+
+def _beaten(responses: Floats, others: Floats) -> tuple[Floats, Floats]:
+    """Return how many of the others each subject beats, a tie counting as half; and how many they tie with."""
     ordered = np.sort(others)
     n_below = np.searchsorted(ordered, responses, "left")
     n_not_above = np.searchsorted(ordered, responses, "right")
-    return (n_below + n_not_above) / (2 * len(others))
+    return (n_below + n_not_above) / 2, n_not_above - n_below
 
 
 def _win_probability(treated: Floats, controls: Floats) -> tuple[float, float]:
-    """Return one stratum's win probability, and its variance: var(wins) / n1 + var(losses) / n0."""
-    wins = _placements(treated, controls)
-    losses = _placements(controls, treated)
-    return wins.mean(), wins.var() / len(treated) + losses.var() / len(controls)
+    """Return one stratum's win probability p, and its variance.
+
+    With Q the sum, over both arms, of the squared deviations of the numbers beaten, the unbiased variance is
+
+        (Q - n1 n0 (p (1 - p) - tied / 4)) / (n1 (n1 - 1) n0 (n0 - 1))      (Bamber 1975)
+
+    where `tied` is the share of the pairs that tie. An arm of one subject shows no variance, so that stratum has the
+    variance of p over all ways to deal its subjects to the arms.
+    """
+    n1, n0 = len(treated), len(controls)
+    wins, ties = _beaten(treated, controls)
+    probability = wins.sum() / (n1 * n0)
+    if min(n1, n0) == 1:
+        everyone = np.concatenate([treated, controls])
+        ranks, _ = _beaten(everyone, everyone)
+        return probability, ranks.var() / ((n1 + n0 - 1) * n1 * n0)
+    losses, _ = _beaten(controls, treated)
+    squares = n1 * wins.var() + n0 * losses.var()
+    of_one_pair = probability * (1 - probability) - ties.sum() / (4 * n1 * n0)
+    return probability, max(squares - n1 * n0 * of_one_pair, 0) / (n1 * (n1 - 1) * n0 * (n0 - 1))
 
 
 def _win_odds(visit: Visit, arm: int) -> tuple[float, float]:
@@ -36,10 +60,11 @@ def _win_odds(visit: Visit, arm: int) -> tuple[float, float]:
     total_weight = np.float64(0)
     weighted_probability = 0.0
     weighted_variance = 0.0
+    places = _in_order(visit.values)
     for stratum in np.unique(visit.stratum):
         is_inside = visit.stratum == stratum
-        treated = visit.values[is_inside & (visit.arm == arm)]
-        controls = visit.values[is_inside & (visit.arm == REFERENCE)]
+        treated = places[is_inside & (visit.arm == arm)]
+        controls = places[is_inside & (visit.arm == REFERENCE)]
         if not len(treated) or not len(controls):
             continue
         probability, variance = _win_probability(treated, controls)

@@ -1,12 +1,4 @@
-"""From a list of fits to pooled rows: which fits count, and which terms get an estimate.
-
-Each term is pooled by Rubin's rules (`rubin.py`), on the scale of its kind (`transformations.py`). On that scale,
-
-    interval = estimate +/- t(df, 0.975) * standard error
-    p        = 2 P(t(df) > |estimate| / standard error)
-
-The estimate and the interval are then transformed back, and the standard error by the delta method.
-"""
+"""From a list of fits to pooled rows: which fits count, and which terms get an estimate."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -15,41 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaussmi.analysis.pooling.joint import JointTest, d1, pooled_chi_square
-from gaussmi.analysis.pooling.rubin import combine, p_value_error
-from gaussmi.analysis.pooling.transformations import TRANSFORMATIONS, Transformation
+from gaussmi.analysis.pooling.term_rows import ESTIMATE, OF_IMPUTATION, STATISTICS, pooled_rows
 from gaussmi.core.arrays import Floats
 from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, warning
+from gaussmi.core.inference import USUAL, Inference
 from gaussmi.core.model_fit import Fit
 from gaussmi.core.term import Term, TermKind
 
 LEAST_SOUND = 0.9  # pooling fewer of the fits would select on the outcome
-UPPER_QUANTILE = 0.975  # of a two-sided 95% interval
-NO_NULL = ("proportion", "variance")  # the kinds that have no value of no effect, and so no p-value
-STATISTICS = (
-    "estimate",
-    "std_error",
-    "df",
-    "conf_low",
-    "conf_high",
-    "p_value",
-    "riv",
-    "lambda",
-    "fmi",
-    "mc_error",
-    "p_mc_error",
-)
 
-
-def _columns(*names: str) -> list[int]:
-    return [STATISTICS.index(name) for name in names]
-
-
-ESTIMATE = STATISTICS.index("estimate")
-INTERVAL = _columns("conf_low", "conf_high")
-ESTIMATE_AND_INTERVAL = [ESTIMATE, *INTERVAL]
-ERRORS = _columns("std_error", "mc_error")
-OF_IMPUTATION = _columns("riv", "lambda", "fmi", "mc_error", "p_mc_error")  # which a single fit does not have
+HYPOTHESIS = ("confidence", "null_value", "alternative")  # the last columns of pooled.csv
 
 Block = tuple[str, Sequence[str]]  # a formula term of several coefficients, and their names
 
@@ -70,12 +38,22 @@ class Pooled:
     tests: tuple[tuple[str, JointTest], ...] = ()
     events: tuple[Event, ...] = ()
     meanings: tuple[Term, ...] = ()  # what each of `terms` names, if the first fit said
+    inference: Inference = USUAL
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", with_all_statistics(self.table))
 
     def row(self, term: str) -> dict[str, float]:
         return dict(zip(STATISTICS, self.table[self.terms.index(term)].tolist(), strict=True))
+
+    def hypothesis(self, place: int) -> tuple[float, float, str]:
+        """Return the HYPOTHESIS of one term. A row with no p-value has no null value and no alternative."""
+        inference = self.inference
+        term = self.terms[place]
+        if np.isnan(self.table[place, STATISTICS.index("p_value")]):
+            return inference.confidence, np.nan, ""
+        null_value = inference.null_value(term, is_ratio=self.kinds[place] == "ratio")
+        return inference.confidence, null_value, inference.alternative(term)
 
 
 def _check_same_terms(fits: Sequence[Fit]) -> None:
@@ -95,64 +73,6 @@ def _fit_events(fits: Sequence[Fit]) -> list[Event]:
     if len(fits) == 1:
         return list(tally)
     return [replace(event, where=f"{count} of {len(fits)} imputations") for event, count in tally.items()]
-
-
-def _rubin_table(fits: Sequence[Fit], estimates: Floats, variances: Floats) -> Floats:
-    """Pool estimates and variances, (fits, terms), on the scale that they are given on."""
-    from scipy.special import stdtr, stdtrit  # the report reads this module's records, and is spared SciPy
-
-    is_exact = fits[0].exact_df
-    df_by_fit = [fit.df_by_term for fit in fits]
-    # Satterthwaite's degrees of freedom are estimates, and are averaged. Counts of subjects are taken at their least.
-    complete_df = np.mean(df_by_fit, axis=0) if is_exact else np.min(df_by_fit, axis=0)
-    pooled = combine(estimates, variances, complete_df, exact=is_exact)
-
-    error = np.where(pooled.total_variance > 0, np.sqrt(pooled.total_variance), np.nan)
-    half_width = stdtrit(pooled.df, UPPER_QUANTILE) * error
-    p_value = 2 * stdtr(pooled.df, -np.abs(pooled.estimate) / error)
-    p_value = np.where(np.isin(fits[0].kinds, NO_NULL), np.nan, p_value)
-    columns = {
-        "estimate": pooled.estimate,
-        "std_error": error,
-        "df": pooled.df,
-        "conf_low": pooled.estimate - half_width,
-        "conf_high": pooled.estimate + half_width,
-        "p_value": p_value,
-        "riv": pooled.riv,
-        "lambda": pooled.missing_share,
-        "fmi": pooled.fmi,
-        "mc_error": pooled.mc_error,
-        "p_mc_error": np.where(np.isnan(p_value), np.nan, p_value_error(estimates, variances, pooled.df)),
-    }
-    return np.column_stack([columns[name] for name in STATISTICS])
-
-
-def _table(fits: Sequence[Fit]) -> tuple[Floats, list[str]]:
-    """Pool sound fits; also return the terms that had to stay on their natural scale, being at the edge of it."""
-    estimates = np.array([fit.estimates for fit in fits])
-    variances = np.maximum([fit.covariance.diagonal() for fit in fits], 0)
-    transformed: dict[int, Transformation] = {}
-    on_edge: dict[int, Transformation] = {}
-    for k, kind in enumerate(fits[0].kinds):
-        transformation = TRANSFORMATIONS.get(kind)
-        if transformation is None or np.isnan(estimates[:, k]).any():
-            continue
-        if transformation.takes(estimates[:, k]):
-            variances[:, k] /= transformation.slope(estimates[:, k]) ** 2
-            estimates[:, k] = transformation.forward(estimates[:, k])
-            transformed[k] = transformation
-        else:
-            on_edge[k] = transformation
-
-    table = _rubin_table(fits, estimates, variances)
-    for k, transformation in transformed.items():
-        with np.errstate(over="ignore"):  # the upper end of a ratio's interval may be infinite
-            table[k, ESTIMATE_AND_INTERVAL] = transformation.back(table[k, ESTIMATE_AND_INTERVAL])
-        table[k, ERRORS] *= transformation.slope(table[k, ESTIMATE])
-    for k, transformation in on_edge.items():
-        table[k, INTERVAL] = np.clip(table[k, INTERVAL], transformation.lowest, transformation.highest)
-    table[np.isnan(table[:, ESTIMATE])] = np.nan
-    return table, [fits[0].terms[k] for k in on_edge]
 
 
 def _blank_terms(table: Floats, terms: Sequence[str], infinite: Collection[str]) -> list[Event]:
@@ -212,7 +132,9 @@ def _tests(
     return tests, events
 
 
-def pool_fits(fits: Sequence[Fit], blocks: Sequence[Block] = (), unbounded: Collection[str] = ()) -> Pooled:
+def pool_fits(
+    fits: Sequence[Fit], blocks: Sequence[Block] = (), unbounded: Collection[str] = (), inference: Inference = USUAL
+) -> Pooled:
     """Pool fits of one model, and test each block of terms jointly. A single fit is passed through.
 
     `unbounded` names terms that the observed data separate. Imputed cells alone would decide them, so they
@@ -227,19 +149,23 @@ def pool_fits(fits: Sequence[Fit], blocks: Sequence[Block] = (), unbounded: Coll
             what = f"Only {len(sound)} of {len(fits)} fits are sound, so nothing was pooled. Simplify the model."
             events.append(warning("pool", "nothing_pooled", what))
         blank = np.full((len(first.terms), len(STATISTICS)), np.nan)
-        return Pooled(first.terms, first.kinds, blank, (), tuple(events), first.meanings)
+        return Pooled(first.terms, first.kinds, blank, (), tuple(events), first.meanings, inference)
     if len(sound) < len(fits):
         what = f"Only the {len(sound)} sound fits of {len(fits)} were pooled."
         events.append(warning("pool", "fits_left_out", what))
 
-    table, on_edge = _table(sound)
+    table, on_edge = pooled_rows(sound, inference)
     if len(fits) == 1:
         table[:, OF_IMPUTATION] = np.nan
     if on_edge:
         what = "An estimate lies at the edge of its range, so the term stays on its natural scale."
         events.append(note("pool", "pooled_untransformed", what, listing(on_edge)))
+    has_no_error = np.isnan(table[:, STATISTICS.index("std_error")]) & ~np.isnan(table[:, STATISTICS.index("conf_low")])
+    if has_no_error.any():
+        what = "A rate of 0 or 1 has no standard error, so its interval is a score interval."
+        events.append(note("pool", "score_interval_at_edge", what, listing(np.array(first.terms)[has_no_error])))
     infinite = set(unbounded) - set(sound[0].penalized)
     infinite |= {term for fit in fits for term in fit.separated}
     events += _blank_terms(table, first.terms, infinite)
     tests, test_events = _tests(sound, blocks, table)
-    return Pooled(first.terms, first.kinds, table, tuple(tests), (*events, *test_events), first.meanings)
+    return Pooled(first.terms, first.kinds, table, tuple(tests), (*events, *test_events), first.meanings, inference)

@@ -200,13 +200,15 @@ def _term(
     )
 
 
-def _comparisons(design: Design, margins: Margins, averages: list[Average], group: int) -> Iterator[Derived]:
-    """Compare one group with the reference, given every group's average at the visit of the comparisons."""
+def _comparisons(
+    design: Design, margins: Margins, averages: list[Average], group: int, visit: int
+) -> Iterator[Derived]:
+    """Compare one group with the reference, given every group's average at that visit."""
     own = averages[group]
     reference = averages[margins.reference]
 
     def term(measure: str, kind: TermKind, cut: int | None = None) -> Term:
-        return _term(design, measure, kind, group=group, visit=margins.visit, cut=cut, reference=margins.reference)
+        return _term(design, measure, kind, group=group, visit=visit, cut=cut, reference=margins.reference)
 
     if not design.levels:
         yield Derived(term("mean_difference", "difference"), *_difference(own, reference, 0))
@@ -232,5 +234,5 @@ def marginal(design: Design, margins: Margins, solved: Solved) -> Iterator[Deriv
                 term = _term(design, measure, kind, group=group, visit=visit, cut=cut)
                 yield Derived(term, values[cut], gradients[cut])
     for group in groups:
-        if group != margins.reference:
-            yield from _comparisons(design, margins, by_visit[margins.visit], group)
+        for visit in margins.visits if group != margins.reference else ():
+            yield from _comparisons(design, margins, by_visit[visit], group, visit)

@@ -11,6 +11,7 @@ class Feature(StrEnum):
     TREATMENT_POLICY = "treatment_policy"
     UNSEEN_EVENTS = "deaths or composite events that are unknown after data.followed_until"
     SURVEY = "data.weights or data.strata"
+    SEVERAL_OUTCOMES = "several outcomes"
     SCALES = "imputation.scale or imputation.step"
     FEW_VISITS = "fewer than three visits"
     MANY_VISITS = "more visits than can each have their own correlations"

@@ -1,4 +1,4 @@
-"""The four kinds of departure from missing at random, each resolved against the data."""
+"""The kinds of departure from missing at random, each resolved against the data."""
 
 from dataclasses import dataclass
 
@@ -27,9 +27,16 @@ class Delta(Named):
 
 @dataclass(frozen=True, kw_only=True)
 class Fixed(Named):
-    """The outcome, or a derived column, has one value wherever the outcome is missing."""
+    """The outcome, or a derived column, has one value wherever it cannot be worked out from what was seen."""
 
     overrides: tuple[Override, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Carried(Named):
+    """Missing cells take the subject's last observed value, or their baseline."""
+
+    values: Floats  # (subjects, variables), NaN where nothing is carried
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,4 +80,4 @@ class TippingGrid(Named):
         )
 
 
-Departure = Delta | Fixed | ReferenceBased | TippingGrid
+Departure = Delta | Fixed | Carried | ReferenceBased | TippingGrid

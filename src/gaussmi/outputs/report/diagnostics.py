@@ -10,7 +10,7 @@ from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.gallery import Gallery
 from gaussmi.outputs.report.page import DASH, Bullets, Fold, Grid, Part, Text, number, p_value, percent
 from gaussmi.outputs.report.report_inputs import ReportInputs
-from gaussmi.outputs.report.subject_table import some_visits
+from gaussmi.outputs.report.visit_columns import of_how_many, some_visits
 
 # In the order of the fates in subject_flow; every intercurrent event has the last.
 SYMBOLS = {
@@ -54,6 +54,10 @@ def missingness_section(inputs: ReportInputs) -> Iterator[Part]:
     if len(places) <= MOST_COLUMNS:
         key = ", ".join(f"{mark} {meaning}" for mark, meaning in SYMBOLS.items() if mark in marks)
         yield Grid(("Subjects", *(data.variables[j].label for j in places)), rows, f"Patterns: {key}")
+    else:
+        yield Text(
+            f"The patterns span {len(places)} variables, too many to show here; gaussmi check prints them.", "aside"
+        )
     if data.comparisons:
         header = (
             "Mean or share",
@@ -88,6 +92,7 @@ def missingness_section(inputs: ReportInputs) -> Iterator[Part]:
 def _fidelity(inputs: ReportInputs) -> Iterator[Part]:
     data, summaries = inputs.missingness, [inputs.summaries[method] for method in inputs.methods]
     places = [j for j, variable in enumerate(data.variables) if variable.is_outcome and variable.kind != "nominal"]
+    caveat = of_how_many(MOST_COLUMNS, len(places), "variables")
     places = [places[k] for k in some_visits(len(places), MOST_COLUMNS)]
     names = {"binary": "Proportion", "ordinal": "Mean level, from 0", "continuous": "Mean"}
     rows = [("Observed cells changed", "", *(percent(one.changed) for one in summaries))]
@@ -99,6 +104,7 @@ def _fidelity(inputs: ReportInputs) -> Iterator[Part]:
         for j in places
     ]
     pairs = [(a, b) for a in places for b in places if a < b]
+    caveat += "; correlations are of neighbours alone" * (len(pairs) > MOST_PAIRS)
     pairs = pairs if len(pairs) <= MOST_PAIRS else list(itertools.pairwise(places))
     rows += [
         (
@@ -110,7 +116,7 @@ def _fidelity(inputs: ReportInputs) -> Iterator[Part]:
     yield Grid(
         ("", "observed", *inputs.methods),
         rows,
-        "What each method kept: the observed cells, and the average completed data set",
+        f"What each method kept: the observed cells, and the average completed data set{caveat}",
     )
     yield Text(
         (
@@ -121,9 +127,11 @@ def _fidelity(inputs: ReportInputs) -> Iterator[Part]:
     )
 
 
-def drawn_places(inputs: ReportInputs) -> list[int]:
-    """Return the outcome variables that one plot of means can show."""
+def drawn_places(inputs: ReportInputs, name: str | None = None) -> list[int]:
+    """Return the variables that one plot of means can show: an outcome's visits, or with none those of one kind."""
     variables = inputs.missingness.variables
+    if inputs.dataset.time:
+        return [j for j, variable in enumerate(variables) if variable.column == (name or inputs.components[0])]
     kinds = [variable.kind for variable in variables if variable.is_outcome and variable.kind != "nominal"]
     kind = "binary" if "binary" in kinds else next(iter(kinds), None)
     return [j for j, variable in enumerate(variables) if variable.is_outcome and variable.kind == kind]
@@ -133,13 +141,17 @@ def imputation_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part]
     data, further = inputs.missingness, list[Part]()
     if places := drawn_places(inputs):
         yield plots.trajectories(gallery, inputs, places)
+    others = [name for name in inputs.study.data.repeated_outcomes if name != inputs.components[0]]
+    further += (plots.trajectories(gallery, inputs, drawn_places(inputs, name)) for name in others)
     # The summaries that an earlier release stored have no histograms.
     has_histograms = all(inputs.summaries[method].imputed_histograms for method in inputs.methods)
     for k, bins in enumerate(data.bins[: plots.MOST_PANELS] if has_histograms else ()):
-        if data.variables[bins.place].is_outcome and data.visits:
+        if data.variables[bins.place].column == inputs.components[0] and data.visits:
             yield plots.histograms(gallery, inputs, k)
         else:
             further.append(plots.histograms(gallery, inputs, k))
+    if len(data.bins) > plots.MOST_PANELS:
+        further.append(Text(f"The distributions{of_how_many(plots.MOST_PANELS, len(data.bins), 'columns')}.", "aside"))
     for column in dict.fromkeys(v.column for v in data.variables if v.is_outcome and v.kind == "ordinal"):
         places = [j for j, variable in enumerate(data.variables) if variable.column == column]
         if data.missing_counts[places].any() and len(places) <= plots.MANY_VISITS:

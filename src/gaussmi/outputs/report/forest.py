@@ -12,6 +12,7 @@ from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.gallery import Gallery, ShownFigure, wrapped
 from gaussmi.outputs.report.page import Picture
 from gaussmi.outputs.report.report_inputs import Findings
+from gaussmi.outputs.report.visit_columns import of_how_many
 from gaussmi.outputs.report.wording import capital
 from gaussmi.study.analyses import AnalysisEntry
 
@@ -19,20 +20,21 @@ WIDTH, LEFT, LINE, AXIS = 5.3, 2.3, 0.165, 0.5  # inches
 NAME_LENGTH, TITLE_LENGTH = 34, 68  # characters on a line
 
 
-def _ratio_axis(axes: Axes, values: Floats) -> None:
+def ratio_axis(axes: Axes, values: Floats, which: str = "x") -> None:
+    """Make the x or y axis logarithmic, with round ticks, and with room for these values and for 1."""
     finite = np.append(values[np.isfinite(values)], 1).clip(1e-4, 1e4)
     low, high = finite.min(), finite.max()
-    axes.set_xscale("log")
-    margin = max(high / low, 1.001) ** 0.07
-    axes.set_xlim(low / margin, high * margin)
+    room = max(high / low, 1.001) ** 0.07
+    axes.set(**{f"{which}scale": "log", f"{which}lim": (low / room, high * room)})
+    axis = axes.xaxis if which == "x" else axes.yaxis
     if high / low < 5:
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     else:
         steps = (1, 2, 5) if high / low < 25 else (1, 3) if high / low < 500 else (1,)
         ticks = [step * 10.0**power for power in range(-4, 5) for step in steps]
-        axes.set_xticks([tick for tick in ticks if low <= tick <= high])
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
+        axis.set_ticks([tick for tick in ticks if low <= tick <= high])
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
 
 
 def _lines(text: str) -> int:
@@ -44,7 +46,11 @@ def forest(
 ) -> Picture:
     """Effects with one measure share an axis, and no name is cut short."""
     methods = findings.compared(analysis)
-    names = [wrapped(capital(findings.words.method(method)), NAME_LENGTH) for method in methods]
+    pooled = findings.pooled(analysis)
+    names = [wrapped(capital(findings.words.method(method)), NAME_LENGTH) * findings.has_missing for method in methods]
+    caption = f"Estimates and {pooled.inference.percent} intervals"
+    caption += " under each method and assumption" if findings.has_missing else ""
+    caption += f"{of_how_many(len(effects), len(findings.main(analysis)), 'main effects')}."
     titles = {effect: wrapped(capital(effect.words), TITLE_LENGTH) for effect in effects}
     panels = [list(own) for _, own in groupby(effects, lambda effect: effect.unit)]
     sizes = [sum(_lines(titles[effect]) + 0.6 + sum(map(_lines, names)) for effect in own) for own in panels]
@@ -65,8 +71,12 @@ def forest(
                 axes.plot([low, estimate, high], places[-1:] * 3, markevery=[1], linewidth=1.6, **gallery.look(method))
                 line += _lines(words)
                 drawn.append(values)
-        if own[0].scale in ("log", "ratio"):
-            _ratio_axis(axes, np.array(drawn))
+        margins = [own[0].margin(pooled)] if own[0].is_tested(pooled) and own[0].margin(pooled) != own[0].null else []
+        for margin in margins:
+            axes.axvline(margin, color="black", linewidth=1.1, linestyle=":")
+            caption += f" The dotted line is {own[0].margin_in_words(pooled)}."
+        if own[0].is_ratio:
+            ratio_axis(axes, np.append(drawn, margins))
         else:
             axes.xaxis.set_major_locator(MaxNLocator(5))
             axes.ticklabel_format(axis="x", style="plain")
@@ -77,4 +87,4 @@ def forest(
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
         axes.set_xlabel(capital(own[0].unit), labelpad=2)
-    return gallery.add(figure, name, "Estimates and 95% intervals under each method and assumption.")
+    return gallery.add(figure, name, caption)

@@ -36,7 +36,7 @@ def _estimation(findings: Findings, analysis: AnalysisEntry, *, is_ordinal: bool
     if is_survey:
         errors = DESIGN_BASED
 
-    n_visits = len(analysis.visits) if analysis.visits else findings.dataset.n_visits
+    n_visits = findings.n_fitted_visits(analysis)
     if n_visits == 1:
         is_within = data.cluster and not is_survey and not is_ordinal and analysis.association != "independence"
         return f"with an exchangeable correlation within clusters and {errors}" if is_within else f"with {errors}"
@@ -44,6 +44,8 @@ def _estimation(findings: Findings, analysis: AnalysisEntry, *, is_ordinal: bool
     association = "independence" if choices.independent else analysis.association
     structure = {**ODDS_RATIO_ASSOCIATIONS, "ar1": "autoregressive"}.get(association, association)
     working = f"an {structure} working correlation"
+    if association == "unstructured" and analysis.traits.is_linear and analysis.errors == "model":
+        working = "an unstructured working covariance"
     if association in ODDS_RATIO_ASSOCIATIONS or (is_ordinal and association != "independence"):
         working = f"{structure} odds ratios between visits (Carey, Zeger and Diggle 1993)"
     return f"by generalized estimating equations (Liang and Zeger 1986) with {working} and {errors}"
@@ -99,11 +101,24 @@ def model_description(findings: Findings, analysis: AnalysisEntry) -> str:
     if analysis.by:
         text += f", for each level of {words.column(analysis.by)}"
     if analysis.marginal:
-        reference = words.level(analysis.marginal.group, findings.main(analysis)[0].levels[-1])
+        group = analysis.marginal.group
+        compared = (effect.levels for effect in findings.effects[analysis.name] if effect.role == "comparison")
+        reference = words.level(group, next(compared)[-1])
         text += (
             f"; the groups were compared with {reference} after averaging over the subjects' covariates "
             "(Ye and others 2023)"
         )
     if analysis.weighted:
         text += "; it was also fitted with inverse probability weights for dropout (Robins, Rotnitzky and Zhao 1995)"
+    if analysis.interval == "score":
+        source = "Miettinen and Nurminen 1985" if model.compares_groups else "Wilson 1927"
+        text += f", with score intervals ({source})"
+    if analysis.test:
+        pooled = findings.pooled(analysis)
+        effect = findings.main(analysis)[0]
+        text += (
+            f"; {effect.claim(pooled)} was concluded if the {pooled.inference.percent} interval of the "
+            f"{effect.measure} lay {analysis.test.side} {effect.margin_in_words(pooled)}, which is a one-sided test at "
+            f"{100 * pooled.inference.level(effect.term):g}%"
+        )
     return text

@@ -16,7 +16,7 @@ DASH = "\N{EN DASH}"
 @dataclass(frozen=True)
 class Text:
     text: str
-    style: str = ""  # heading, aside, quote or code
+    style: str = ""  # heading, caption, aside, quote or code; or screen, for an aside that is not printed
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,11 @@ class Flow:
 
 @dataclass(frozen=True)
 class Fold:
-    """Parts that stay closed until asked for."""
+    """Parts that stay closed until asked for. On paper they are open, or else absent."""
 
     title: str
     parts: Sequence["Part"]
+    is_printed: bool = True
 
 
 @dataclass(frozen=True)
@@ -141,4 +142,6 @@ def with_interval(estimate: float, low: float, high: float, least_decimals: int 
             return number(value * float("inf"))
         return f"{round(value, decimals) + 0.0:,.{0 if abs(value) >= 1000 else decimals}f}"
 
+    if low != low:
+        return f"{plain(estimate)} (no interval)"
     return f"{plain(estimate)} ({plain(low)} to {plain(high)})"

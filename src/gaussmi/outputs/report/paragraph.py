@@ -11,13 +11,16 @@ from gaussmi.outputs.report.references import REFERENCES
 from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
 from gaussmi.outputs.report.wording import ASSUMPTIONS, capital, joined
 from gaussmi.stages.subject_flow import MISSING
-from gaussmi.study.analyses import Scenario
+from gaussmi.study.analyses import CARRIED_FORWARD, Scenario
 
 
 def shift_unit(findings: Findings, scenario: Scenario) -> str:
-    if not any(outcome.levels for outcome in findings.dataset.outcomes):
-        return "points of the score"
-    return METHODS[findings.study.base_method(scenario)].shift_unit
+    shifted = [findings.dataset[name] for name in scenario.outcome or findings.study.data.outcomes]
+    unit = METHODS[findings.study.base_method(scenario)].shift_unit
+    if not scenario.outcome:
+        return unit if any(column.levels for column in shifted) else "points of the score"
+    words = findings.words
+    return joined([f"{unit if column.levels else 'points'} of {words.column(column.name)}" for column in shifted])
 
 
 def scenario_description(findings: Findings, scenario: Scenario) -> str:
@@ -37,7 +40,10 @@ def scenario_description(findings: Findings, scenario: Scenario) -> str:
         )
         text += ", with parameters from the visits on treatment" if policies else ""
     elif scenario.set:
-        text = f"an analysis in which {words.values(scenario.set)} wherever the outcome was missing"
+        text = f"an analysis in which {words.values(scenario.set)} wherever it was not known from what was observed"
+    elif scenario.assumption in CARRIED_FORWARD:
+        text = ASSUMPTIONS[scenario.assumption]
+        text += f" for {joined([words.column(name) for name in scenario.outcome])}" if scenario.outcome else ""
     elif scenario.delta is not None:
         shifts = scenario.delta if isinstance(scenario.delta, dict) else {}
         each = joined([f"{amount(shift)} for {words.level(group, arm)}" for arm, shift in shifts.items()])
@@ -47,7 +53,7 @@ def scenario_description(findings: Findings, scenario: Scenario) -> str:
         )
     else:
         spans = [f"{own[0]:g} to {own[-1]:g} for {words.level(group, arm)}" for arm, own in scenario.grid().items()]
-        what = "response rates among the missing" if scenario.rates else f"shifts, in {shift_unit(findings, scenario)},"
+        what = "rates among the missing" if scenario.rates else f"shifts, in {shift_unit(findings, scenario)},"
         text = f"a tipping-point analysis over {what} of {joined(spans)}"
     text += f", at {joined([words.visit(visit) or visit for visit in scenario.visits])}" if scenario.visits else ""
     return text + (f", in subjects with {words.conditions(scenario.where)}" if scenario.where else "")
@@ -71,10 +77,8 @@ def _data(findings: Findings) -> Iterator[str]:
     if data.cut:
         yield f"The outcome was divided into levels at {joined([f'{cut:g}' for cut in data.cut])}."
     expected, missing = int(flow.expected.sum()), int(flow.of(MISSING).sum())
-    yield (
-        f"Of {expected:,} expected outcome values in {findings.dataset.n_subjects:,} subjects, {missing:,} "
-        f"({percent(missing / max(expected, 1))}) were missing."
-    )
+    how_many = f"{missing:,} ({percent(missing / max(expected, 1))})" if missing else "none"
+    yield f"Of {expected:,} expected outcome values in {findings.dataset.n_subjects:,} subjects, {how_many} were missing."
     yield from event_strategies(findings)
 
 
@@ -108,33 +112,45 @@ def _imputation(findings: ReportInputs) -> Iterator[str]:
     yield f"The imputation model included {joined([*included, *(text for text, name in design.items() if name)])}."
     for name, (low, high) in data.bounds.items():
         yield f"Imputed values of {words.column(name)} were kept between {low:g} and {high:g}."
-    if derived := [f"{words.quoted(name)}, {definition(findings, name)}" for name in study.derived_columns()]:
-        yield f"In each data set we derived {'; and '.join(derived)}."
 
 
-def methods_paragraph(inputs: ReportInputs) -> tuple[str, list[str]]:
-    """Return the paragraph, and the references that it cites. Each is cited once."""
-    study, sentences = inputs.study, [*_data(inputs), *_imputation(inputs)]
-    first, *others = dict.fromkeys(model_description(inputs, analysis) for analysis in study.analyses)
-    sentences.append(f"The main analysis was {first}.")
+def _analyses(findings: Findings) -> Iterator[str]:
+    study = findings.study
+    if derived := [f"{findings.words.quoted(name)}, {definition(findings, name)}" for name in study.derived_columns()]:
+        yield f"{'In each data set we' if findings.has_missing else 'We'} derived {'; and '.join(derived)}."
+    first, *others = dict.fromkeys(model_description(findings, analysis) for analysis in study.analyses)
+    yield f"The main analysis was {first}."
     if others:
-        sentences.append(f"We also estimated {'; and '.join(others)}.")
-    sentences.append(
-        "Results were pooled by Rubin's rules (Rubin 1987) with small-sample degrees of "
-        "freedom (Barnard and Rubin 1999)."
+        yield f"We also estimated {'; and '.join(others)}."
+
+
+def _pooling_and_checks(inputs: ReportInputs) -> Iterator[str]:
+    yield (
+        "Results were pooled by Rubin's rules (Rubin 1987) with small-sample degrees of freedom (Barnard and Rubin 1999)."
     )
+    if any(analysis.interval == "score" for analysis in inputs.study.analyses):
+        yield "The variance in a score interval was inflated for the missing information (Lott and Reiter 2020)."
     if any(check.biases and check.method == inputs.primary for check in inputs.results.bias_checks):
-        sentences.append(
+        yield (
             "The imputation model was checked for bias by deleting further values under a fitted model of the "
             "missingness, and repeating the analysis."
         )
     if methods := [f"{METHODS[m].summary} ({METHODS[m].citation})" for m in inputs.methods if m != inputs.primary]:
-        sentences.append(f"For comparison we also imputed with {joined(methods)}.")
-    if scenarios := list(dict.fromkeys(scenario_description(inputs, scenario) for scenario in study.sensitivity)):
-        sentences.append(f"Sensitivity to data missing not at random was assessed by {'; by '.join(scenarios)}.")
-    sentences.append(f"We used gaussmi {inputs.source['versions']['gaussmi']}, with the seed {study.imputation.seed}.")
+        yield f"For comparison we also imputed with {joined(methods)}."
+    if scenarios := list(dict.fromkeys(scenario_description(inputs, one) for one in inputs.study.sensitivity)):
+        yield f"Sensitivity to data missing not at random was assessed by {'; by '.join(scenarios)}."
+
+
+def methods_paragraph(inputs: ReportInputs) -> tuple[str, list[str]]:
+    """Return the paragraph, and the references that it cites. Each is cited once."""
+    study = inputs.study
+    sentences = [*_data(inputs), *_analyses(inputs)]
+    if inputs.has_missing:
+        sentences = [*_data(inputs), *_imputation(inputs), *_analyses(inputs), *_pooling_and_checks(inputs)]
+    seed = f", with the seed {study.imputation.seed}" if inputs.has_missing else ""
+    sentences.append(f"We used gaussmi {inputs.source['versions']['gaussmi']}{seed}.")
     text = " ".join(map(capital, sentences))
-    cited = [key for key in REFERENCES if f" ({key})" in text]
+    cited = [key for key in sorted(REFERENCES) if f" ({key})" in text]
     for key in cited:
         before, citation, after = text.partition(f" ({key})")
         text = before + citation + after.replace(citation, "")

@@ -11,12 +11,13 @@ from matplotlib.ticker import PercentFormatter
 
 from gaussmi.core.arrays import Floats
 from gaussmi.imputation.imputer import Diagnostics
-from gaussmi.outputs.report.findings import grid_arms
+from gaussmi.outputs.report.conclusions import grid_arms
 from gaussmi.outputs.report.gallery import COLOURS, Gallery, short, wrapped
 from gaussmi.outputs.report.page import Picture
 from gaussmi.outputs.report.paragraph import shift_unit
 from gaussmi.outputs.report.report_inputs import Findings, ReportInputs
 from gaussmi.outputs.report.subject_table import flow_counts
+from gaussmi.outputs.report.visit_columns import of_how_many
 from gaussmi.outputs.report.wording import capital
 from gaussmi.stages.results import Grid
 
@@ -42,7 +43,8 @@ def _visit_axis(axes: Axes, findings: Findings, names: Sequence[str], arm: int) 
 
 def _names(inputs: ReportInputs, places: Sequence[int]) -> Sequence[str]:
     data = inputs.missingness
-    return data.visits or [inputs.words.column(data.variables[j].column) for j in places]
+    variables = [data.variables[j] for j in places]
+    return [inputs.words.column(one.column) if one.visit is None else data.visits[one.visit] for one in variables]
 
 
 def _arm_panels(gallery: Gallery, findings: Findings) -> tuple[Figure, list[Axes]]:
@@ -94,7 +96,8 @@ def trajectories(gallery: Gallery, inputs: ReportInputs, places: Sequence[int]) 
         f"The {what} among the observed values (black), and among the imputed ones. They should differ as far as "
         "those who are missing differ from those who are seen."
     )
-    return gallery.add(figure, "trajectories", caption)
+    is_first = variable.column == inputs.components[0] or not data.visits
+    return gallery.add(figure, "trajectories" if is_first else f"trajectories-{variable.column}", caption)
 
 
 def histograms(gallery: Gallery, inputs: ReportInputs, k: int) -> Picture:
@@ -162,7 +165,9 @@ def level_shares(gallery: Gallery, inputs: ReportInputs, places: Sequence[int], 
 
 def traces(gallery: Gallery, chains: Sequence[tuple[str, Diagnostics]]) -> Picture:
     """Draw the two slowest parameters of each pilot."""
-    drawn = [(name, one, k) for name, one in chains for k in range(min(2, len(one.parameters)))][:MOST_PANELS]
+    drawn = [(name, one, k) for name, one in chains for k in range(min(2, len(one.parameters)))]
+    caveat = of_how_many(MOST_PANELS, len(drawn), "panels")
+    drawn = drawn[:MOST_PANELS]
     figure, panels = gallery.panels(len(drawn), 2, 1.0, gap=0.8)
     for axes, (name, one, k) in zip(panels, drawn, strict=True):
         assert one.traces is not None and one.sweeps is not None
@@ -174,13 +179,14 @@ def traces(gallery: Gallery, chains: Sequence[tuple[str, Diagnostics]]) -> Pictu
     return gallery.add(
         figure,
         "traces",
-        "The slowest parameters of each pilot, one line for each chain. The lines should overlap and show no trend.",
+        f"The slowest parameters of each pilot, one line for each chain{caveat}. They should overlap, with no trend.",
     )
 
 
 def propensities(gallery: Gallery, inputs: ReportInputs, method: str) -> Picture:
     counts = inputs.summaries[method].summaries["propensity_counts"].mean(1).sum(0)
     places = np.flatnonzero(counts.sum(1))[:MOST_PANELS]
+    caveat = of_how_many(len(places), int(np.count_nonzero(counts.sum(1))), "variables")
     figure, panels = gallery.panels(len(places), 3, 1.2)
     for axes, j in zip(panels, places, strict=True):
         axes.stairs(counts[j], np.linspace(0, 1, counts.shape[1] + 1), fill=True, color=COLOURS[0])
@@ -190,7 +196,7 @@ def propensities(gallery: Gallery, inputs: ReportInputs, method: str) -> Picture
     return gallery.add(
         figure,
         f"propensities-{method}",
-        f"Subjects by their propensity under {method}. Values near 0 mean extrapolation.",
+        f"Subjects by their propensity under {method}{caveat}. Values near 0 mean extrapolation.",
     )
 
 
@@ -198,7 +204,9 @@ def tipping_map(gallery: Gallery, findings: Findings, grid: Grid) -> Picture:
     """Draw the p-value over the grid, with the boundary at which the conclusion changes."""
     p = grid.statistic("p_value")
     figure, (axes,) = gallery.panels(1, 1, 3.3, left=1.5, width=7.2)
-    bounds = [0, 0.001, 0.01, 0.05, 0.1, 0.25, 1]
+    level = grid.inference.level(grid.term)
+    is_tested = grid.term in grid.inference.tested
+    bounds = [0, level / 50, level / 5, level, min(2 * level, 0.6), min(5 * level, 0.8), 1]
     colours = matplotlib.colors.ListedColormap(["#08519c", "#4292c6", "#bdd7e7", "#fee6ce", "#fdae6b", "#e6550d"])
     edges = [np.arange(size + 1) - 0.5 for size in p.shape[::-1]]
     mesh = axes.pcolormesh(
@@ -213,7 +221,9 @@ def tipping_map(gallery: Gallery, findings: Findings, grid: Grid) -> Picture:
     if opposed:
         for row, column in zip(*np.nonzero(verdict), strict=True):
             sign = "+" if verdict[row, column] > 0 else "\N{MINUS SIGN}"
-            axes.text(column, row, sign, ha="center", va="center", color="white" if p[row, column] < 0.01 else "black")
+            axes.text(
+                column, row, sign, ha="center", va="center", color="white" if p[row, column] < bounds[2] else "black"
+            )
     if not grid.by_rate and all((deltas == 0).any() for deltas in grid.deltas):
         row, column = (int(np.abs(deltas).argmin()) for deltas in grid.deltas)
         axes.plot(column, row, marker="o", color="white", markeredgecolor="black", markersize=8, zorder=4)
@@ -227,14 +237,18 @@ def tipping_map(gallery: Gallery, findings: Findings, grid: Grid) -> Picture:
         axis.set_ticks(
             places, [rates[j] if grid.by_rate else f"{grid.deltas[k][j]:.3g}{joint}({rates[j]})" for j in places]
         )
-        text = f"Response among the missing in {arm}" if grid.by_rate else f"Shift for {arm}, in {unit}"
+        text = f"Rate among the missing in {arm}" if grid.by_rate else f"Shift for {arm}, in {unit}"
         axis.set_label_text(wrapped(text, 80 if k else 48), fontsize=9)
     axes.xaxis.labelpad = 0
     axes.set_title(short(capital(findings.effect(grid.analysis, grid.term).words), 75), y=1)
-    figure.colorbar(mesh, ax=axes, label="p-value", format="%g", fraction=0.14)
-    caption = "The p-value under each assumption. The black line is where the conclusion changes at the 5% level."
+    figure.colorbar(mesh, ax=axes, label="one-sided " * is_tested + "p-value", format="%g", fraction=0.14)
+    caption = f"The p-value under each assumption. The black line is where it crosses {level:g}."
+    if is_tested:
+        effect = findings.effect(grid.analysis, grid.term)
+        pooled = findings.pooled(findings.study.analysis(grid.analysis))
+        caption += f" It is one-sided, against {effect.margin_in_words(pooled)}: blue shows {effect.claim(pooled)}."
     if not grid.by_rate:
-        implied = {0: "mean", 2: "response rate"}.get(n_levels, "mean level (0% the lowest, 100% the highest)")
+        implied = {0: "mean", 2: "rate"}.get(n_levels, "mean level (0% the lowest, 100% the highest)")
         caption += (
             f" In brackets is the {implied} that a shift implies among the missing; the dot is missing at random."
         )

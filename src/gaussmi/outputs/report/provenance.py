@@ -52,6 +52,7 @@ def provenance(source: Mapping[str, Any], artifacts: Artifacts) -> Iterator[Part
     rows = [("Seed", str(source["seed"])), ("Code digest", source["code_digest"])]
     if source["input"]:
         rows.append((f"SHA-256 of {Path(source['input']['path']).name}", source["input"]["sha256"]))
+    rows += [(f"SHA-256 of {Path(one['path']).name}", one["sha256"]) for one in source.get("joined", ())]
     rows.append(("Versions", ", ".join(f"{name} {version}" for name, version in source["versions"].items())))
     yield Grid(("What", "Value"), rows, labels=2)
     if not artifacts:
@@ -75,4 +76,8 @@ def provenance(source: Mapping[str, Any], artifacts: Artifacts) -> Iterator[Part
         for path, artifact in list(artifacts.items())[:MOST_FILES]
     ]
     table = Grid(("File", "Rule", "SHA-256", "Made from", "Settings"), files, labels=5)
-    yield Fold(f"The files behind this report ({len(files)} of {len(artifacts)}; manifest.json has them all)", [table])
+    yield Fold(
+        f"The files behind this report ({len(files)} of {len(artifacts)}; manifest.json has them all)",
+        [table],
+        is_printed=False,
+    )

@@ -8,6 +8,17 @@ REFERENCES = {
     "Barnard and Rubin 1999": (
         "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. Biometrika 1999; 86: 948-955."
     ),
+    "Lott and Reiter 2020": (
+        "Lott A, Reiter JP. Wilson confidence intervals for binomial proportions with multiple imputation for missing "
+        "data. The American Statistician 2020; 74: 109-115."
+    ),
+    "Miettinen and Nurminen 1985": (
+        "Miettinen O, Nurminen M. Comparative analysis of two rates. Statistics in Medicine 1985; 4: 213-226."
+    ),
+    "Wilson 1927": (
+        "Wilson EB. Probable inference, the law of succession, and statistical inference. Journal of the American "
+        "Statistical Association 1927; 22: 209-212."
+    ),
     "Binder 1983": (
         "Binder DA. On the variances of asymptotically normal estimators from complex surveys. International "
         "Statistical Review 1983; 51: 279-292."

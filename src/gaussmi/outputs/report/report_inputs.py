@@ -1,25 +1,27 @@
 """What a study's report is made from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gaussmi.analysis.pooling.terms import Pooled
+from gaussmi.core.arrays import Bools
 from gaussmi.core.dataset import Dataset
 from gaussmi.imputation.methods import METHODS
 from gaussmi.outputs.report.effects import Effect, main_effects
 from gaussmi.outputs.report.term_words import effects_of
 from gaussmi.outputs.report.wording import Wording
+from gaussmi.stages.available_cases import available_cases
 from gaussmi.stages.describe import Description
 from gaussmi.stages.fit import AVAILABLE, COMPLETE, WEIGHTED
 from gaussmi.stages.missingness import Arms, Missingness
 from gaussmi.stages.prepare.checks.retrieved_dropouts import lacks_retrieved_dropouts
 from gaussmi.stages.results import Results
 from gaussmi.stages.study_plan import StudyPlan
-from gaussmi.stages.subject_flow import SubjectFlow, fates_of
+from gaussmi.stages.subject_flow import SubjectFlow, fates_at_visits, fates_of
 from gaussmi.study.analyses import REFERENCE_BASED, AnalysisEntry, Scenario
 from gaussmi.study.schema import Study
 
@@ -39,13 +41,35 @@ class Findings:
 
     @cached_property
     def everyone(self) -> SubjectFlow:
+        """Every cell of every outcome."""
         return SubjectFlow(fates_of(self.dataset), self.arms.arm, np.ones(self.dataset.n_subjects, dtype=bool))
 
     @cached_property
+    def available(self) -> Dataset:
+        return available_cases(self.dataset)
+
+    @cached_property
+    def has_missing(self) -> bool:
+        """Whether anything was imputed."""
+        return all(event.code != "nothing_missing" for event in self.results.events)
+
+    def members(self, analysis: AnalysisEntry) -> Bools:
+        """Return the subjects who meet an analysis's `where`."""
+        name = analysis.subgroup
+        return np.asarray(self.dataset[name].values[:, 0] == 1) if name else self.everyone.members
+
+    @cached_property
+    def components(self) -> list[str]:
+        """The outcomes that the first analysis's response is made from."""
+        behind = set(self.study.sources(*self.study.responses(self.study.analyses[0])))
+        outcomes = self.study.data.outcomes
+        return [name for name in outcomes if name in behind] or outcomes
+
+    @cached_property
     def flow(self) -> SubjectFlow:
-        """The subjects of the first analysis."""
-        name = self.study.analyses[0].subgroup
-        return replace(self.everyone, members=self.dataset[name].values[:, 0] == 1) if name else self.everyone
+        """The subjects of the first analysis, visit by visit."""
+        fates = fates_at_visits(self.dataset, self.components)
+        return SubjectFlow(fates, self.arms.arm, self.members(self.study.analyses[0]))
 
     @property
     def n_excluded(self) -> int:
@@ -81,6 +105,8 @@ class Findings:
 
     def compared(self, analysis: AnalysisEntry) -> list[str]:
         """Return the methods and scenarios that an analysis has results for, the primary first."""
+        if not self.has_missing:
+            return [self.leading]
         order = {self.leading: -1, WEIGHTED: 1, AVAILABLE: 2, COMPLETE: 3}
         return sorted(self.results.methods_of(analysis.name), key=lambda method: order.get(method, 0))
 
@@ -100,14 +126,24 @@ class Findings:
         }
 
     def main(self, analysis: AnalysisEntry) -> list[Effect]:
-        return main_effects(self.effects[analysis.name], self.arm_of(analysis), self.study.data.time)
+        tested = self.pooled(analysis).inference.tested
+        return main_effects(self.effects[analysis.name], self.arm_of(analysis), self.study.data.time, tested)
+
+    def own_value(self, analysis: AnalysisEntry, comparison: Effect, level: str) -> Effect | None:
+        """Return the rate or mean of one of the groups that are compared, if the model gives it."""
+        wanted = ((level,), comparison.visit, comparison.cut, comparison.subgroup)
+        effects = self.effects[analysis.name]
+        return next((one for one in effects if (one.levels, one.visit, one.cut, one.subgroup) == wanted), None)
+
+    def n_fitted_visits(self, analysis: AnalysisEntry) -> int:
+        return len(analysis.visits) if analysis.visits else self.dataset.n_visits
 
     def effect(self, analysis: str, term: str) -> Effect:
         return next(effect for effect in self.effects[analysis] if effect.term == term)
 
     def described(self, analysis: AnalysisEntry) -> str:
         """Return the column that stands for an analysis: its response, or the first that it describes."""
-        return self.response(analysis) or (analysis.variables or self.study.data.outcomes)[0]
+        return self.study.responses(analysis)[0]
 
     @staticmethod
     def response(analysis: AnalysisEntry) -> str | None:

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaussmi.outputs.report import plots
-from gaussmi.outputs.report.findings import headline_effects, tipping_sentence
+from gaussmi.outputs.report.conclusions import tipping_sentence
+from gaussmi.outputs.report.findings import headline_effects
 from gaussmi.outputs.report.gallery import Gallery
-from gaussmi.outputs.report.page import Fold, Grid, Part, Text, number, p_value, percent
+from gaussmi.outputs.report.page import Fold, Grid, Part, Text, number, percent
 from gaussmi.outputs.report.paragraph import scenario_description
 from gaussmi.outputs.report.report_inputs import ReportInputs
-from gaussmi.outputs.report.subject_table import MOST_VISITS, some_visits
+from gaussmi.outputs.report.visit_columns import MOST_VISITS, of_how_many, some_visits
 from gaussmi.outputs.report.wording import capital
-from gaussmi.study.analyses import REFERENCE_BASED
+from gaussmi.study.analyses import CARRIED_FORWARD, REFERENCE_BASED
 
 
 def _implied_values(inputs: ReportInputs, names: list[str]) -> Grid:
@@ -20,6 +21,7 @@ def _implied_values(inputs: ReportInputs, names: list[str]) -> Grid:
     places = [
         j for j, v in enumerate(data.variables) if v.is_outcome and v.kind != "nominal" and data.missing_counts[j]
     ]
+    n_places = len(places)
     places = [places[k] for k in some_visits(len(places), MOST_VISITS)]
     sources = {"observed": data.observed_counts}
     sources |= {inputs.words.method(name): inputs.summaries[name].imputed_counts for name in names}
@@ -32,6 +34,7 @@ def _implied_values(inputs: ReportInputs, names: list[str]) -> Grid:
                 cells.append(percent(mean, 0) if data.variables[j].n_levels else number(mean, 1))
             rows.append(("" if k else capital(arm_name), source, *cells))
     caption = "A score's mean, or the mean level from the lowest (0%) to the highest (100%)"
+    caption += of_how_many(len(places), n_places, "incomplete variables")
     return Grid(("Group", "Cells", *(data.variables[j].label for j in places)), rows, caption, 2)
 
 
@@ -45,13 +48,21 @@ def sensitivity_section(gallery: Gallery, inputs: ReportInputs) -> Iterator[Part
                 title = (
                     "" if k else "Missing at random" if name == inputs.primary else capital(inputs.words.method(name))
                 )
-                rows.append((title, capital(effect.words), effect.shown(pooled), p_value(effect.p_value(pooled))))
-        yield Grid(("Assumption", "Effect", f"{capital(effects[0].unit)} (95% CI)", "p"), rows, labels=2)
+                rows.append((title, capital(effect.words), effect.shown(pooled), effect.shown_p(pooled)))
+        estimate = f"{capital(effects[0].unit)} ({pooled.inference.percent} CI)"
+        caption = (
+            f"The analysis '{analysis.name}'{of_how_many(len(effects), len(inputs.main(analysis)), 'main effects')}"
+        )
+        yield Grid(("Assumption", "Effect", estimate, "p"), rows, caption, 2)
         texts = [f"{one.name}: {scenario_description(inputs, one)}." for one in scenarios]
         if any(one.assumption in REFERENCE_BASED for one in scenarios):
             texts.append(
                 "Under a reference-based assumption, gaps before dropout stay missing at random, and Rubin's variance "
                 "is conservative, so its intervals err on the wide side."
+            )
+        if any(one.assumption in CARRIED_FORWARD for one in scenarios):
+            texts.append(
+                "A value that is carried forward is taken as known, so those intervals understate uncertainty."
             )
         yield Text(" ".join(texts), "aside")
         yield Fold(

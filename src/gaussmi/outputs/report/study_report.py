@@ -60,6 +60,11 @@ def figure(inputs: ReportInputs, kind: str) -> Any:
     raise InputError(f"This study has no plot '{kind}': {why.get(kind, 'its variables have no order')}.")
 
 
+def _add_paragraph(page: Page, inputs: ReportInputs) -> None:
+    paragraph, references = methods_paragraph(inputs)
+    page.add("Methods paragraph", [Text(paragraph, "quote"), Bullets(references, style="aside")])
+
+
 def write_report(path: Path, inputs: ReportInputs) -> dict[str, bytes]:
     """Write the page, and return its figures as files by name."""
     with _gallery(inputs) as gallery:
@@ -67,19 +72,31 @@ def write_report(path: Path, inputs: ReportInputs) -> dict[str, bytes]:
         page.add("Subjects", subjects_section(inputs))
         page.add("Estimand", estimand_section(inputs))
         page.add("Results", estimates.results_section(gallery, inputs))
-        page.add("Sensitivity", sensitivity_section(gallery, inputs))
+        page.add("Sensitivity", sensitivity_section(gallery, inputs) if inputs.has_missing else ())
         page.add("Bias check", bias_section(inputs))
         page.add("Beside the published values", estimates.published_section(inputs))
-        page.add("Observed and imputed", diagnostics.imputation_section(gallery, inputs))
-        paragraph, references = methods_paragraph(inputs)
-        page.add("Methods paragraph", [Text(paragraph, "quote"), Bullets(references, style="aside")])
-        details = {
-            f"The plan: automatic choices ({len(inputs.plan.choices)})": plan_section(inputs),
-            "Missingness: patterns, completers and predictors": diagnostics.missingness_section(inputs),
-            "Chains": diagnostics.chains_section(gallery, inputs),
-            f"Events ({len(inputs.results.events)})": diagnostics.events_section(inputs),
-            "Audit trail": provenance(inputs.source, inputs.artifacts),
-        }
+        page.add("Observed and imputed", diagnostics.imputation_section(gallery, inputs) if inputs.has_missing else ())
+        _add_paragraph(page, inputs)
+        details = {f"The plan: automatic choices ({len(inputs.plan.choices)})": plan_section(inputs)}
+        if inputs.has_missing:
+            details["Missingness: patterns, completers and predictors"] = diagnostics.missingness_section(inputs)
+            details["Chains"] = diagnostics.chains_section(gallery, inputs)
+        details[f"Notes and warnings ({len(inputs.results.events)})"] = diagnostics.events_section(inputs)
+        details["Audit trail"] = provenance(inputs.source, inputs.artifacts)
         page.add("Details", (Fold(title, parts) for title, own in details.items() if (parts := list(own))))
     page.write(path)
     return gallery.files
+
+
+def write_for_word(path: Path, inputs: ReportInputs) -> None:
+    """Write what goes into a paper: the first screen, the tables, the plots of results and the methods paragraph."""
+    from gaussmi.outputs.report.word_file import write_word_file  # which the report itself is spared
+
+    with _gallery(inputs) as gallery:
+        page = _opening(gallery, inputs)
+        page.add("Subjects", subjects_section(inputs))
+        page.add("Estimand", estimand_section(inputs))
+        page.add("Results", estimates.results_section(gallery, inputs, is_brief=True))
+        page.add("Sensitivity", sensitivity_section(gallery, inputs) if inputs.has_missing else ())
+        _add_paragraph(page, inputs)
+        write_word_file(path, page)

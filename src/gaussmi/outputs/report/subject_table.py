@@ -6,16 +6,12 @@ import numpy as np
 
 from gaussmi.core.arrays import Ints
 from gaussmi.core.dataset import Column
-from gaussmi.outputs.report.page import Grid, Part, Text
+from gaussmi.outputs.report.observed_summaries import observed_tables
+from gaussmi.outputs.report.page import Fold, Grid, Part, Text
 from gaussmi.outputs.report.report_inputs import Findings
+from gaussmi.outputs.report.visit_columns import shown_visits
 from gaussmi.outputs.report.wording import capital, joined
-from gaussmi.stages.subject_flow import ENDED, MISSING, NOT_APPLICABLE, OBSERVED
-
-MOST_VISITS = 7
-
-
-def some_visits(count: int, most: int) -> list[int]:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()  # type: ignore[no-any-return]
+from gaussmi.stages.subject_flow import ENDED, MISSING, NOT_APPLICABLE, OBSERVED, fates_at_visits
 
 
 def flow_counts(findings: Findings) -> dict[str, Ints]:
@@ -35,7 +31,7 @@ def flow_counts(findings: Findings) -> dict[str, Ints]:
 
 def _binary_response(findings: Findings) -> Column | None:
     """Return the first analysis's response, if it is a yes or no at each visit."""
-    dataset = findings.dataset
+    dataset = findings.available
     response = dataset[findings.described(findings.study.analyses[0])]
     is_shown = dataset.time and len(response.levels) == 2 and response.values.shape == findings.flow.fates.shape
     return response if is_shown else None
@@ -49,27 +45,29 @@ def _flow_table(findings: Findings) -> Grid:
     def fraction(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
         return np.asarray(np.vectorize("{:,}/{:,}".format)(flow.counts(part & whole), flow.counts(whole)))
 
+    for outcome in dataset.repeated_outcomes if len(dataset.repeated_outcomes) > 1 else ():
+        is_missing = fates_at_visits(dataset, [outcome.name]) == MISSING
+        cells[f"{words.column(outcome.name)} missing"] = np.vectorize("{:,}".format)(flow.counts(is_missing))
     for event in (event for event in dataset.intercurrent if event.strategy == "treatment_policy"):
         cells[f"after {event.name}, observed/all"] = fraction(flow.fates == OBSERVED, event.affected)
     if response := _binary_response(findings):
         cells[f"{words.event(response.name)}, n/N"] = fraction(response.values == 1, ~np.isnan(response.values))
-    names = map(words.visit, dataset.time.levels) if dataset.time else (words.column(c.name) for c in dataset.outcomes)
-    header = [capital(name) for name in names]
-    shown, sizes, rows = some_visits(len(header), MOST_VISITS), flow.sizes, []
+    shown, header, caveat = shown_visits(findings)
+    rows = []
     for arm, name in enumerate(findings.arm_names):
         for k, (label, own) in enumerate(cells.items()):
-            rows.append(("" if k else f"{capital(name)} ({sizes[arm]:,})", label, *own[arm, shown].tolist()))
-    caption = f"At {len(shown)} of the {len(header)} {'visits' if dataset.time else 'variables'}"
-    return Grid(
-        ("Group", "Subjects", *(header[k] for k in shown)), rows, caption if len(shown) < len(header) else "", 2
-    )
+            rows.append(("" if k else f"{capital(name)} ({flow.sizes[arm]:,})", label, *own[arm, shown].tolist()))
+    return Grid(("Group", "Subjects", *header), rows, f"Who was observed{caveat}", 2)
 
 
 def subjects_section(findings: Findings) -> Iterator[Part]:
     yield _flow_table(findings)
     text = "Expected is observed plus missing."
+    if findings.dataset.time and len(findings.components) > 1:
+        parts = [findings.words.column(name) for name in findings.components]
+        text += f" A visit counts as missing if it lacks {joined(parts, 'or')}."
     if _binary_response(findings):
-        text += " The rows of n/N count the subjects with a value, before any imputation."
+        text += " The rows of n/N count the subjects with an observed value."
     if findings.flow.of(ENDED).any():
         data = findings.study.data
         marks = [f"the code {joined(data.terminal, 'or')}"] if data.terminal else []
@@ -77,3 +75,7 @@ def subjects_section(findings: Findings) -> Iterator[Part]:
         text += f" Dead means after {joined(marks, 'or')}."
     if findings.dataset.time:
         yield Text(text, "aside")
+    tables = list(observed_tables(findings))
+    yield from tables[:1]
+    if tables[1:]:
+        yield Fold("The other outcomes, as observed", tables[1:])

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from gaussmi.analysis.formulas.expressions import parse_expression
 from gaussmi.analysis.formulas.factors import is_trend
+from gaussmi.core.dataset import Column, number_text
 from gaussmi.core.term import Described, Term, TermFactor
 from gaussmi.outputs.report.effects import Effect
 from gaussmi.outputs.report.wording import Wording
@@ -20,12 +22,35 @@ class _Piece:
     words: str
     columns: tuple[str, ...]
     level: str | None = None
+    pair: tuple[str, ...] = ()  # the two levels that it compares, the reference last
+    zero: str = ""  # of a slope: the value of its column at which it vanishes
     is_curve: bool = False
     is_per_visit: bool = False  # whether its words are "per" a unit of time
 
 
+def _zero_of(factor: TermFactor) -> str:
+    """Return the value at which a column, or a column plus or minus a constant, is zero."""
+    if factor.written in (factor.columns[0], f"`{factor.columns[0]}`"):
+        return "0"
+    match parse_expression(factor.written):
+        case ("Sub", _, ("constant", shift)):
+            return number_text(shift)
+        case ("Add", _, ("constant", shift)):
+            return number_text(-shift)
+    return "0"
+
+
 def curve_words(wording: Wording, column: str) -> str:
     return f"curve in {wording.column(column)}"
+
+
+def _within_range(effect: Effect, term: Term, column: Column) -> Effect:
+    """Give a mean the ends of its scale as limits, and a difference of means their distance."""
+    ends = column.bounds or column.numbers or (range(len(column.levels)) if column.levels else ())
+    if not term.is_in_outcome_units or not ends:
+        return effect
+    width = max(ends) - min(ends)
+    return replace(effect, limits=(min(ends), max(ends)) if term.kind == "mean" else (-width, width))
 
 
 class _TermWords:
@@ -44,25 +69,38 @@ class _TermWords:
         interactions = [term for term in terms if len(term.factors) > 1][:MOST_INTERACTIONS]
         self.interactions = [[self._piece(factor) for factor in term.factors] for term in interactions]
 
-    def _versus(self, column: str, level: str) -> str:
-        return f"{self.wording.level(column, level)} v {self.wording.level(column, self.dataset[column].levels[0])}"
+    def _level(self, column: str, level: str) -> str:
+        return self.wording.visit(level) if column == self.time else self.wording.level(column, level)
+
+    def _versus(self, column: str, level: str, reference: str) -> str:
+        return f"{self._level(column, level)} v {self._level(column, reference)}"
+
+    def _reference(self, factor: TermFactor) -> str:
+        """Return the first level that was fitted. Releases before 0.3.0 did not store it."""
+        levels = self.dataset[factor.columns[0]].levels
+        if factor.reference is None and factor.columns[0] == self.time and self.analysis.visits:
+            return levels[min(self.dataset[self.time].level(visit, "") for visit in self.analysis.visits)]
+        return levels[0] if factor.reference is None else factor.reference
 
     def _slope_piece(self, name: str) -> _Piece:
         column = self.dataset[name]
         if name == self.time:
-            return _Piece(f"per {self.wording.column(name)}", (name,), is_per_visit=True)
-        if len(column.numbers) == 2 and column.numbers[1] - column.numbers[0] == 1:
-            return _Piece(self._versus(name, column.levels[1]), (name,))
+            unit = self.wording.time_unit or f"unit of {self.wording.column(name)}"
+            return _Piece(f"per {unit}", (name,), is_per_visit=True)
+        if len(column.numbers) == 2 and abs(column.numbers[1] - column.numbers[0]) == 1:
+            low, high = sorted(column.levels, key=float)
+            return _Piece(self._versus(name, high, low), (name,), pair=(high, low))
         return _Piece(f"{self.wording.column(name)}, per unit", (name,))
 
     def _piece(self, factor: TermFactor) -> _Piece:
         columns = factor.columns
+        if factor.level is not None and factor.form == "indicator":
+            return _Piece(self._level(columns[0], factor.level), columns, factor.level)
         if factor.level is not None:
-            is_indicator = factor.form == "indicator"
-            words = (self.wording.level if is_indicator else self._versus)(columns[0], factor.level)
-            return _Piece(words, columns, factor.level)
+            pair = (factor.level, self._reference(factor))
+            return _Piece(self._versus(columns[0], *pair), columns, factor.level, pair)
         if factor.form == "slope":
-            return self._slope_piece(columns[0])
+            return replace(self._slope_piece(columns[0]), zero=_zero_of(factor))
         if factor.form == "curve":
             part = "" if factor.basis_column is None else f", part {factor.basis_column}"
             return _Piece(curve_words(self.wording, columns[0]) + part, columns, is_curve=True)
@@ -71,33 +109,29 @@ class _TermWords:
             return _Piece(f"per unit of {words}", columns, is_per_visit=True)
         return _Piece(f"{words}, per unit", columns)
 
-    def _first_visit(self) -> str:
-        assert self.dataset.time
-        return (self.analysis.visits or self.dataset.time.levels)[0]
-
-    def _origin(self, name: str, is_factor: bool) -> str:
-        """Return the value of a column at which its terms vanish: a factor's first level, or zero."""
-        levels = self.dataset[name].levels
-        if name != self.time:
-            return self.wording.level(name, levels[0] if is_factor else "0")
-        visit = self.wording.visit(self._first_visit() if is_factor else "0")
-        is_first = is_factor or (levels[0] == "0" and not self.analysis.visits)
-        return f"{visit}, the first visit" if is_first else visit
+    def _origin(self, piece: _Piece) -> str:
+        """Return where a piece vanishes: at its reference level, or where its slope or function is zero."""
+        name = piece.columns[0]
+        if piece.level is not None:
+            return self._level(name, piece.pair[1]) if piece.pair else ""
+        if not piece.zero:
+            return f"a zero of {piece.words.removeprefix('per unit of ').removesuffix(', per unit')}"
+        return self._level(name, piece.zero)
 
     def _condition(self, pieces: list[_Piece]) -> str:
         """Say where a coefficient holds, if an interaction changes it elsewhere."""
-        is_factor: dict[str, bool] = {}
+        origins: dict[str, str] = {}
         for interaction in self.interactions:
             if len(interaction) > len(pieces) and set(pieces) <= set(interaction):
-                is_factor |= {one.columns[0]: one.level is not None for one in interaction if one not in pieces}
-        origins = [self._origin(name, is_factor[name]) for name in is_factor]
-        return f"only at {' and '.join(origins)}" if origins else ""
+                origins = {one.columns[0]: self._origin(one) for one in interaction if one not in pieces} | origins
+        places = " and ".join(filter(None, origins.values()))
+        return f"only at {places}" if places else ""
 
     def _is_nuisance(self, pieces: list[_Piece]) -> bool:
         """Return whether a coefficient only adjusts for a factor of many levels, or traces the reference's course."""
         categorical = [piece.columns[0] for piece in pieces if piece.level is not None]
         adjusted_for = [name for name in categorical if name not in (self.arm, self.time)]
-        is_adjustment = any(len(self.dataset[name].levels) > MOST_LEVELS for name in adjusted_for)
+        is_adjustment = bool(self.arm) and any(len(self.dataset[name].levels) > MOST_LEVELS for name in adjusted_for)
         is_course = bool(self.arm) and len(pieces) == 1 and categorical == [self.time]
         return is_adjustment or is_course
 
@@ -109,22 +143,27 @@ class _TermWords:
         for piece in pieces[1:]:
             if piece.columns == (self.time,) and piece.level:
                 visit = piece.level
-                words += f": change from {self.wording.visit(self._first_visit())} to {self.wording.visit(visit)}"
+                start = f": change from {self.wording.visit(piece.pair[1])} to" if piece.pair else " at"
+                words += f"{start} {self.wording.visit(visit)}"
             elif piece.is_per_visit:
                 words += f": change {piece.words}"
             else:
                 words += f", by {piece.words}"
-        measure = self.measure
-        if len(pieces) > 1:
+        if len(pieces) == 1 and pieces[0].is_per_visit:
+            words = f"change {words}"
+        n_contrasts = sum(bool(piece.pair) or piece.level is None for piece in pieces)
+        measure = self.measure if n_contrasts else "mean" if self.is_linear else "odds"
+        if n_contrasts > 1:
             measure = "difference in differences" if self.is_linear else "ratio of odds ratios"
         return Effect(
             term.name,
             words,
             measure,
-            role="nuisance" if self._is_nuisance(pieces) else "slope",
+            role="nuisance" if self._is_nuisance(pieces) else "slope" if n_contrasts else "summary",
             scale=self.scale,
             columns=tuple(name for piece in pieces for name in piece.columns),
             visit=visit,
+            levels=pieces[0].pair if [piece.columns for piece in pieces] == [(self.arm,)] else (),
             note=self._condition(pieces),
             is_curve=pieces[0].is_curve,
         )
@@ -147,7 +186,8 @@ class _TermWords:
         if term.is_risk_difference:
             scale = "points"
         role = "comparison" if term.is_comparison else "summary"
-        return Effect(term.name, words, measure, role, scale, (group,), term.visit, term.cut, levels)
+        effect = Effect(term.name, words, measure, role, scale, (group,), term.visit, term.cut, levels)
+        return _within_range(effect, term, response)
 
     def _variable(self, variable: Described) -> str:
         if variable.level is None:
@@ -162,7 +202,8 @@ class _TermWords:
             words += f", {self.wording.level(term.by, term.subgroup)}"
         scale = "percent" if term.kind == "proportion" else "plain"
         visit = term.variables[0].visit if len(term.variables) == 1 else None
-        return Effect(term.name, words, term.measure.replace("_", " "), "summary", scale, visit=visit)
+        effect = Effect(term.name, words, term.measure.replace("_", " "), "summary", scale, visit=visit)
+        return _within_range(effect, term, self.dataset[term.variables[0].column])
 
     def _parameter(self, term: Term) -> Effect:
         """Return a parameter that is no effect: an intercept, a threshold, an association or a variance."""

@@ -18,6 +18,8 @@ ASSUMPTIONS = {
     "jump_to_reference": "jump to reference",
     "copy_reference": "copy reference",
     "copy_increments": "copy increments",
+    "last_observation": "last observation carried forward",
+    "baseline_observation": "baseline observation carried forward",
 }
 SYMBOLS = {
     ">=": "at least",
@@ -31,6 +33,9 @@ SYMBOLS = {
     "^": "to the power",
     "**": "to the power",
 }
+TIME_UNITS = ("hour", "day", "week", "month", "year", "visit", "wave", "period", "cycle", "occasion", "round")
+# Only an endpoint that is a success has non-responders. Nobody is one for having kept their sight.
+SUCCESS = re.compile(r"\bnri\b|respon|remi[st]|success|better|improv|cure|clear|abstin", re.IGNORECASE)
 FUNCTIONS = {"lag": "previous", "first": "first", "log": "log of", "sqrt": "square root of", "I": "", "C": ""}
 
 
@@ -86,7 +91,18 @@ class Wording:
         return f"{self.column(name)} {level}" if is_bare else level
 
     def visit(self, level: str) -> str:
-        return self.level(self.dataset.time.name, level) if self.dataset.time else ""
+        time = self.dataset.time
+        if not time:
+            return ""
+        words = self.level(time.name, level)
+        is_counted = words == f"{self.column(time.name)} {level}"
+        return f"{self.time_unit} {level}" if is_counted and self.time_unit else words
+
+    @property
+    def time_unit(self) -> str:
+        """The time's name in the singular, if it is a unit: a column `years` has a year 6."""
+        name = self.column(self.dataset.time.name).removesuffix("s") if self.dataset.time else ""
+        return name if name.casefold() in TIME_UNITS else ""
 
     def event(self, name: str) -> str:
         """Return what a column's probability or mean is of."""
@@ -119,7 +135,9 @@ class Wording:
         scenario = next(one for one in self.study.sensitivity if one.name == name)
         words = ASSUMPTIONS[scenario.assumption]
         if set((scenario.set or {}).values()) == {"0"}:
-            words = "non-responder imputation"
-        if name.replace("_", " ") in (words, scenario.assumption.replace("_", " ")):
+            names = [name, *(scenario.set or ()), *map(self.column, scenario.set or ())]
+            words = "non-responder imputation" if SUCCESS.search(" ".join(names)) else words
+        initials = "".join(word[0] for word in words.split())
+        if name.replace("_", " ").casefold() in (words, initials, scenario.assumption.replace("_", " ")):
             return words
         return name if " " in name else f"{words} ({name})"

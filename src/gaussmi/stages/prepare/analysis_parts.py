@@ -15,11 +15,17 @@ from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, listing
 from gaussmi.core.events import Event, note, placed
 from gaussmi.core.expression import inputs_of
+from gaussmi.stages.available_cases import available_cases
 from gaussmi.stages.prepare.checks.analysis_checks import (
     check_breadth,
     check_comparison,
     check_description,
     check_model,
+)
+from gaussmi.stages.prepare.checks.interval_checks import (
+    check_clusters_to_spare,
+    one_variance_events,
+    sparse_count_events,
 )
 from gaussmi.stages.prepare.checks.lags import uneven_lag_events
 from gaussmi.stages.prepare.checks.regression_checks import check_regression
@@ -121,17 +127,19 @@ def _prepare_part(analysis: Analysis, part: Part, whole: Dataset, arm: str | Non
     part = replace(part, unused=_unused_levels(analysis, data_of(part, whole)))
     dataset = data_of(part, whole)
     model = MODELS[analysis.model]
+    events = []
     if model.compares_groups:
-        check_comparison(analysis, dataset)
+        events += check_comparison(analysis, dataset)
     elif not model.has_formula:
         check_description(analysis, dataset)
     check_breadth(analysis, dataset)
     if not model.is_regression:
-        return part, []
+        return part, [*events, *sparse_count_events(analysis, dataset)]
     design = build_design(analysis, dataset, dataset)
-    check_events = check_regression(analysis, dataset, design, arm)
+    events += check_regression(analysis, dataset, design, arm)
+    events += [*check_clusters_to_spare(design, arm), *sparse_count_events(analysis, dataset)]
     design, choice_events = with_choices(analysis, dataset, design, arm)
-    return replace(part, design=design), [*check_events, *choice_events]
+    return replace(part, design=design), [*events, *choice_events, *one_variance_events(analysis, dataset, design)]
 
 
 def prepare_analysis(analysis: Analysis, dataset: Dataset, arm: str | None = None) -> tuple[Parts, tuple[Event, ...]]:
@@ -143,7 +151,7 @@ def prepare_analysis(analysis: Analysis, dataset: Dataset, arm: str | None = Non
         events = [*_visit_events(whole, dataset), *check_model(analysis, dataset)]
         events += uneven_lag_events(_formula_columns(analysis, dataset), dataset, whole.visits)
         if analysis.weighted:  # fitted here only so that a model which cannot be is refused before any job
-            fit_staying(analysis.weighted, dataset, _formula_columns(analysis, dataset)[0].name)
+            fit_staying(analysis.weighted, available_cases(dataset), _formula_columns(analysis, dataset)[0].name)
         for part in _split(analysis, dataset, whole):
             subgroup = part.label
             prepared, found = _prepare_part(analysis, part, dataset, arm)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gaussmi.analysis.specification import Parts
@@ -10,6 +10,7 @@ from gaussmi.core.choices import Choice
 from gaussmi.core.dataset import Dataset
 from gaussmi.core.errors import InputError
 from gaussmi.core.events import Event, placed
+from gaussmi.core.inference import Inference
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.imputation_plan import ON_TREATMENT, ImputationPlan
 from gaussmi.imputation.sensitivity.departure import Departure
@@ -20,13 +21,14 @@ from gaussmi.stages.prepare.checks.escaped_text import escaping_events
 from gaussmi.stages.prepare.checks.method_checks import check_method, method_options
 from gaussmi.stages.prepare.checks.predictor_checks import predictor_events
 from gaussmi.stages.prepare.checks.retrieved_dropouts import retrieval_events
-from gaussmi.stages.prepare.checks.scenario_checks import check_grid_term, scenario_events
+from gaussmi.stages.prepare.checks.scenario_checks import check_grid_term, reach_events, scenario_events
 from gaussmi.stages.prepare.checks.sparse_data import panel_events, sparse_data_events
 from gaussmi.stages.prepare.plan.analysis_choices import analysis_choices
 from gaussmi.stages.prepare.plan.arms import choose_arm
 from gaussmi.stages.prepare.plan.column_choices import column_choices
 from gaussmi.stages.prepare.plan.departures import resolve, scenario_choices
 from gaussmi.stages.prepare.plan.event_plan import follow_up_choices, follow_up_events, with_risks
+from gaussmi.stages.prepare.plan.margins import inference_of
 from gaussmi.stages.prepare.plan.method_plan import MethodPlanner, Planned
 from gaussmi.stages.prepare.plan.on_treatment import plan_on_treatment
 from gaussmi.stages.prepare.plan.sampler_choice import candidate_samplers, choose_sampler, needs_of_study
@@ -56,6 +58,7 @@ class Prepared:
     events: tuple[Event, ...]
     arm: str | None
     study_plan: StudyPlan
+    inferences: dict[str, Inference] = field(default_factory=dict)  # by analysis
 
     def imputing(self, method: str, seed: int) -> Imputing:
         return Imputing(self.plans[method], seed, self.options[method], self.panel)
@@ -105,8 +108,9 @@ def _departures(
             method = study.base_method(scenario)
             departure = resolve(scenario, study, planned[method], on_treatment.get(method), designs)
             check_grid_term(departure, study, dataset, designs)
+            of_reach = reach_events(scenario, departure, study, dataset, planned[method].builder.panel)
         departures[scenario.name] = departure
-        events += placed(scenario_events(scenario, departure, study, dataset), method=scenario.name)
+        events += placed([*of_reach, *scenario_events(scenario, departure, dataset)], method=scenario.name)
     return departures, events
 
 
@@ -131,9 +135,11 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     events += [*panel_events(dataset, panel), *escaping_events(dataset, study.output.figures)]
 
     designs = {}
+    inferences = {}
     analysis_rows: list[Choice] = []
     for entry in study.analyses:
         designs[entry.name], found = prepare_analysis(entry.plain(), dataset, arm)
+        inferences[entry.name] = inference_of(entry, designs[entry.name], dataset)
         events += found
         analysis_rows += analysis_choices(entry.plain(), designs[entry.name])
 
@@ -172,5 +178,16 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     blocks = _blocks(study, panel)
     second_plans = {method: own.plan for method, own in on_treatment.items()}
     return Prepared(
-        dataset, panel, plans, second_plans, options, designs, departures, blocks, tuple(events), arm, study_plan
+        dataset,
+        panel,
+        plans,
+        second_plans,
+        options,
+        designs,
+        departures,
+        blocks,
+        tuple(events),
+        arm,
+        study_plan,
+        inferences,
     )

@@ -20,7 +20,9 @@ def _variables(dataset: Dataset, column: Column) -> list[Variable]:
     time = dataset.time
     if not time or (column.values.shape[1] == 1 and not is_outcome):
         return [Variable(column.name, column.name, None, column.kind, n_levels, is_outcome)]
-    prefix = ("" if is_outcome else f"{column.name} at ") + (f"{time.name} " if time.numbers else "")
+    prefix = ("" if is_outcome and len(dataset.outcomes) == 1 else f"{column.name} at ") + (
+        f"{time.name} " if time.numbers else ""
+    )
     return [
         Variable(prefix + label, column.name, visit, column.kind, n_levels, is_outcome, column.absorbing)
         for visit, label in enumerate(time.levels)
@@ -94,7 +96,8 @@ def _refuse_unobserved_variables(panel: Panel) -> None:
                 "of it."
             )
 
-    refuse_if_any(np.asarray(np.isnan(panel.values).all(0)))
+    is_of_several = sum(series.is_outcome for series in panel.series) > 1
+    refuse_if_any(np.asarray(np.isnan(panel.values).all(0) & ~(panel.is_unscheduled & is_of_several)))
     for group in (group for group in panel.groups if group.label):
         is_unobserved = np.asarray(np.isnan(panel.values[group.rows]).all(0) & ~panel.skip[group.rows].all(0))
         refuse_if_any(is_unobserved, f" where {group.label}", ", or do without imputation.by")

@@ -9,7 +9,7 @@ from gaussmi.analysis.models import MODELS
 from gaussmi.analysis.models.comparisons import compared_columns, strata_of
 from gaussmi.analysis.specification import Analysis
 from gaussmi.core.dataset import Column, Dataset
-from gaussmi.core.errors import InputError, listing
+from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.events import Event, warning
 from gaussmi.core.expression import inputs_of
 
@@ -109,21 +109,28 @@ def _level_of(column: Column, subject: int) -> str:
     return f"{column.name} = {column.levels[int(column.values[subject, 0])]}"
 
 
-def check_comparison(analysis: Analysis, dataset: Dataset) -> None:
-    """Check an analysis that compares groups within strata."""
+def check_comparison(analysis: Analysis, dataset: Dataset) -> list[Event]:
+    """Check an analysis that compares groups within strata. One with a single arm has no weight."""
     _, compared = compared_columns(dataset, analysis)
     group = dataset.grouping(compared.name, "formula")
     strata = [dataset.grouping(name, "strata") for name in analysis.strata or ()]
     _check_groups_differ(group, "formula")
     stratum = strata_of(dataset, analysis)
-    for number in range(stratum.max() + 1):
-        subjects = np.flatnonzero(stratum == number)
-        if np.ptp(group.values[subjects]) == 0:
-            place = ", ".join(_level_of(column, subjects[0]) for column in strata)
-            raise InputError(
-                f"strata: the stratum {place} has only one arm ({_level_of(group, subjects[0])}), so it gives no "
-                "comparison. Merge it with another."
-            )
+    members = [np.flatnonzero(stratum == number) for number in range(stratum.max() + 1)]
+    lone = [subjects for subjects in members if np.ptp(group.values[subjects]) == 0]
+    if len(lone) == len(members):
+        raise InputError(
+            f"strata: every stratum has only one level of '{group.name}', so none gives a comparison. Remove a column "
+            "from `strata`."
+        )
+    if not lone:
+        return []
+    places = listing(" and ".join(_level_of(column, subjects[0]) for column in strata) for subjects in lone)
+    what = (
+        f"A stratum with only one arm gives no comparison, so {counted(sum(map(len, lone)), 'subject')} were left out "
+        f"of it: those with {places}. To keep them, merge such a stratum with another."
+    )
+    return [warning("fit", "stratum_one_arm", what)]
 
 
 def check_description(analysis: Analysis, dataset: Dataset) -> None:

@@ -82,7 +82,7 @@ def _marginal(analysis: Analysis, design: Design) -> Iterator[Row]:
         group = f"{margins.group} = {margins.labels[margins.reference]}"
         yield Row("reference group", group, "it is the first level", "analyses.marginal.reference")
     if design.time and not analysis.marginal["visit"]:
-        visit = f"{design.time} {design.visits[margins.visit]}"
+        visit = f"{design.time} {design.visits[margins.visits[-1]]}"
         yield Row("visit of the comparison", visit, "it is the last that is fitted", "analyses.marginal.visit")
 
 
@@ -110,6 +110,9 @@ def _of_whole(analysis: Analysis, first: Part) -> Iterator[Row]:
     if model.compares_groups:
         group = parse(analysis.formula or "").columns[0]
         yield Row("reference group", f"the first level of {group}", "each other is compared with it", "data.levels")
+    if model.takes_score_intervals and analysis.interval == "wald":
+        reason = "they are the default; a rate of 0 or 1 has a score interval instead"
+        yield Row("intervals", "Wald's", reason, "analyses.interval")
     if "quadrature_points" in model.keys and analysis.quadrature_points is None:
         reason = "they are raised until the estimates move by under a hundredth of a standard error"
         yield Row("quadrature points", "chosen in each fit", reason, "analyses.quadrature_points")

@@ -5,7 +5,7 @@ part.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -142,6 +142,5 @@ def arm_of(study: Study, dataset: Dataset) -> str | None:
 def shown_arms(study: Study, dataset: Dataset) -> Arms:
     """Return the groups of the report's plots. A cohort's one factor, such as sex, is not the subject of its report."""
     chosen = choose_arm(study, dataset)
-    arms = arms_of(dataset, chosen.name or study.shown_by)
-    is_any_covariate = chosen.reason == BY_ELIMINATION and not _has_usual_name(arms.name)
-    return replace(arms, is_compared=False) if is_any_covariate and arms.name != study.shown_by else arms
+    is_any_covariate = chosen.reason == BY_ELIMINATION and not _has_usual_name(chosen.name or "")
+    return arms_of(dataset, (None if is_any_covariate else chosen.name) or study.shown_by)

@@ -8,17 +8,18 @@ from gaussmi.analysis.specification import Parts
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.choices import Choice
 from gaussmi.core.dataset import Dataset, Override
-from gaussmi.core.errors import InputError, listing
+from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.core.expression import inputs_of, nodes
 from gaussmi.core.panel import Panel
 from gaussmi.imputation.imputation_plan import ImputationPlan
 from gaussmi.imputation.samplers import SAMPLERS
-from gaussmi.imputation.sensitivity.departure import Delta, Departure, Fixed, TippingGrid
+from gaussmi.imputation.sensitivity.departure import Carried, Delta, Departure, Fixed, TippingGrid
 from gaussmi.intake.derived_columns import meets, stored_value
+from gaussmi.stages.prepare.plan.carried_values import carried_values
 from gaussmi.stages.prepare.plan.context_terms import off_treatment
 from gaussmi.stages.prepare.plan.method_plan import Planned
 from gaussmi.stages.prepare.plan.reference_arm import reference_based
-from gaussmi.study.analyses import REFERENCE_BASED, Scenario
+from gaussmi.study.analyses import CARRIED_FORWARD, REFERENCE_BASED, Scenario
 from gaussmi.study.derivations import condition_tree
 from gaussmi.study.schema import Study
 
@@ -45,7 +46,7 @@ def spares_baseline(scenario: Scenario, dataset: Dataset) -> bool:
     """Return whether the first visit is left alone: it has gaps, and an endpoint is measured from it with first()."""
     shifts = scenario.delta.values() if isinstance(scenario.delta, dict) else ()
     names_visits = scenario.visits is not None or any(isinstance(shift, dict) for shift in shifts)
-    if names_visits or scenario.assumption in REFERENCE_BASED or dataset.n_visits < 2:
+    if names_visits or scenario.assumption in (*REFERENCE_BASED, *CARRIED_FORWARD) or dataset.n_visits < 2:
         return False
     recipes = [column.recipe for column in dataset.columns if column.recipe]
     firsts = [node for recipe in recipes for node in nodes(recipe) if node[0] == "first"]
@@ -60,27 +61,55 @@ def _visits(scenario: Scenario, dataset: Dataset) -> list[str] | None:
     return scenario.visits
 
 
-def _shifted_variables(dataset: Dataset, panel: Panel, visits: list[str] | None) -> Floats:
-    """Return 1 for each outcome variable at these visits; with no time axis, for those that they name.
+def _check_outcomes_named(scenario: Scenario, dataset: Dataset, panel: Panel) -> None:
+    is_imputed = [variable.is_outcome or variable.visit is not None for variable in panel.variables]
+    known = list(dict.fromkeys(panel.variables[j].column for j in np.flatnonzero(is_imputed)))
+    for name in scenario.outcome or ():
+        if name not in known:
+            hint = f"It is made from {listing(dataset.sources(name))}." if name in dataset.named else ""
+            raise InputError(f"outcome: '{name}' is not an imputed outcome. {hint or suggestion(name, known)}")
 
-    Of several variables, a continuous one is shifted only if it is named, since it has units of its own.
+
+def shifted_columns(scenario: Scenario, dataset: Dataset, panel: Panel) -> set[str]:
+    """Return the columns that a delta moves. With no time axis `visits` may name them too.
+
+    Of several variables with no time axis, a continuous one is shifted only if it is named, since it has its own units.
     """
-    has_order = np.array([variable.is_outcome and variable.kind != "nominal" for variable in panel.variables])
-    if not has_order.any():
+    named = scenario.outcome
+    if not dataset.time:
+        by_visit = scenario.delta.values() if isinstance(scenario.delta, dict) else ()
+        named = named or scenario.visits or [name for own in by_visit if isinstance(own, dict) for name in own]
+    ordered = {variable.column: variable for variable in panel.variables if variable.kind != "nominal"}
+    outcomes = [name for name, variable in ordered.items() if variable.is_outcome]
+    for name in named or ():
+        if name not in (ordered if dataset.time else outcomes):
+            key = "outcome" if scenario.outcome else "visits"
+            raise InputError(f"{key}: a shift applies to ordered variables, and '{name}' is not one.")
+    if not outcomes and not named:
         raise InputError("a shift applies to outcomes that have an order, and the study has none.")
+    if len(dataset.repeated_outcomes) > 1 and not named and not scenario.rates:
+        raise InputError(
+            f"there are several outcomes, each with its own units and direction. Say which to shift, as in outcome: "
+            f"{outcomes[0]}."
+        )
+    return set(named or [name for name in outcomes if ordered[name].is_ordered] or outcomes)
+
+
+def _at_visits(dataset: Dataset, panel: Panel, visits: list[str] | None) -> Floats:
+    """Return 1 for each variable at these visits, or at any if None; with no time axis, for those that they name."""
     if visits is None:
-        has_levels = has_order & [variable.is_ordered for variable in panel.variables]
-        return np.asarray(1.0 * (has_levels if has_levels.any() else has_order))
+        return np.ones(len(panel.variables))
     if dataset.time:
         wanted = [dataset.time.level(visit, "visits") for visit in visits]
-        return np.asarray(1.0 * has_order * [variable.visit in wanted for variable in panel.variables])
-    if unknown := set(visits) - {panel.variables[j].column for j in np.flatnonzero(has_order)}:
-        raise InputError(f"visits: with no time axis these name ordered variables, and '{unknown.pop()}' is not one.")
-    return np.asarray(1.0 * has_order * [variable.column in visits for variable in panel.variables])
+        return np.array([1.0 * (variable.visit in wanted) for variable in panel.variables])
+    return np.array([1.0 * (variable.column in visits) for variable in panel.variables])
 
 
 def _shiftable(scenario: Scenario, dataset: Dataset, panel: Panel, plan: ImputationPlan) -> Floats:
-    shifted = _shifted_variables(dataset, panel, _visits(scenario, dataset))
+    columns = shifted_columns(scenario, dataset, panel)
+    shifted = _at_visits(dataset, panel, _visits(scenario, dataset)) * [
+        one.column in columns for one in panel.variables
+    ]
     if predictors := [panel.variables[j].column for j in plan.predictors.incomplete_covariates if shifted[j]]:
         raise InputError(
             f"{listing(predictors)} is imputed as a predictor, since it is in a product or belongs to the cluster, "
@@ -90,11 +119,10 @@ def _shiftable(scenario: Scenario, dataset: Dataset, panel: Panel, plan: Imputat
 
 
 def _missing_cells(scenario: Scenario, dataset: Dataset, name: str) -> Bools:
-    """Return where a scenario may decide a column: its outcome is missing, and no composite event has set it."""
+    """Return where a scenario may decide a column: what was seen does not, and nor does a composite event."""
     if dataset[name].values.shape != (dataset.n_subjects, dataset.n_visits):
         raise InputError(f"'{name}' is not measured at each visit, so it cannot follow the missing outcomes.")
-    behind_it = [outcome for outcome in dataset.outcomes if outcome.name in dataset.sources(name)]
-    cells = np.any([outcome.to_impute for outcome in behind_it or dataset.outcomes], axis=0)
+    cells = dataset[name].to_impute
     for override in dataset.overrides:
         if override.column == name:
             cells &= ~override.cells
@@ -120,7 +148,7 @@ def _delta(scenario: Scenario, dataset: Dataset, panel: Panel, plan: ImputationP
         for label, amount in scenario.delta.items():
             row = shifts[dataset[scenario.group or ""].level(label, "delta")]
             if isinstance(amount, dict):
-                row += sum(own * _shifted_variables(dataset, panel, [visit]) for visit, own in amount.items())
+                row += sum(own * _at_visits(dataset, panel, [visit]) for visit, own in amount.items())
             else:
                 row += amount
     else:
@@ -142,8 +170,7 @@ def _grid(scenario: Scenario, study: Study, planned: Planned, designs: Mapping[s
         raise InputError(f"{key}: both entries name the same group.")
 
     analysis = study.analysis(scenario.analysis)
-    described = analysis.variables or study.data.outcomes
-    response = (analysis.formulas()[0].response or "") if analysis.formula else described[0]
+    response = study.responses(analysis)[0]
     if scenario.rates and len(dataset[response].levels) != 2:
         raise InputError(f"rates: '{response}' is not binary, so it has no response rate. Use `deltas`.")
     counted = _missing_cells(scenario, dataset, response)
@@ -174,6 +201,10 @@ def resolve(
     for sampler in planned.plan.samplers:
         if scenario.needs not in SAMPLERS[sampler].accepts:
             raise InputError(f"the sampler `{sampler}` cannot serve {scenario.needs}. Leave `sampler` out.")
+    _check_outcomes_named(scenario, dataset, planned.builder.panel)
+    if scenario.assumption in CARRIED_FORWARD:
+        values = carried_values(scenario, study, dataset, planned.builder.panel, subjects_of(scenario, dataset))
+        return Carried(name=scenario.name, method=planned.plan.method, values=values)
     if scenario.assumption == "fixed":
         return _fixed(scenario, dataset, planned.plan)
     if scenario.assumption == "delta":
@@ -196,6 +227,14 @@ def scenario_choices(study: Study, dataset: Dataset) -> Iterator[Choice]:
                 value=study.base_method(scenario),
                 reason="it is the first of the study's methods that can serve",
                 key="sensitivity.method",
+            )
+        if scenario.assumption in CARRIED_FORWARD and scenario.baseline is None:
+            yield Choice(
+                method=scenario.name,
+                choice="baseline",
+                value="the first visit",
+                reason="the scenario names no column",
+                key="sensitivity.baseline",
             )
         if spares_baseline(scenario, dataset):
             yield Choice(

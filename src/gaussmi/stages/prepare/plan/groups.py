@@ -45,7 +45,7 @@ def _subjects_needed(group: Group, predictors: Predictors, *, is_serial: bool) -
 
 def _by_size(arm: Column, panel: Panel, predictors: Predictors, *, is_serial: bool) -> Grouping:
     groups = groups_by(arm)
-    seen = [int((~np.isnan(panel.values[group.rows])).sum(0).min()) for group in groups]
+    seen = [int((~np.isnan(panel.values[group.rows])).sum(0)[~panel.is_unscheduled].min()) for group in groups]
     needed = [_subjects_needed(group, predictors, is_serial=is_serial) for group in groups]
     tightest = int(np.argmin(np.subtract(seen, needed)))
     reason = (
@@ -75,7 +75,7 @@ def _lack_of_clusters(group: Group, panel: Panel, predictors: Predictors) -> str
     """Return why an arm's own clusters cannot show how much clusters differ; or nothing, if they can."""
     assert predictors.cluster is not None
     cluster = predictors.cluster[group.rows]
-    is_seen = ~np.isnan(panel.values[group.rows])
+    is_seen = ~np.isnan(panel.values[group.rows])[:, ~panel.is_unscheduled]
     n_seen = min(len(np.unique(cluster[of_variable])) for of_variable in is_seen.T)
     n_needed = _clusters_needed(cluster, predictors.values[group.rows])
     if n_seen < n_needed:

@@ -185,7 +185,7 @@ class PredictorBuilder:
         if not self.has_context or self.is_serial or not self.original.time:
             return places
         is_constant = np.ptp(self.panel.values, axis=0) == 0  # never, if a cell is empty
-        return tuple(j for j in places if not is_constant[j])
+        return tuple(j for j in places if not is_constant[j] and not self.panel.is_unscheduled[j])
 
     def _is_shrunk(self, candidate: Candidate) -> bool:
         """Return whether it is a function of the `shrunk` covariates alone."""

@@ -92,6 +92,7 @@ def needs_of_study(study: Study, dataset: Dataset) -> dict[Feature, str]:
         Feature.SCORE_OUTCOME: any(not outcome.levels for outcome in dataset.repeated_outcomes),
         Feature.TREATMENT_POLICY: any(event.strategy == "treatment_policy" for event in study.intercurrent),
         Feature.UNSEEN_EVENTS: dataset.has_unknown_deaths or (dataset.has_unknown_events and dataset.overrides),
+        Feature.SEVERAL_OUTCOMES: len(dataset.repeated_outcomes) > 1,
         Feature.SURVEY: data.weights or data.strata,
         Feature.SCALES: study.imputation.scale or study.imputation.step,
     }

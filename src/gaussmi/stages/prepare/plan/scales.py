@@ -119,8 +119,7 @@ class ScalePlanner:
             lowest = float(np.nanmin(column.values)) if "floor" in ends else -np.inf
             highest = float(np.nanmax(column.values)) if "ceiling" in ends else np.inf
             return (lowest, highest)
-        least = float(np.nanmin(self.panel.values[:, j]))
-        if column.bounds or column.role == "outcome" or least < 0:
+        if column.bounds or column.role == "outcome" or (least := float(np.nanmin(self.panel.values[:, j]))) < 0:
             return column.bounds
         step = self._steps[column.name]
         floor = FLOOR_FACTOR * least

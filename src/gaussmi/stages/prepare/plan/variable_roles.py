@@ -110,7 +110,7 @@ def _in_weight_products(study: Study, dataset: Dataset) -> set[str]:
     columns = set(wanted_columns(study, dataset))
     for scenario in study.sensitivity:
         if scenario.assumption in ("delta", "tipping_point"):
-            columns -= set(scenario.visits or study.data.outcomes)
+            columns -= set(scenario.outcome or scenario.visits or study.data.outcomes)
     return columns
 
 
