@@ -41,6 +41,7 @@ class Analysis:
     strata: tuple[str, ...] | None = None
     weighted: str | None = None
     interval: str = "wald"
+    only_term: str | None = None  # if no other is wanted, which spares working out their degrees of freedom
 
 
 @dataclass(frozen=True)

@@ -167,17 +167,18 @@ def download(name: str, local: Path | None) -> None:
 @commands.command()
 @click.argument("data", type=PATH)
 @click.option("--out", type=PATH, metavar="FILE", help="The study file to write. [default: the data's name, as .yaml]")
-@click.option("--sheet", help="The sheet of a workbook.")
-@click.option("--id", "id_column", metavar="COLUMN", help="Instead of the guess.")
-@click.option("--time", metavar="COLUMN", help="Instead of the guess.")
-@click.option("--outcome", metavar="COLUMN", help="Instead of the guess; for a wide file, the stem of its columns.")
-def init(
-    data: Path, out: Path | None, sheet: str | None, id_column: str | None, time: str | None, outcome: str | None
-) -> None:
-    """Draft a study file from a data file."""
+@click.option("--sheet", help="The sheet of a workbook, or the data frame in an R data file.")
+@click.option("--id", metavar="COLUMN", help="What identifies a subject, or none.")
+@click.option("--time", metavar="COLUMN", help="The visit, or none. For a wide file, the name to give it.")
+@click.option("--outcome", metavar="COLUMN", help="The outcome. For a wide file, the stem of its columns.")
+@click.option("--arm", metavar="COLUMN", help="The groups to compare, or none.")
+@click.option("--no-input", is_flag=True, help="Ask nothing, even in a terminal.")
+def init(data: Path, out: Path | None, sheet: str | None, no_input: bool, **given: str | None) -> None:
+    """Draft a study file from a data file. In a terminal, it asks for each role that no flag names."""
     from gaussmi.cli.init.draft import write_draft
 
-    click.echo(write_draft(data, out, sheet, {"id": id_column, "time": time, "outcome": outcome}))
+    asks = sys.stdin.isatty() and sys.stdout.isatty() and not no_input
+    click.echo(write_draft(data, out, sheet, given, asks=asks))
 
 
 @commands.command()
@@ -204,26 +205,18 @@ def verify(folder: Path, rerun: bool, data: Path | None, cores: int | None) -> N
     from gaussmi.pipeline.launch import Execution
 
     manifest = checks.read_manifest(folder)
-    problems, found, is_same = (
-        [*checks.altered_files(folder, manifest), *checks.stale_files(folder, manifest)],
-        None,
-        True,
-    )
-    if manifest.get("input"):
-        found, is_same = checks.find_input(folder, manifest, data)
-        recorded = Path(manifest["input"]["path"])
-        if found and not is_same:
-            problems.append(f"changed: the input file {found}")
-        elif found and not data and recorded.is_file() and found != recorded.resolve():
-            problems.append(f"changed: the input file {recorded}; the recorded data were found in {found}")
-        elif not found:
-            absent = f"The input file {data or manifest['input']['path']} was not found; --data FILE says where it is."
-            if rerun:
-                raise InputError(absent)
-            _say(absent)
-    if rerun and is_same:
+    inputs = checks.find_inputs(folder, manifest, data)
+    problems = [*checks.altered_files(folder, manifest), *checks.stale_files(folder, manifest)]
+    problems += [one.problem for one in inputs if one.problem]
+    for one in (one for one in inputs if not one.path):
+        remedy = "--data FILE says where it is" if one is inputs[0] else "put it beside the file of --data"
+        absent = f"The input file {one.sought} was not found; {remedy}."
+        if rerun:
+            raise InputError(absent)
+        _say(absent)
+    if rerun and all(one.is_same for one in inputs):
         with following(_say) as watch:
-            problems += checks.recomputed_differences(folder, manifest, found, Execution(cores), _say, watch)
+            problems += checks.recomputed_differences(folder, manifest, inputs, Execution(cores), _say, watch)
     click.echo("\n".join(problems) or f"All {len(manifest['artifacts'])} files match the manifest.")
     sys.exit(1 if problems else 0)
 

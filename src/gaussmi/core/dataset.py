@@ -60,6 +60,8 @@ class Column:
 
     def level(self, label: str, key: str) -> int:
         """Return the position of the level that the study key `key` names."""
+        if label in self.levels:
+            return self.levels.index(label)
         for position, level in enumerate(self.levels):
             if same_label(level, label):
                 return position

@@ -24,6 +24,7 @@ class Sampling:
     is_survey: bool  # whether there are weights or strata
     has_clusters: bool
     cluster_columns: tuple[str, ...] = ()  # those with missing values that have one value for each cluster
+    columns: tuple[tuple[str, str], ...] = ()  # each of weights, strata and cluster that the study has, with its column
 
     @property
     def df(self) -> float:

@@ -1,5 +1,6 @@
 """Building typed columns on the grid: the outcome, and covariates."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -124,7 +125,17 @@ class Builder:
         own = constant_within(parsed.values, layout.subject, len(layout.ids))
         own = layout.first_observed(parsed.values) if name in self.data.at_baseline else own
         values = layout.grid(parsed.values) if own is None else own[:, None]
+        self._question_alike(name, parsed.labels)
         return Column(name, "carried", "nominal" if parsed.labels else "continuous", values, parsed.labels)
+
+    def _question_alike(self, name: str, levels: Sequence[str]) -> None:
+        n_alike = Counter(map(label_gist, levels))
+        if alike := sorted((level for level in levels if n_alike[label_gist(level)] > 1), key=label_gist):
+            what = (
+                f"Some levels differ only in case or punctuation, and were kept apart: {listing(alike)}. "
+                "If they are the same, list each once under data.levels, or change one with data.recode."
+            )
+            self.events.append(warning("prepare", "levels_alike", what, name))
 
     def _bounds(self, name: str, values: Floats) -> tuple[float, ...]:
         low, high = bounds = self.data.bounds.get(name, (-np.inf, np.inf))
@@ -250,12 +261,7 @@ class Builder:
             if unused := [label for label in parsed.labels if label not in levels and self.data.levels_of(name)]:
                 what = f"Nobody has the level {listing(unused)}, so it is left out of the models and never imputed."
                 self.events.append(warning("prepare", "level_unused", what, name))
-            if len({label_gist(level) for level in levels}) < len(levels):
-                what = (
-                    f"Some levels differ only in case or punctuation, and were kept apart: {listing(levels)}. "
-                    "If they are the same, list each once under data.levels."
-                )
-                self.events.append(warning("prepare", "levels_alike", what, name))
+            self._question_alike(name, levels)
             numbers = tuple(map(float, levels)) if all(POINT_NUMBER.fullmatch(level) for level in levels) else ()
         if name in self.responses and len(levels) < 2:
             raise InputError(

@@ -28,7 +28,8 @@ def _remedy(table: RawTable, data: Data, rows: Ints, cell: Ints, pair: Ints, n_u
     differing = [name for name, column in table.columns.items() if np.ptp(column.codes[pair])]
     if selectors := [name for name in ADAM_SELECTORS if name in differing]:
         name = selectors[0]
-        return f"They differ in {name}: choose the rows to analyse with data.rows, as in {{{name}: [...]}}."
+        remedy = f"They differ in {name}: choose the rows to analyse with data.rows, as in {{{name}: [...]}}."
+        return remedy + (" To use several parameters, see data.spread." if name == "PARAMCD" else "")
     is_common = n_unsettled > 0.2 * len(rows)
     for name in (name for name in differing if is_common and name not in (data.time, *data.outcomes)):
         column = table.columns[name]
@@ -51,6 +52,9 @@ def surplus_rows(
     """Return the rows that data.window_choice sets aside. Raise if it does not settle every clash."""
     rows = np.flatnonzero(visit >= 0)
     cell = subject[rows].astype(np.int64) * (visit.max() + 1) + visit[rows]
+    if data.spread:  # each parameter has a row of its own
+        parameters = table.columns[data.spread.names]
+        cell = cell * len(parameters.texts) + parameters.codes[rows]
     surplus = np.zeros(len(visit), dtype=bool)
     if np.bincount(cell).max(initial=0) < 2:
         return surplus

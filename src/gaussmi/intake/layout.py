@@ -13,6 +13,8 @@ from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.cells import Cells
 from gaussmi.intake.duplicate_rows import surplus_rows
 from gaussmi.intake.raw_table import RawTable
+from gaussmi.intake.redcap import unfilled_form_events
+from gaussmi.intake.spreading import gathered
 from gaussmi.intake.subjects import ADAM_SELECTORS, identify, require_filled, select_rows
 from gaussmi.intake.visits import Days, planned_visits, target_day, windowed_visits
 from gaussmi.intake.wide_layout import lengthened
@@ -75,6 +77,21 @@ class Layout:
 
 
 def _one_row_each(layout: Layout, data: Data) -> Layout:
+    layout = _without_surplus(layout, data)
+    if not data.spread:
+        return layout
+    table, kept = gathered(layout.table, data, layout.subject, layout.visit)
+    return replace(
+        layout,
+        table=table.take(kept),
+        subject=layout.subject[kept],
+        visit=layout.visit[kept],
+        upcoming=layout.upcoming[kept],
+        days=layout.days.take(kept) if layout.days else None,
+    )
+
+
+def _without_surplus(layout: Layout, data: Data) -> Layout:
     days = layout.days.since_origin if layout.days else None
     surplus = surplus_rows(layout.table, data, layout.ids, layout.time, layout.subject, layout.visit, days)
     if not surplus.any():
@@ -127,6 +144,7 @@ def lay_out(table: RawTable, data: Data) -> Layout:
     """Find each row's subject and visit, and apply `rows`, `where`, `visits`, `windows` and `monotone_only`."""
     ids, subject, events = identify(table, data)
     table, subject, stand_ins, selected = select_rows(table, data, subject)
+    selected += unfilled_form_events(table, data)
     if data.columns:
         table, subject, stand_ins = (
             lengthened(table, data),
@@ -162,11 +180,10 @@ def lay_out(table: RawTable, data: Data) -> Layout:
         layout = replace(layout, events=(*layout.events, warning("prepare", "origin_assumed", what)))
     if outside := int(((visit < 0) & ~stand_ins).sum()):
         layout = layout.noting("rows_outside_visits", f"{key} removed {counted(outside, 'row')}.")
-    if not (data.visits or data.windows or data.columns):
+    if not (data.kept_visits or data.windows or data.columns):
         _question_actual_days(layout, time)
     layout = _one_row_each(layout, data)
-    # With `rows` or a mapping, the file is a trial's, and a subject who was never seen is still one to impute.
-    if not (data.rows or data.visit_of) and not (present := _tell_of_a_visit(layout, data)).all():
+    if not data.keeps_unseen_subjects and not (present := _tell_of_a_visit(layout, data)).all():
         layout = layout.keeping(present, "subjects_outside_visits", key)
         what = f"{layout.events[-1].what} They have no row at any kept visit; to impute them, give each an empty one."
         layout = replace(layout, events=(*layout.events[:-1], warning("prepare", "subjects_outside_visits", what)))

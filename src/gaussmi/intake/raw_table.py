@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from numbers import Integral, Real
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from gaussmi.core.dataset import number_text
 from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.core.events import Event
 from gaussmi.intake.formats.request import Request
+
+FORM_STATUS = "_complete"  # ends the name of the last column of each of REDCap's forms
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class RawColumn:
     is_ordered: bool = False
     has_numbers: bool = False  # stored as numbers, so their spelling is never in doubt
     label: str = ""
+    source: "RawTable | None" = None  # the joined file that it is from
 
     def take(self, rows: Ints | Bools) -> "RawColumn":
         """Return these rows, without the values that no longer occur."""
@@ -41,22 +45,31 @@ class RawColumn:
 class RawTable:
     origin: str
     columns: dict[str, RawColumn]
-    lines: Ints  # where each row is in the file
+    lines: Ints  # where each row is in the file; 0 for a subject whom only a joined file has
     unit: str = "line"
     unread: tuple[str, ...] = ()
     delimiter: str | None = None
     has_header: bool = True
     events: tuple[Event, ...] = ()
+    unused: Bools | None = None  # the rows of parameters that the study does not name
+
+    @property
+    def name(self) -> str:
+        """The file without its folder, as an event names it."""
+        return PurePath(self.origin).name
 
     def take(self, rows: Ints | Bools) -> "RawTable":
         columns = {name: column.take(rows) for name, column in self.columns.items()}
-        return replace(self, columns=columns, lines=self.lines[rows])
+        unused = None if self.unused is None else self.unused[rows]
+        return replace(self, columns=columns, lines=self.lines[rows], unused=unused)
 
     def place(self, row: int) -> str:
-        return f"{self.origin}, {self.unit} {self.lines[row]}"
+        return f"{self.origin}, {self.unit} {self.lines[row]}" if self.lines[row] else "A subject that data.join adds"
 
     def place_of(self, column: RawColumn, text: str) -> str:
         """Return where a value first occurs."""
+        if column.source and text in (original := column.source.columns[column.name]).texts:
+            return column.source.place_of(original, text)
         return self.place(int((column.codes == column.texts.index(text)).argmax()))
 
 
@@ -102,7 +115,8 @@ def locate(header: Sequence[str], request: Request, origin: str) -> dict[str, in
         found = found or [k for k, key in enumerate(keys) if key == name_key(name)]
         if not found:
             raise InputError(
-                f"{origin}: has no column '{name}', which {asked_by} names. {suggestion(name, filter(None, header))}"
+                f"{origin}: has no column '{name}', which {asked_by} names. "
+                f"{request.remedies.get(name, '')}{suggestion(name, filter(None, header))}"
             )
         if len(found) > 1:
             raise InputError(f"{origin}: columns {listing(k + 1 for k in found)} are all named '{name}'. Rename them.")
@@ -112,6 +126,10 @@ def locate(header: Sequence[str], request: Request, origin: str) -> dict[str, in
     for name in request.optional:
         if keys.count(name_key(name)) == 1 and (k := keys.index(name_key(name))) not in positions.values():
             positions[name] = k
+    for name in (name for name in request.checkboxes if name in positions):
+        status = next((k for k in range(positions[name], len(header)) if header[k].endswith(FORM_STATUS)), None)
+        if status is not None and status not in positions.values():
+            positions[header[status]] = status
     return positions
 
 

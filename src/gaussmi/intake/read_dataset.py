@@ -1,6 +1,7 @@
 """From a study to its Dataset: which columns to read, and putting them together."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,8 @@ from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import note
-from gaussmi.core.expression import inputs_of
+from gaussmi.core.expression import inputs_of, nodes
+from gaussmi.intake.assembly import assembled
 from gaussmi.intake.cells import natural_key
 from gaussmi.intake.cluster_columns import with_cluster_columns
 from gaussmi.intake.columns import Builder
@@ -24,9 +26,10 @@ from gaussmi.intake.intercurrent import with_composite_values, with_intercurrent
 from gaussmi.intake.layout import lay_out
 from gaussmi.intake.raw_table import RawTable
 from gaussmi.intake.read_file import read_file
+from gaussmi.intake.redcap import CHECKBOX, REDCAP_ARM, REDCAP_EVENT, with_redcap_arm
 from gaussmi.intake.sampling_design import with_sampling
 from gaussmi.intake.several_outcomes import as_one_record
-from gaussmi.intake.subjects import ADAM_SELECTORS, REDCAP_ARM, REDCAP_EVENT, with_redcap_arm
+from gaussmi.intake.subjects import ADAM_SELECTORS
 from gaussmi.intake.timeline import Timeline
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
@@ -81,6 +84,13 @@ def _recorded(study: Study) -> dict[str, str]:
     return {name: key for name, key in (data.sampling_columns | keys).items() if name not in taken}
 
 
+def _perhaps_labels(study: Study) -> dict[str, str]:
+    """Return the names that `derive` tests for equality with, each with what to do if it is no column."""
+    tests = [node for tree in study.derivations().values() for node in nodes(tree) if node[0] in ("Is", "IsNot")]
+    names = [test[2][1] for test in tests if test[2][0] == "input"]
+    return {name: f'If it is a label, write it in quotes: "{name}". ' for name in names}
+
+
 def _request(study: Study) -> Request:
     data = study.data
     wanted = dict.fromkeys(data.ids, "data.id")
@@ -96,8 +106,9 @@ def _request(study: Study) -> Request:
     )
     conditions |= {name: "data.asked_if" for columns in data.asked_if.values() for name in columns}
     wanted |= {name: key for name, key in conditions.items() if name not in (*wanted, data.time, *data.outcomes)}
-    for key in ("levels", "missing", "types", "bounds", "asked_if"):
-        known = data.outcomes if key == "asked_if" else [*wanted, *data.outcomes]
+    of_spread = (data.spread.names, *data.spread.values) if data.spread else ()
+    for key in ("levels", "missing", "types", "bounds", "asked_if", "recode"):
+        known = data.outcomes if key == "asked_if" else [*wanted, *data.outcomes, *(of_spread * (key == "recode"))]
         for name in setting if isinstance(setting := getattr(data, key), dict) else ():
             if name not in known:
                 raise InputError(f"data.{key}: '{name}' is not a column that it applies to. {suggestion(name, known)}")
@@ -107,7 +118,18 @@ def _request(study: Study) -> Request:
     ]
     optional = [*ADAM_SELECTORS, *([REDCAP_ARM] if data.time == REDCAP_EVENT else [])]
     wanted = {name: key for name, key in wanted.items() if name != REDCAP_ARM or name not in optional}
-    return Request(wanted, data.header, data.names, data.sheet, data.delimiter, data.encoding, words, optional)
+    return Request(
+        wanted,
+        header=data.header,
+        names=data.names,
+        sheet=data.sheet,
+        delimiter=data.delimiter,
+        encoding=data.encoding,
+        words=words,
+        optional=optional,
+        checkboxes=[name for name in data.outcomes if CHECKBOX.fullmatch(name)],
+        remedies=_perhaps_labels(study),
+    )
 
 
 def _id_order(ids: list[str]) -> Ints:
@@ -217,7 +239,9 @@ def dataset_from_table(table: RawTable, study: Study) -> Dataset:
 def read_dataset(study: Study, frame: "pd.DataFrame | None" = None) -> Dataset:
     """Read the study's file, or take `frame` in its place."""
     if frame is None:
-        return dataset_from_table(read_file(data_file(study.data), _request(study)), study)
-    from gaussmi.intake.formats.pandas_frame import read_frame
+        read = partial(read_file, data_file(study.data))
+    else:
+        from gaussmi.intake.formats.pandas_frame import read_frame
 
-    return dataset_from_table(read_frame(frame, _request(study), "the data frame"), study)
+        read = partial(read_frame, frame, origin="the data frame")
+    return dataset_from_table(assembled(read, _request(study), study.data), study)

@@ -44,7 +44,7 @@ def read_file(path: Path, request: Request) -> RawTable:
     origin = str(path)
     try:
         if not path.is_file():
-            raise InputError(f"{origin}: there is no such file. data.path is relative to the study file.")
+            raise InputError(f"{origin}: there is no such file. A path is relative to the study file.")
         check_unpacked(path.stat().st_size, path.stat().st_size, origin)
         raw = path.read_bytes()
     except OSError as error:

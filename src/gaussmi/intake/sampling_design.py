@@ -75,7 +75,8 @@ def with_sampling(dataset: Dataset, data: Data) -> Dataset:
             f"'{column.name}' has one unit, so it gives no variance. Merge it with a neighbour, or if others have "
             "more, set data.lone_units: centre. If data.where left it so, use an analysis's `where` instead."
         )
-    sampling = Sampling(weights, unit, stratum, bool(data.weights or data.strata), bool(data.cluster))
+    columns = tuple((key, name) for key in VARIES if (name := getattr(data, key)))
+    sampling = Sampling(weights, unit, stratum, bool(data.weights or data.strata), bool(data.cluster), columns=columns)
     what = f"There are {counted(len(stratum), 'cluster' if data.cluster else 'subject')}"
     what += f" in {stratum.max() + 1} strata" if data.strata else ""
     what += f", with weights from {weights.min():.2g} to {weights.max():.2g} times their mean." if data.weights else "."

@@ -15,7 +15,7 @@ from gaussmi.study.data import Data
 
 TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average", "overall"})
 ADAM_SELECTORS = ("PARAMCD", "ANL01FL", "DTYPE")
-REDCAP_EVENT, REDCAP_ARM = "redcap_event_name", "redcap_arm"
+ADAM_SUMMARIES = ("AVERAGE", "MAXIMUM", "MINIMUM")  # values of DTYPE that sum up a visit's own readings
 
 
 def require_filled(cells: Cells, column: RawColumn) -> None:
@@ -58,14 +58,7 @@ def identify(table: RawTable, data: Data) -> tuple[list[str], Ints, list[Event]]
     return ids, subject, events
 
 
-def with_redcap_arm(table: RawTable) -> RawTable:
-    """Add the arm that a REDCap export has only as the ending of its events' names."""
-    events = table.columns[REDCAP_EVENT]
-    arm = raw_column(REDCAP_ARM, [text.rpartition("_arm_")[2] for text in events.texts], events.codes)
-    return replace(table, columns={REDCAP_ARM: arm, **table.columns})
-
-
-def _emptied(column: RawColumn, rows: Bools) -> RawColumn:
+def emptied(column: RawColumn, rows: Bools) -> RawColumn:
     found = raw_column(column.name, [*column.texts, ""], np.where(rows, len(column.texts), column.codes))
     return replace(column, texts=found.texts, codes=found.codes)
 
@@ -75,33 +68,41 @@ def select_rows(table: RawTable, data: Data, subject: Ints) -> tuple[RawTable, I
 
     A subject with no row left keeps one, which holds nothing but the columns that never vary within a subject.
     """
-    cells, kept, events = Cells(table, data), np.ones(len(subject), dtype=bool), []
+    cells, events = Cells(table, data), []
+    offered = table.lines > 0 if table.unused is None else ~table.unused
+    kept = offered.copy()
     for name, condition in data.rows.items():
         cells.check_condition(table.columns[name], condition, "data.rows")
         kept &= cells.meets(table.columns[name], condition)
     if not kept.any():
         raise InputError(f"{table.origin}: data.rows leaves no rows. Check its values against the data.")
     if (types := table.columns.get("DTYPE")) and "DTYPE" not in (*data.rows, *data.where):
-        filled = kept & ~cells.is_missing(types)[types.codes]
+        is_observed = cells.is_missing(types) | cells.among(types, ADAM_SUMMARIES)
+        filled = kept & ~is_observed[types.codes]
+        observed = ", ".join(['""', *(text for text in types.texts if text.upper() in ADAM_SUMMARIES)])
         if filled.any():
             what = (
                 f"{counted(int(filled.sum()), 'row')} have DTYPE {listing(types.take(filled).texts)}: they were filled "
-                'in before, and are taken as observed. To impute them instead, set data.rows: {DTYPE: [""]}.'
+                f"in before, and are taken as observed. To impute them instead, set data.rows: {{DTYPE: [{observed}]}}."
             )
             events.append(warning("prepare", "rows_already_filled", what))
     if kept.all():
         return table, subject, ~kept, events
     n, stand_ins = subject.max() + 1, np.zeros_like(kept)
     stand_ins[np.unique(subject, return_index=True)[1][np.bincount(subject[kept], minlength=n) == 0]] = True
-    what = f"data.rows removed {counted(int((~kept).sum()), 'row')} and kept {int(kept.sum()):,}. No subject was lost."
-    events.append(note("prepare", "rows_filtered", what))
+    if table.unused is not None and (n_unused := int((table.unused & (table.lines > 0)).sum())):
+        what = f"data.spread left out {counted(n_unused, 'row')} of parameters that the study does not use."
+        events.append(note("prepare", "parameters_unused", what))
+    if n_removed := int((offered & ~kept).sum()):
+        what = f"data.rows removed {counted(n_removed, 'row')} and kept {int(kept.sum()):,}. No subject was lost."
+        events.append(note("prepare", "rows_filtered", what))
     columns = {}
     for name, column in table.columns.items():
         own = constant_within(np.where(cells.is_missing(column)[column.codes], np.nan, column.codes), subject, n)
         if name == data.time:
             column = replace(column, codes=np.where(stand_ins, column.codes[kept.argmax()], column.codes))
         elif own is None or name in (*data.outcomes, *data.outcome_columns):
-            column = _emptied(column, stand_ins)
+            column = emptied(column, stand_ins)
         columns[name] = column
     kept |= stand_ins
     return replace(table, columns=columns).take(kept), subject[kept], stand_ins[kept], events

@@ -107,14 +107,26 @@ def _mapped_visits(cells: Cells, column: RawColumn) -> Placement:
     return Placement(time_column(column.name, tuple(visits)), visit_of, np.where(visit_of < 0, -1, visit_of + 1))
 
 
+def _all_but_the_left_out(cells: Cells, column: RawColumn) -> tuple[list[str], bool]:
+    """Return the visits that the file has, and whether their order is evident."""
+    left_out = cells.data.left_out_visits
+    cells.check_condition(column, left_out, "data.visits")
+    is_kept = ~cells.among(column, left_out)[column.codes]
+    if not is_kept.any():
+        raise InputError("data.visits: leaves out every visit.")
+    _, labels, has_order = _labels_in_order(cells, column.take(is_kept) if left_out else column)
+    return list({label_key(label): label for label in labels}.values()), has_order
+
+
 def planned_visits(cells: Cells, column: RawColumn) -> Placement:
     """Place rows whose time is the visit itself."""
     if cells.data.visit_of:
         return _mapped_visits(cells, column)
     positions, labels, has_order = _labels_in_order(cells, column)
     keys = [label_key(label) for label in labels]
-    chosen = cells.data.kept_visits or list(dict(zip(keys, labels, strict=True)).values())
-    if not has_order and not cells.data.visits and len(chosen) <= limits.VISITS:
+    listed = cells.data.kept_visits
+    chosen, is_in_order = (listed, True) if listed else _all_but_the_left_out(cells, column)
+    if not is_in_order and len(chosen) <= limits.VISITS:
         raise InputError(
             f"data.time: the order of the visits in '{column.name}' is not evident ({listing(chosen)}). List them, "
             "earliest first, in data.visits; or map dates to visits with data.windows."
@@ -181,7 +193,10 @@ def windowed_visits(cells: Cells, column: RawColumn, subject: Ints) -> Placement
         origin = start[subject]
         days = days - origin
     windows = sorted((data.windows or {}).items(), key=lambda item: item[1])
-    windows = [item for item in windows if not data.visits or item[0] in data.visits]
+    for label in (label for label in data.left_out_visits if label not in dict(windows)):
+        raise InputError(f"data.visits: data.windows has no visit '{label}'. {suggestion(label, dict(windows))}")
+    kept = set(data.kept_visits or dict(windows)) - set(data.left_out_visits)
+    windows = [item for item in windows if item[0] in kept]
     visit = np.full(len(days), -1)
     for k, (_, (first, last, *_)) in enumerate(windows):
         visit[(days >= first) & (days <= last)] = k

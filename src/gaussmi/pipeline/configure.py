@@ -16,6 +16,7 @@ from gaussmi.pipeline.launch import only_informs
 from gaussmi.pipeline.lifetime import declare_owner
 from gaussmi.pipeline.ownership import check_folder
 from gaussmi.pipeline.run_plan import RunPlan
+from gaussmi.pipeline.snakemake_internals import check_workflow
 
 LOCKS: list[Any] = []  # held until Snakemake ends
 
@@ -64,10 +65,11 @@ def configure(workflow: Any, config: Mapping[str, Any]) -> tuple[RunPlan, str]:
         if is_running:
             declare_owner(Path())
         return RunPlan.from_json(config["plan"]), "."
-    modifier, prefix = workflow.modifier, ""
-    while modifier and not (modifier.is_module and modifier.parent_modifier):  # the main workflow has no parent
-        modifier = modifier.parent_modifier
     try:
+        check_workflow(workflow)
+        modifier, prefix = workflow.modifier, ""
+        while modifier and not (modifier.is_module and modifier.parent_modifier):  # the main workflow has no parent
+            modifier = modifier.parent_modifier
         if modifier:
             prefix = modifier.path_modifier.prefix or ""
             plan, folder = _from_module(config, Path(prefix)), Path(prefix)

@@ -20,7 +20,7 @@ def declare_owner(folder: Path) -> None:
     write_text(folder / OWNER, f"{platform.node()}\n{os.getpid()}\n{time.time_ns()}")
 
 
-def _has_ended(pid: int) -> bool:
+def has_ended(pid: int) -> bool:
     import psutil
 
     try:
@@ -35,7 +35,7 @@ def _watch(path: Path, owner: str) -> None:
     while True:
         time.sleep(INTERVAL)
         with suppress(OSError):
-            if (is_local and _has_ended(int(pid))) or path.read_text(encoding="utf-8") != owner:
+            if (is_local and has_ended(int(pid))) or path.read_text(encoding="utf-8") != owner:
                 os._exit(1)
 
 

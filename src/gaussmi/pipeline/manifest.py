@@ -29,6 +29,11 @@ def artifacts(targets: Iterable[str]) -> dict[str, dict[str, Any]]:
     return dict(sorted(found.items()))
 
 
+def input_files(source: Mapping[str, Any]) -> list[dict[str, str]]:
+    """Return the path and digest of a run's input, and then of each file that it joins."""
+    return [source["input"], *source.get("joined", ())] if source.get("input") else []
+
+
 def write_manifest(path: str | Path, kind: str, source: Mapping[str, Any], targets: Iterable[str]) -> None:
     manifest = {"format_version": FORMAT_VERSION, "kind": kind, **source, "artifacts": artifacts(targets)}
     write_text(path, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")

@@ -11,6 +11,7 @@ from typing import Any
 
 from gaussmi.core.atomic import PARTIAL, sha256_of
 from gaussmi.core.errors import InputError, listing
+from gaussmi.pipeline.manifest import input_files
 from gaussmi.pipeline.records import Record, is_inside, records_in
 from gaussmi.pipeline.run_plan import RunPlan
 
@@ -60,21 +61,21 @@ def _in_the_way(folder: Path, plan: RunPlan) -> Iterator[str]:
             yield name
 
 
-def _input(plan: RunPlan) -> Path | None:
-    return Path(plan.source["input"]["path"]).resolve() if plan.source.get("input") else None
+def _inputs(plan: RunPlan) -> list[Path]:
+    return [Path(one["path"]).resolve() for one in input_files(plan.source)]
 
 
 def check_folder(folder: Path, plan: RunPlan) -> None:
     """Refuse a folder in which the run would replace anything that gaussmi did not write, or its own input."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file. --out names a folder.")
-    source = _input(plan)
-    if source and source.name in {Path(name).name for name in plan.outputs()}:
-        for name in plan.outputs():
-            if (folder / name).resolve() == source:
-                raise InputError(
-                    f"{folder / name}: is the input, and the run would overwrite it. Choose another folder with --out."
-                )
+    inputs = _inputs(plan)
+    input_names = {path.name for path in inputs}
+    for name in plan.outputs():
+        if Path(name).name in input_names and (folder / name).resolve() in inputs:
+            raise InputError(
+                f"{folder / name}: is the input, and the run would overwrite it. Choose another folder with --out."
+            )
     if foreign := sorted(set(_in_the_way(folder, plan))):
         raise InputError(
             f"{folder}: the run would overwrite {listing(foreign)}, which gaussmi did not write. Nothing was changed. "
@@ -121,7 +122,7 @@ def remove_outdated(folder: Path, plan: RunPlan) -> None:
     # The manifest goes last, since in a copied folder it alone says which files are gaussmi's.
     for name in sorted(set(own) - current, key=lambda name: name == MANIFEST):
         path = folder / name
-        if not path.is_file() or path.resolve() == _input(plan):
+        if not path.is_file() or path.resolve() in _inputs(plan):
             continue
         # One that left the study and was edited since is no longer gaussmi's to delete.
         if name in planned or name.startswith("figures/") or own[name] in (None, sha256_of(path)):

@@ -7,6 +7,7 @@ from typing import Any
 from gaussmi.core.errors import InputError
 from gaussmi.intake.read_dataset import read_dataset
 from gaussmi.outputs.project import code_digest, versions
+from gaussmi.pipeline.manifest import input_files
 from gaussmi.pipeline.run_plan import RunPlan, block_label, path_names
 from gaussmi.pipeline.study_run import input_record, study_source
 from gaussmi.simulation.design_file import SimulationDesign
@@ -81,5 +82,5 @@ def plan_self_check(study: Study, size: Size) -> RunPlan:
         study = study.model_copy(update={"imputation": study.imputation.model_copy(update=fewer)})
     cells = prepare(study, dataset).panel.values.size
     source: dict[str, Any] = study_source(study) | {"replicates": size.replicates or SELF_CHECK_REPLICATES[size.preset]}
-    scenario = {"study": source["study"], "input": source["input"]["sha256"]}
+    scenario = {"study": source["study"], "input": [one["sha256"] for one in input_files(source)]}
     return _plan("self-check", source, {study.name: scenario}, SELF_CHECK_BLOCK, cells)

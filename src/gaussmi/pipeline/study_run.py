@@ -42,6 +42,7 @@ def study_source(study: Study) -> dict[str, Any]:
         "study": study.model_dump(mode="json"),
         "seed": study.imputation.seed,
         "input": input_record(data_file(study.data)),
+        "joined": [input_record(Path(join.path)) for join in study.data.join],
         "versions": versions(),
         "code_digest": code_digest(),
     }

@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from math import isclose
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +15,7 @@ from gaussmi.core.version import VERSION
 from gaussmi.outputs.project import ROOT, code_digest
 from gaussmi.pipeline.engine import waiting_engine
 from gaussmi.pipeline.launch import Execution, launch
-from gaussmi.pipeline.manifest import FORMAT_VERSION
+from gaussmi.pipeline.manifest import FORMAT_VERSION, input_files
 from gaussmi.pipeline.ownership import listed_files, own_files
 from gaussmi.pipeline.run_plan import RunPlan
 
@@ -56,28 +57,52 @@ def stale_files(folder: Path, manifest: Manifest) -> Iterator[str]:
             yield f"stale: {name} is from an earlier run; running the study again removes it"
 
 
-def find_input(folder: Path, manifest: Manifest, given: Path | None) -> tuple[Path | None, bool]:
-    """Return the input file, here or near a moved folder, and whether it is still the recorded one."""
-    recorded = Path(manifest["input"]["path"])
-    nearby = [place / recorded.name for place in (folder, *folder.resolve().parents[:2], ROOT / "data")]
+@dataclass(frozen=True)
+class FoundInput:
+    """One of a run's input files, here or near a moved folder."""
+
+    sought: Path
+    path: Path | None
+    is_same: bool  # as the recorded one
+    problem: str = ""
+
+
+def _find_input(folder: Path, record: dict[str, str], given: Path | None, beside: list[Path]) -> FoundInput:
+    recorded = Path(record["path"])
+    nearby = [place / recorded.name for place in (*beside, folder, *folder.resolve().parents[:2], ROOT / "data")]
     present = [path for path in ([given] if given else [recorded, *nearby]) if path.is_file()]
-    for path in present:
-        if sha256_of(path) == manifest["input"]["sha256"]:
-            return path.resolve(), True
-    return next((path for path in present if path in (given, recorded)), None), False
+    for path in (path.resolve() for path in present if sha256_of(path) == record["sha256"]):
+        is_replaced = not given and recorded.is_file() and path != recorded.resolve()
+        problem = f"changed: the input file {recorded}; the recorded data were found in {path}" if is_replaced else ""
+        return FoundInput(recorded, path, is_same=True, problem=problem)
+    if (sought := given or recorded) in present:
+        return FoundInput(sought, sought, is_same=False, problem=f"changed: the input file {sought}")
+    return FoundInput(sought, None, is_same=False)
 
 
-def _plan_again(manifest: Manifest, data: Path | None, folder: Path) -> RunPlan:
+def find_inputs(folder: Path, manifest: Manifest, given: Path | None) -> list[FoundInput]:
+    """Find the input, which `given` may say where it is, and then each joined file, which may be beside that."""
+    records = input_files(manifest)
+    beside = [given.parent] if given else []
+    return [_find_input(folder, record, None if k else given, beside) for k, record in enumerate(records)]
+
+
+def _plan_again(manifest: Manifest, inputs: list[FoundInput], folder: Path) -> RunPlan:
     from gaussmi.pipeline.simulation_run import Size, plan_design, plan_self_check
     from gaussmi.pipeline.study_run import plan_study
     from gaussmi.study.documents import Document, overlay
     from gaussmi.study.loading import study_from
 
+    data = str(inputs[0].path) if inputs else None
+    joined = [str(one.path) for one in inputs[1:]]
     if manifest["kind"] == "simulation":
-        design = Document(manifest["design"] | {"published": data and str(data)}, "the recorded design")
+        design = Document(manifest["design"] | {"published": data}, "the recorded design")
         exact = tuple(name.replace("[", "[[]") for name in manifest["scenarios"])
         return plan_design(design, Size("full", manifest["replicates"], exact))
-    content = overlay(manifest["study"], {"data": {"path": str(data), "download": None}})
+    joins = [
+        join | {"path": path} for join, path in zip(manifest["study"]["data"].get("join", ()), joined, strict=True)
+    ]
+    content = overlay(manifest["study"], {"data": {"path": data, "download": None, "join": joins}})
     study = study_from(Document(content, "the recorded study"))
     if manifest["kind"] == "study":
         return plan_study(study, folder)
@@ -104,7 +129,7 @@ def _agree(first: Path, second: Path) -> bool:
 def recomputed_differences(
     folder: Path,
     manifest: Manifest,
-    data: Path | None,
+    inputs: list[FoundInput],
     execution: Execution,
     say: Callable[[str], None],
     watch: Callable[[str], None],
@@ -121,7 +146,7 @@ def recomputed_differences(
         say("The code or its libraries differ from those of the recorded run; the manifest has their versions.")
     with TemporaryDirectory(prefix="gaussmi-verify-") as temporary, waiting_engine() as engine:
         fresh = Path(temporary)
-        launch(engine, _plan_again(manifest, data, fresh), fresh, execution, watch)
+        launch(engine, _plan_again(manifest, inputs, fresh), fresh, execution, watch)
         again = read_manifest(fresh)["artifacts"]
         tables = [name for name in manifest["artifacts"] if name.endswith(".csv")]
         unlike = [name for name in tables if again.get(name, {}).get("sha256") != manifest["artifacts"][name]["sha256"]]

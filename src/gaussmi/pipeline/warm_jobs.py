@@ -1,7 +1,8 @@
 """Starting local jobs as forks of an interpreter that has already imported what they need.
 
 Imports cost a small job several times its work. Each job still has a process of its own, and runs the script
-that Snakemake wrote for it. Where there is no fork, or a job has its own environment, it starts as usual.
+that Snakemake wrote for it. It starts as usual where there is no fork, where it has its own environment, or where
+Snakemake's internals are not as expected.
 """
 
 import multiprocessing
@@ -14,6 +15,8 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from threading import Lock
 from typing import Any
+
+from gaussmi.pipeline.snakemake_internals import can_run_warm, is_plain_script
 
 IMPORTED = [
     __name__,
@@ -40,6 +43,8 @@ def use_warm_interpreters() -> None:
     """Change how this process's Snakemake runs Python scripts."""
     if sys.platform != "linux":  # elsewhere, system libraries may not survive a fork
         return
+    if not can_run_warm():
+        return
     from multiprocessing import forkserver
 
     from snakemake.benchmark import benchmarked
@@ -54,11 +59,11 @@ def use_warm_interpreters() -> None:
 
     reaping = Lock()  # a start collects every finished child's status, which can be read only once
 
-    def execute(script: Any, path: str, edit: bool = False) -> None:
-        if script.conda_env or script.container_img or script.env_modules or script.shadow_dir:
-            usual(script, path, edit)
+    def execute(script: Any, fname: str, edit: bool = False) -> None:
+        if edit or not is_plain_script(script):
+            usual(script, fname, edit)
             return
-        process = context.Process(target=_run_script, args=(str(path), str(Path.cwd())))
+        process = context.Process(target=_run_script, args=(str(fname), str(Path.cwd())))
         with reaping:
             process.start()
         is_timed = script.bench_record is not None
@@ -67,6 +72,6 @@ def use_warm_interpreters() -> None:
         with reaping:
             process.join()
         if process.exitcode:
-            raise subprocess.CalledProcessError(process.exitcode, path)
+            raise subprocess.CalledProcessError(process.exitcode, fname)
 
     PythonScript.execute_script = execute

@@ -92,6 +92,8 @@ def fit_grid(
     """Fit every point of the grid to one imputation's draws."""
     versions = _versions_by_rate if grid.by_rate else _versions_by_shift
     completed, rates = versions(grid, imputing, dataset, number, draws)
+    if analysis.by is None:  # a subgroup's terms have other names while it is being fitted
+        analysis = replace(analysis, only_term=grid.term)
     fits = list(fit_completed(analysis, parts, dataset, completed))
     k = fits[0].terms.index(grid.term)
     like = Fit(

@@ -1,18 +1,16 @@
 """The `data` section of a study."""
 
 import itertools
-import os
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gaussmi.core import limits
 from gaussmi.core.dataset import POINT_NUMBER, Kind, label_key
+from gaussmi.study.data_files import FilePath, Joins, Spread
 from gaussmi.study.fields import Label, Labels, Name, Names, Section, refuse_repeats
 
-
-def _as_path(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+LEFT_OUT = "except"  # the one key of a `visits` that lists those to leave out
 
 
 class Bounds(Section):
@@ -48,10 +46,16 @@ class Death(Section):
 class Data(Section):
     """Where the data are, and what their columns mean."""
 
-    path: Annotated[str, BeforeValidator(_as_path)] | None = None
+    path: FilePath | None = None
     """The data file, relative to the study file."""
     download: Literal["schizophrenia", "nychanes-2013"] | None = None
     """Instead of `path`: a data set fetched by `gaussmi download`."""
+    join: Joins = []
+    """Further files, such as ADSL or a survey's weights, whose columns the study uses like its own."""
+    recode: dict[Name, dict[Label, Label]] = {}
+    """Values to replace before a column is read, as in `{age: {89 or Older: 89}}`. `""` is an empty cell."""
+    spread: Spread | None = None
+    """Makes a column of each parameter, in a file that has a row for each."""
     id: Name | Annotated[list[Name], Field(min_length=1)] | None = None
     """The column that identifies a subject, or several that do together. Optional where each row is one subject."""
     time: Name | None = None
@@ -107,7 +111,9 @@ class Data(Section):
     asked_if: dict[Name, dict[Name, Bounds | Labels]] = {}
     """For the outcome or a variable: conditions as in `where`. An empty cell whose row fails them is not imputed."""
     visits: dict[Label, Label | Labels] | Labels | None = None
-    """The visits to keep, in order. As a mapping from the file's labels to visits, several labels may be one visit."""
+    """The visits to keep, in order; or `{except: [...]}`, for all but these. As a mapping from the file's labels to
+    visits, several labels may be one visit.
+    """
     rows: dict[Name, Bounds | Labels] = {}
     """Keep the rows whose values in each column are among these, or within `{min, max}`. `""` is an empty cell. No
     subject is lost.
@@ -212,9 +218,21 @@ class Data(Section):
         return {name: f"data.{key}" for key in ("weights", "strata", "cluster") if (name := getattr(self, key))}
 
     @property
+    def left_out_visits(self) -> list[str]:
+        if not isinstance(self.visits, dict) or list(self.visits) != [LEFT_OUT]:
+            return []
+        given = self.visits[LEFT_OUT]
+        return [given] if isinstance(given, str) else given
+
+    @property
+    def keeps_unseen_subjects(self) -> bool:
+        """Whether the file is evidently a trial's, in which a subject who was never seen is still one to impute."""
+        return bool(self.rows or self.visit_of or self.spread or any(join.adds_subjects for join in self.join))
+
+    @property
     def visit_of(self) -> dict[str, str]:
         """The visit that each of the file's labels stands for, if `visits` is a mapping in either direction."""
-        pairs = self.visits.items() if isinstance(self.visits, dict) else ()
+        pairs = self.visits.items() if isinstance(self.visits, dict) and not self.left_out_visits else ()
         return {old: new for a, b in pairs for old, new in ([(a, b)] if isinstance(b, str) else [(x, a) for x in b])}
 
     @property
@@ -250,8 +268,18 @@ class Data(Section):
                 "`terminal` or `death`, and give them the worst value with a composite intercurrent event."
             )
 
+    def _check_files(self) -> None:
+        for join in self.join:
+            if not join.pairs(self.ids):
+                raise ValueError("`join` matches on `id`, and there is none. Give `id`, or the join's `key`.")
+            if join.adds_subjects and set(join.pairs(self.ids)) != set(self.ids):
+                raise ValueError("a join with `adds_subjects` must match on `id`, since its rows are then subjects.")
+        if self.spread and (self.columns or not self.ids):
+            raise ValueError("`spread` is for a long file, with `id` and without `columns`.")
+
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
+        self._check_files()
         if self.arm and (self.types.get(self.arm) == "continuous" or self.arm in self.bounds):
             raise ValueError(f"the arm '{self.arm}' is a factor, so it cannot be continuous or have bounds.")
         if self.path and self.download:

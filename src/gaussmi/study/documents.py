@@ -70,6 +70,16 @@ class _Builder:
         return merged | own
 
 
+def _refuse_tags(text: str, origin: str) -> None:
+    """YAML takes a value's leading `!` for a tag and drops it, which would turn `! responder` into `responder`."""
+    for token in yaml.scan(text, Loader=yaml.BaseLoader) if "!" in text else ():
+        if isinstance(token, yaml.TagToken) and token.value[0] != "!!":
+            raise InputError(
+                f"{origin}, line {token.start_mark.line + 1}: YAML drops a `!` at the start of a value. Write `not` "
+                "in its place, or put the whole value in quotes."
+            )
+
+
 def read_document(path: Path) -> Document:
     """Read a YAML or JSON file."""
     try:
@@ -81,6 +91,7 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path}: is over {limits.STUDY_BYTES:,} bytes. Give the study file, not the data.")
     text = decode(raw, str(path))[0].replace("\N{NO-BREAK SPACE}", " ")
     try:
+        _refuse_tags(text, str(path))
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except RecursionError:
         raise InputError(f"{path}: it nests over {limits.STUDY_DEPTH} levels deep.") from None

@@ -94,7 +94,7 @@ class Imputation(Section):
     """The methods to run side by side."""
     n_imputations: int = Field(default=50, ge=2, le=limits.IMPUTATIONS)
     """Completed data sets for each method."""
-    by: Literal[False] | Name | None = Field(default=None, union_mode="left_to_right")
+    by: Literal[False, ""] | Name | None = Field(default=None, union_mode="left_to_right")
     """Impute each level of this column on its own, or with `false` everyone together. By default `latent`, `fcs` and
     `dual` impute the arms apart if each is large enough.
     """

@@ -164,8 +164,9 @@ class Study(Section):
     def _is_coherent(self) -> Self:
         refuse_repeats([analysis.name for analysis in self.analyses], "`analyses` has the name")
         refuse_repeats([scenario.name for scenario in self.sensitivity], "`sensitivity` has the name")
+        weighted = ["weighted"] if any(analysis.weighted for analysis in self.analyses) else []
         for scenario in self.sensitivity:
-            if scenario.name in (*METHODS, "available", "complete", "weighted"):
+            if scenario.name in (*METHODS, "available", "complete", *weighted):
                 raise ValueError(f"sensitivity: '{scenario.name}' is the name of a method; choose another.")
             self.base_method(scenario)
             self.analysis(scenario.analysis)

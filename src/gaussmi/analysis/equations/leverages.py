@@ -55,7 +55,12 @@ class Leverages:
 
     def _wishart_df(self, contrasts: Floats) -> Floats:
         """Return q (q + 1) / v for contrasts (tests, coefficients, q)."""
-        q = contrasts.shape[2]
+        _, n_coefficients, q = contrasts.shape
+        n_groups, width, _ = self.design.shape
+        cost_by_rows = (n_groups * width) ** 2 * (n_coefficients + q)
+        cost_by_contrasts = n_groups * n_coefficients * q * min(n_groups, n_coefficients * q)
+        if n_coefficients * q > EXACT_SIZE and cost_by_rows < cost_by_contrasts:
+            return np.array([q * (q + 1) / self._variance_by_rows(one) for one in contrasts])
         own, shared = self._covariances(contrasts)
 
         to_identity = _inverse_root(np.einsum("g,tgab->tab", self.counts, own))[:, None]
@@ -65,6 +70,45 @@ class Leverages:
 
         from_own = (_trace(own) ** 2 + _trace_of_square(own)) @ self.counts
         return np.asarray(q * (q + 1) / (from_own + self._between_subjects(shared)))
+
+    def _variance_by_rows(self, contrasts: Floats) -> float:
+        """Return v for one test of many contrasts, such as that of a site, with no q x q matrix for each subject.
+
+        With B_i = A_i C, P_ij = X_i X_j' and Q_ij = B_i B_j', which have a row and a column for each indicator,
+
+            W_i = B_i'(I - P_ii) B_i,   trace(G_i'G_j) = trace(P_ij Q_ji),   trace((G_i'G_j)^2) = trace((P_ij Q_ji)^2).
+        """
+        design = self.design
+        adjusted = self.adjusted @ contrasts
+        lone = np.flatnonzero(self.alone.any((1, 2)))
+        alone = self.alone[lone] @ contrasts
+        n_groups, width, _ = design.shape
+
+        residual = np.eye(width) - design @ design.mT
+        total = np.einsum("g,gia,gib->ab", self.counts, adjusted, residual @ adjusted, optimize=True)
+        total += np.einsum("g,gia,gib->ab", self.counts[lone], alone, alone, optimize=True)
+        to_identity = _inverse_root(total)
+        adjusted = adjusted @ to_identity
+
+        own = residual @ adjusted @ adjusted.mT  # it has the traces of W_i
+        from_own = _trace(own) ** 2 + _trace_of_square(own)
+        for group, directions in zip(lone, alone @ to_identity, strict=True):
+            whole = adjusted[group].T @ residual[group] @ adjusted[group] + directions.T @ directions
+            from_own[group] = _trace(whole) ** 2 + _trace_of_square(whole)
+
+        def with_all(rows: Floats, some: slice) -> Floats:
+            """Return R_i R_j' for some groups i and all groups j."""
+            products = rows[some].reshape(-1, rows.shape[2]) @ rows.reshape(-1, rows.shape[2]).T
+            return products.reshape(-1, width, n_groups, width).transpose(0, 2, 1, 3)
+
+        between = 0.0
+        at_once = max(1, CHUNK // (n_groups * width * width))
+        for start in range(0, n_groups, at_once):
+            some = slice(start, start + at_once)
+            pairs = _product(with_all(design, some), with_all(adjusted, some).mT)
+            terms = _trace(pairs) ** 2 + _trace_of_square(pairs)
+            between += self.counts[some] @ (terms @ self.counts - terms.diagonal(start))  # less each with itself
+        return float(from_own @ self.counts + between)
 
     def _covariances(self, contrasts: Floats) -> tuple[Floats, Floats]:
         """Return W, (tests, groups, q, q), and G, (tests, groups, coefficients, q)."""

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NoReturn
 
 from gaussmi.analysis.formulas.grammar import LONGEST_QUOTATION
-from gaussmi.analysis.formulas.tokens import LOGIC, Token, tokens_of
+from gaussmi.analysis.formulas.tokens import LOGIC, OPENING, Token, tokens_of
 from gaussmi.core import limits
 from gaussmi.core.errors import InputError
 from gaussmi.core.expression import Expression, inputs_of
@@ -15,6 +15,7 @@ SPELLINGS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "no
 N_ARGUMENTS = {"I": 1, "sqrt": 1, "log": 1, "exp": 1, "abs": 1, "first": 1, "min": 2, "max": 2}
 RELATIONS = {ast.Lt: "Lt", ast.LtE: "LtE", ast.Gt: "Gt", ast.GtE: "GtE", ast.Eq: "Is", ast.NotEq: "IsNot"}
 FORMULA_SYMBOLS = ("=", ":", "~", "[", "]")  # which mean nothing here
+STARTS = ("name", "quoted", "number")  # the kinds of token that can follow `and`, but not a column
 MOST_TOKENS = 300  # trees are walked by recursion, and this keeps them well within Python's depth
 
 
@@ -45,11 +46,38 @@ class _Translator:
             '"quotes", and backquotes round a name with other characters in it.'
         )
 
+    def mend(self, fix: str) -> NoReturn:
+        raise InputError(f"in the expression '{self.text[:LONGEST_QUOTATION]}', {fix}.")
+
+    def _mend_usual_slips(self, token: Token, following: Token) -> None:
+        if (
+            token.kind == "name"
+            and token.text not in LOGIC
+            and token.text.lower() in LOGIC
+            and (following.kind in STARTS or following == OPENING)
+        ):
+            self.mend(f"write {token.text.lower()} in lower case")
+        if token.kind == "number" and following == Token("other", "%"):
+            self.mend(f"write {float(token.text) / 100:g} for {token.text}%, as in score <= 0.5 * base")
+        if token == Token("symbol", "="):
+            self.mend("write == to test for equality, and <= or >= with the = last")
+        if token.kind == following.kind == "name" and not {token.text.lower(), following.text.lower()} & {*LOGIC, "in"}:
+            words = f"{token.text} {following.text}"
+            self.mend(f'put a label in quotes, as in "{words}", or a column\'s name in backquotes, as in `{words}`')
+
+    def _condition(self, node: ast.expr) -> Expression:
+        """Return one side of `and` or `or`. A bare value there would always be true, or always false."""
+        tree = self.tree(node)
+        if not inputs_of(tree):
+            self.mend("each side of `and` and `or` must be a whole condition, as in x == 1 or x == 2")
+        return tree
+
     def code(self, tokens: list[Token]) -> str:
         """Return Python syntax in which every name, label and number is a placeholder."""
         pieces = []
         for token, following in pairwise([*tokens, Token("other", "")]):
             kind, text = token
+            self._mend_usual_slips(token, following)
             if kind == "other" or (kind == "symbol" and text in FORMULA_SYMBOLS):
                 self.refuse(f"cannot contain {text!r}")
             if kind == "symbol" or (kind == "name" and text in LOGIC):
@@ -73,7 +101,7 @@ class _Translator:
             case ast.UnaryOp(ast.USub() | ast.UAdd() | ast.Not() as sign, operand):
                 return (type(sign).__name__, self.tree(operand))
             case ast.BoolOp(operator, values):
-                return _chain(type(operator).__name__, [self.tree(value) for value in values])
+                return _chain(type(operator).__name__, [self._condition(value) for value in values])
             case ast.Compare(left, operators, others):  # a < b < c is a < b and b < c
                 sides = pairwise(self.tree(side) for side in (left, *others))
                 links = [(RELATIONS[type(one)], *pair) for one, pair in zip(operators, sides, strict=True)]

@@ -82,7 +82,7 @@ def _delta_method(solved: Solved, design: Design, derived: list[Derived]) -> tup
     return jacobian, covariance
 
 
-def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Floats) -> Fit:
+def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Floats, only_term: str | None) -> Fit:
     """Give each term Satterthwaite's degrees of freedom, and each block Hotelling's (Pustejovsky and Tipton 2018)."""
     leverages = solved.leverages
     assert leverages is not None
@@ -91,9 +91,10 @@ def _with_small_sample_df(fit: Fit, solved: Solved, design: Design, jacobian: Fl
     most = fit.df + (1 if design.sampling else len(design.mean_terms))
     df = max(fit.df, 1)
     term_df = np.full(len(fit.terms), float(df))
-    term_df[~is_blank] = np.minimum(leverages.degrees_of_freedom(jacobian[~is_blank, None]), most)
+    is_wanted = ~is_blank & [only_term in (None, term) for term in fit.terms]
+    term_df[is_wanted] = np.minimum(leverages.degrees_of_freedom(jacobian[is_wanted, None]), most)
     block_df = {}
-    for name, members in design.blocks:
+    for name, members in () if only_term else design.blocks:
         rows = [fit.terms.index(term) for term in members]
         if not is_blank[rows].any():
             block_df[name] = leverages.degrees_of_freedom(jacobian[None, rows]).item()
@@ -137,7 +138,7 @@ def finish(solved: Solved, design: Design, analysis: Analysis) -> Fit:
         separated=separated,
     )
     if solved.leverages:
-        return _with_small_sample_df(fit, solved, design, jacobian)
+        return _with_small_sample_df(fit, solved, design, jacobian, analysis.only_term)
     if fit.df < 1:
         return failed_fit(terms, kinds, TOO_FEW, separated, meanings=meanings)
     return fit

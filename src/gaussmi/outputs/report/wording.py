@@ -40,7 +40,8 @@ FUNCTIONS = {"lag": "previous", "first": "first", "log": "log of", "sqrt": "squa
 
 
 def label(method: str) -> str:
-    return UNIMPUTED.get(method, method)
+    """Return a method's short name. `weighted` stays as it is, since a scenario may have that name."""
+    return method if method == WEIGHTED else UNIMPUTED.get(method, method)
 
 
 def joined(items: Sequence[str], word: str = "and") -> str:
@@ -130,9 +131,9 @@ class Wording:
         return joined([f"{self.quoted(name)} was set to {value}" for name, value in shown.items()])
 
     def method(self, name: str) -> str:
-        if name in UNIMPUTED or name in METHODS:
+        scenario = next((one for one in self.study.sensitivity if one.name == name), None)
+        if scenario is None:
             return UNIMPUTED.get(name, f"imputed by {name}")
-        scenario = next(one for one in self.study.sensitivity if one.name == name)
         words = ASSUMPTIONS[scenario.assumption]
         if set((scenario.set or {}).values()) == {"0"}:
             names = [name, *(scenario.set or ()), *map(self.column, scenario.set or ())]

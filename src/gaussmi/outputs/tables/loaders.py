@@ -1,16 +1,17 @@
 """Scripts that read an export with the study's types, level order and reference levels.
 
-A user's names and labels appear only inside string literals, escaped for each language.
+A user's names and labels appear only inside string literals, escaped for each language, or reduced to letters, digits
+and underscores. mice pastes a column's name into formulas, so it is given syntactic names alone.
 """
 
-import json
 import re
 from collections.abc import Iterable
 
 from gaussmi.core.dataset import Column, Dataset, number_text
 from gaussmi.core.safe_text import looks_like_formula
-from gaussmi.outputs.tables.long import long_columns
+from gaussmi.outputs.tables.long import id_name, long_columns
 
+STATA_CODE = re.compile(r"0|[1-9][0-9]{0,14}")  # a level that stata.dta holds as its own number
 STATA_RESERVED = re.compile(r"byte|double|float|if|in|int|long|str[0-9L]*|using|with")
 
 
@@ -43,8 +44,21 @@ def _as_written(text: str) -> str:
     return f"'{text}" if looks_like_formula(text) else text
 
 
+def _r_character(character: str) -> str:
+    if character in '"\\':
+        return f"\\{character}"
+    return character if character.isprintable() else f"\\U{{{ord(character) or ord(' '):x}}}"  # R has no NUL
+
+
 def _r_strings(texts: Iterable[str]) -> str:
-    return f"c({', '.join(json.dumps(text, ensure_ascii=False) for text in texts)})"
+    quoted = ('"' + "".join(map(_r_character, text)) + '"' for text in texts)
+    return f"c({', '.join(quoted)})"
+
+
+def r_missing(dataset: Dataset) -> str:
+    """Return how mice.csv spells a missing value: as R does, unless some label is spelled so."""
+    has_na = "NA" in dataset.ids or any("NA" in column.levels for column in dataset.named.values())
+    return "" if has_na else "NA"
 
 
 def r_loader(dataset: Dataset, keeps_levels: bool) -> str:
@@ -61,7 +75,8 @@ def r_loader(dataset: Dataset, keeps_levels: bool) -> str:
         "  sourced <- unlist(lapply(sys.frames(), function(frame) if (is.character(frame$ofile)) frame$ofile))",
         '  script <- c(rev(sourced), sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)), "mice.R")',
         '  path <- Find(file.exists, file.path(dirname(script), "mice.csv"))',
-        f'  d <- read.csv(path, encoding = "UTF-8", colClasses = {_r_strings(classes)})',
+        f'  d <- read.csv(path, encoding = "UTF-8", na.strings = "{r_missing(dataset)}", check.names = FALSE,',
+        f"                colClasses = {_r_strings(classes)})",
         f"  names(d) <- {_r_strings(['.imp', '.id', *(name for name, _, _ in columns)])}",
     ]
     for k, (_, _, column) in enumerate(columns, 3):
@@ -72,7 +87,28 @@ def r_loader(dataset: Dataset, keeps_levels: bool) -> str:
                 f"  d[[{k}]] <- factor(d[[{k}]], {_r_strings(written)}, {_r_strings(column.levels)}, "
                 f"ordered = {str(is_ordered).upper()})"
             )
-    return "\n".join([*lines, "  d", "})", "imp <- suppressWarnings(mice::as.mids(completed))", ""])
+    lines += [
+        "  d",
+        "})",
+        '# In `imp` the names are syntactic, as make.names() gives them; attr(imp, "labels") has the originals.',
+        "imp <- local({",
+        '  safe <- make.names(sub("^[.][.]", "X..", names(completed)), unique = TRUE)',
+        "  mids <- suppressWarnings(mice::as.mids(stats::setNames(completed, safe)))",
+        "  structure(mids, labels = stats::setNames(names(completed), safe)[-(1:2)])",
+        "})",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _stata_design(dataset: Dataset, names: dict[str, str]) -> list[str]:
+    """Declare the sampling. With no clusters the subject is the unit, since it has a row for each visit."""
+    if not dataset.sampling:
+        return []
+    column = {key: names.get(name) for key, name in dataset.sampling.columns}
+    unit = column.get("cluster") or names.get(id_name(dataset), "_n")
+    weight = f" [pweight = {column['weights']}]" if "weights" in column else ""
+    strata = f", strata({column['strata']}) singleunit(centered)" if "strata" in column else ""
+    return ["* The sampling design. Use it with: mi estimate: svy:", f"mi svyset {unit}{weight}{strata}"]
 
 
 def stata_loader(dataset: Dataset, keeps_levels: bool) -> str:
@@ -97,12 +133,11 @@ def stata_loader(dataset: Dataset, keeps_levels: bool) -> str:
             column
             and is_text
             and column.kind == "nominal"
-            and all(level.isdecimal() and level[0] != "0" for level in column.levels)
+            and all(STATA_CODE.fullmatch(level) for level in column.levels)
         ):
             lines.append(f"mi fvset base {column.levels[0]} {names[name]}")
-    return "\n".join(
-        [*lines, "* Labelled levels are coded from 0 in the study's order, so i.NAME has the study's reference.", ""]
-    )
+    lines.append("* Labelled levels are coded from 0 in the study's order, so i.NAME has the study's reference.")
+    return "\n".join([*lines, *_stata_design(dataset, names), ""])
 
 
 def _sas_string(text: str) -> str:
@@ -125,7 +160,9 @@ def sas_loader(dataset: Dataset, keeps_levels: bool) -> str:
         else:
             reads.append(f"{new} :$200." if is_text else new)
     lines = [
-        "/* Reads sas.csv. Levels are coded from 0 in the study's order, so write",
+        # The mark at the start is how SAS knows a program's encoding.
+        "\N{BYTE ORDER MARK}/* This program and sas.csv are in UTF-8:  %include 'sas.sas' / encoding='utf-8';",
+        "   Levels are coded from 0 in the study's order, so write",
         "   class ... / order=internal ref=first; and model the outcome with (descending order=internal).",
         "   Analyse by _Imputation_, then use proc mianalyze. */",
         *(["proc format;", *formats, "run;"] if formats else []),

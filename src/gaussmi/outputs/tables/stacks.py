@@ -1,10 +1,12 @@
 """Choosing the writer for a file of stacked completed data."""
 
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from gaussmi.core.dataset import Dataset
 from gaussmi.outputs.tables.delimited import write_stack
+from gaussmi.outputs.tables.loaders import r_missing
 
 
 def write_completed(path: str | Path, datasets: Iterable[tuple[int, Dataset]], *, keeps_levels: bool) -> None:
@@ -12,8 +14,10 @@ def write_completed(path: str | Path, datasets: Iterable[tuple[int, Dataset]], *
     name = Path(path).name
     if name == "completed.csv":
         write_stack(path, datasets, keeps_levels=keeps_levels)
-    elif name == "mice.csv":  # R reads an empty text cell as "", not as NA
-        write_stack(path, datasets, keeps_levels=keeps_levels, missing="NA")
+    elif name == "mice.csv":
+        rest = iter(datasets)
+        first = next(rest)
+        write_stack(path, chain([first], rest), keeps_levels=keeps_levels, missing=r_missing(first[1]))
     elif name == "sas.csv":
         imputed = (item for item in datasets if item[0])
         write_stack(path, imputed, keeps_levels=keeps_levels, keys=("_Imputation_", "_Row_"))

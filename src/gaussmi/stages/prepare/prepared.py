@@ -28,6 +28,7 @@ from gaussmi.stages.prepare.plan.arms import choose_arm
 from gaussmi.stages.prepare.plan.column_choices import column_choices
 from gaussmi.stages.prepare.plan.departures import resolve, scenario_choices
 from gaussmi.stages.prepare.plan.event_plan import follow_up_choices, follow_up_events, with_risks
+from gaussmi.stages.prepare.plan.groups import blank_by_events
 from gaussmi.stages.prepare.plan.margins import inference_of
 from gaussmi.stages.prepare.plan.method_plan import MethodPlanner, Planned
 from gaussmi.stages.prepare.plan.on_treatment import plan_on_treatment
@@ -127,6 +128,7 @@ def prepare(study: Study, dataset: Dataset) -> Prepared:
     events = [
         *dataset.events,
         *chosen_arm.events,
+        *blank_by_events(study.imputation.by),
         *retrieval_events(dataset, arm, [one.name for one in _reference_based(study)]),
     ]
     events += follow_up_events(study, dataset, panel)

@@ -26,7 +26,7 @@ def _type(column: Column) -> Choice:
 
 def column_choices(data: Data, dataset: Dataset) -> Iterator[Choice]:
     """Yield the choices about columns that the study file leaves open."""
-    if dataset.time and not dataset.time.numbers and not (data.visits or data.windows):
+    if dataset.time and not dataset.time.numbers and not (data.kept_visits or data.windows):
         yield Choice(choice="order of visits", value=listing(dataset.time.levels), reason=OWN_ORDER, key="data.visits")
     for column in (*dataset.outcomes, *dataset.covariates):
         if column.name not in data.types:

@@ -7,7 +7,7 @@ import numpy as np
 from gaussmi.analysis.specification import Parts
 from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.choices import Choice
-from gaussmi.core.dataset import Dataset, Override
+from gaussmi.core.dataset import Dataset, Override, same_label
 from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.core.expression import inputs_of, nodes
 from gaussmi.core.panel import Panel
@@ -30,7 +30,12 @@ def subjects_of(scenario: Scenario, dataset: Dataset) -> Bools:
         return np.ones(dataset.n_subjects, dtype=bool)
     for name in scenario.where.keys() - dataset.named.keys():
         raise InputError(f"where: '{name}' identifies single subjects. Mark them in a column of their own.")
-    return meets(dataset, condition_tree(scenario.where), "where")
+    where = dict(scenario.where)
+    for name, labels in where.items():  # like data.where, it takes every spelling of a label
+        if isinstance(labels, list):
+            alike = (level for level in dataset[name].levels if any(same_label(level, label) for label in labels))
+            where[name] = list(dict.fromkeys([*labels, *alike]))
+    return meets(dataset, condition_tree(where), "where")
 
 
 def _arms(scenario: Scenario, dataset: Dataset) -> Ints:

@@ -11,7 +11,7 @@ import numpy as np
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.dataset import Column, Dataset
 from gaussmi.core.errors import counted
-from gaussmi.core.events import Event, note
+from gaussmi.core.events import Event, note, warning
 from gaussmi.core.panel import Group, Panel
 from gaussmi.imputation.problem import Predictors
 from gaussmi.numerics.membership import Membership
@@ -33,6 +33,15 @@ class Grouping:
     groups: tuple[Group, ...]
     reason: str
     events: tuple[Event, ...] = ()
+
+
+def blank_by_events(by: str | bool | None) -> list[Event]:
+    """Warn of an explicit `by: null`, which has had two meanings."""
+    what = (
+        "imputation.by is null, so the arms are imputed apart if each is large enough. In release 0.1.0 null meant "
+        "together: for that, write `by: false`. Otherwise remove the key."
+    )
+    return [warning("prepare", "by_is_null", what)] if by == "" else []
 
 
 def _subjects_needed(group: Group, predictors: Predictors, *, is_serial: bool) -> int:

@@ -113,7 +113,7 @@ class MethodPlanner:
     def _grouping(self, builder: PredictorBuilder, predictors: Predictors) -> Grouping:
         settings = self.study.imputation
         is_arm_wanted = self.options["predictors"] is None or any(self.arm in one.columns for one in builder.formulas)
-        if settings.by is not None:
+        if settings.by not in (None, ""):
             reason = NAMED
         elif METHODS[self.method].follows_its_paper:
             reason = "the method's paper has one model for all"
