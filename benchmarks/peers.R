@@ -42,5 +42,12 @@ cat(switch(arguments[1],
     imputed <- mice(transform(wide[-1], gender = factor(gender)), m = 100, method = "pmm", seed = 1, printFlag = FALSE)
     summary(pool(with(imputed, lm(rapi.24 ~ gender))))
   }),
+  outcomes = seconds(function() {
+    ordinal <- c("y5", "y6", "y7")
+    d[ordinal] <- lapply(d[ordinal], ordered)
+    wide <- reshape(d, direction = "wide", idvar = c("id", "arm"), timevar = "time")
+    imputed <- mice(wide[-1], m = 20, seed = 1, printFlag = FALSE, nnet.MaxNWts = 10000)
+    summary(pool(with(imputed, glm(y1.5 <= 20 & y2.5 <= 22 & y5.5 <= 2 ~ arm, binomial))))
+  }),
   mixed = seconds(function() clmm(ordered(y) ~ sqrt(week) * drug + (1 + sqrt(week) | id), data = transform(d, id = factor(id))))
 ))

@@ -1,7 +1,8 @@
 """Time gaussmi beside its peers, and print a Markdown table: python benchmarks/run.py [PART ...]
 
-The parts are analysis, ordinal, responders, ranks, gee, mixed, tipping, series, scale and check; the default is all.
-The first six need R with mice, geepack and ordinal. Those on real files other than Muscatine's read ../shared/data.
+The parts are analysis, ordinal, responders, ranks, outcomes, gee, mixed, tipping, sites, associations, series, scale and
+check; the default is all. The first seven need R with mice, geepack and ordinal.
+Those on real files other than Muscatine's read ../shared/data.
 """
 
 import logging
@@ -13,7 +14,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from harness import ROOT, in_r, pipeline, seconds, simulated_trial
+from harness import ROOT, in_r, multicentre_trial, peak_megabytes, pipeline, seconds, seven_outcomes, simulated_trial
 from threadpoolctl import threadpool_limits
 
 import gaussmi
@@ -125,6 +126,49 @@ def ranks(folder):
         yield versus(f"Alcohol problems by their ranks, m = 100, `{method}`", ours, "mice's pmm and lm", peer)
 
 
+def outcomes(folder):
+    work = partial(gaussmi.analyze, seven_outcomes(folder / "seven.csv"))
+    state = "not settled" if "chain_not_settled" in set(work().events.code) else "settled"
+    peer = in_r("outcomes", folder / "seven.csv")
+    yield versus(f"Seven outcomes, 600 x 6, m = 20 ({state})", seconds(work), "mice and glm", peer)
+
+
+def against(work, ours, base_name, base):
+    return work, f"{ours:.1f} s", f"{base_name}: {base:.1f} s", f"{ours / base:.1f} times as long"
+
+
+def sites(folder):
+    few, many = (partial(gaussmi.analyze, multicentre_trial(folder / f"{n}.csv", 1500, n, 5)) for n in (15, 150))
+    few()
+    yield against("1,500 subjects in 150 sites, m = 5", seconds(many), "in 15", seconds(few, 3))
+    ours, base = peak_megabytes(many), peak_megabytes(few)
+    yield "the same, in memory", f"{ours:.0f} MB", f"in 15: {base:.0f} MB", f"{ours / base:.1f} times as much"
+
+    study, steps = multicentre_trial(folder / "30.csv", 600, 30, 2), {"min": -6, "max": 6}
+    grid = {"name": "grid", "assumption": "tipping_point", "group": "arm", "deltas": {0: steps, 1: steps}}
+    study["sensitivity"] = [grid | {"term": "risk_difference[arm=1 vs 0,time=3]"}]
+    plain = study | {"analyses": [study["analyses"][0] | {"errors": "sandwich"}]}
+    ours, base = (seconds(partial(gaussmi.analyze, one), 3) for one in (study, plain))
+    yield against("A tipping grid with 30 sites, m = 2", ours, "with `errors: sandwich`", base)
+
+
+def associations(folder):
+    cuts = (-0.9, -0.2, 0.4, 1.1)
+    weighted = simulated_trial(folder / "weighted.csv", 2000, 12, cuts)
+    frame = pd.read_csv(folder / "weighted.csv")
+    frame.assign(weight=np.random.default_rng(1).lognormal(0, 0.5, 2000)[frame.id]).to_csv(folder / "weighted.csv")
+    weighted["data"]["weights"] = "weight"
+    by_visit = simulated_trial(folder / "by_visit.csv", 400, 31, cuts)
+    frame = pd.read_csv(folder / "by_visit.csv")
+    frame.assign(arm=frame.id % 4).to_csv(folder / "by_visit.csv")
+    by_visit["analyses"] = [{"formula": "y ~ C(arm) * C(time)"}]
+    for name, study in (("with weights, 2,000 x 12", weighted), ("four arms by visit, 400 x 31", by_visit)):
+        study["imputation"]["bias_check"] = False
+        independent = study | {"analyses": [study["analyses"][0] | {"association": "independence"}]}
+        ours, base = (seconds(partial(gaussmi.analyze, one)) for one in (study, independent))
+        yield against(f"Ordinal GEE, {name}, m = 20", ours, "under independence", base)
+
+
 def mixed(folder):
     frame = pd.read_csv(SHARED / "schizophrenia" / "schizophrenia.csv").rename(
         columns={"imps79o": "y", "Week": "week", "TxDrug": "drug"}
@@ -154,12 +198,7 @@ def tipping(folder):
         ("`analyze`", lambda name: seconds(lambda: gaussmi.analyze(studies[name]))),
     ):
         ours, base = map(timed, studies)
-        yield (
-            f"A 15 x 15 tipping grid, {way}",
-            f"{ours:.1f} s",
-            f"without it: {base:.1f} s",
-            f"{ours / base:.1f} times as long",
-        )
+        yield against(f"A 15 x 15 tipping grid, {way}", ours, "without it", base)
 
 
 def series(folder):
@@ -234,7 +273,22 @@ def check(folder):
 
 
 PARTS = {
-    part.__name__: part for part in (analysis, ordinal, responders, ranks, gee, mixed, tipping, series, scale, check)
+    part.__name__: part
+    for part in (
+        analysis,
+        ordinal,
+        responders,
+        ranks,
+        outcomes,
+        gee,
+        mixed,
+        tipping,
+        sites,
+        associations,
+        series,
+        scale,
+        check,
+    )
 }
 
 if __name__ == "__main__":

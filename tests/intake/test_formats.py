@@ -100,7 +100,8 @@ REAL_FILES = {
 @pytest.mark.parametrize("file", REAL_FILES)
 def test_real_files_give_the_clean_csvs_table(file):
     def of(frame=None, **data):
-        content = study(["fcs"], 3, data=data)
+        # The age at baseline would get a learnt prior, and the age at each visit would not.
+        content = study(["fcs"], 3, data=data, imputation={"shrink": []})
         roles = content["data"]
         return numbers(
             content | {"analyses": [{"formula": f"{roles['outcome']} ~ {roles['covariates'][0]} * {roles['time']}"}]},

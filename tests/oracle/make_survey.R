@@ -5,7 +5,7 @@ answers <- function(d, y, x, group, level, weights, strata, units) {
   design <- svydesign(ids = reformulate(units), strata = reformulate(strata), weights = reformulate(weights), data = d, nest = TRUE)
   inside <- design[d[[group]] == level, ]
   both <- function(fit) cbind(coef(fit), SE(fit))
-  list(df = degf(design), mean = both(svymean(reformulate(y), design, na.rm = TRUE)),
+  list(df = degf(design), subgroup_df = degf(inside), mean = both(svymean(reformulate(y), design, na.rm = TRUE)),
        subgroup_mean = both(svymean(reformulate(y), inside, na.rm = TRUE)),
        gee = both(svyglm(reformulate(x, y), design, family = quasibinomial, epsilon = 1e-14, maxit = 100)),
        subgroup_gee = both(svyglm(reformulate(x, y), inside, family = quasibinomial, epsilon = 1e-14, maxit = 100)),

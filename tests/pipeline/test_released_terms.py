@@ -29,7 +29,12 @@ def test_every_name_is_made_from_its_term(findings):
 def test_names_alone_give_the_same_terms(findings):
     entries = [replace(entry, pooled=replace(entry.pooled, meanings=())) for entry in findings.results.entries]
     names_alone = replace(findings.results, entries=tuple(entries))
-    assert meanings(with_terms_read(names_alone, findings.study, findings.dataset)) == meanings(findings.results)
+    # A name does not say which level is a factor's reference.
+    expected = [
+        replace(term, factors=tuple(replace(factor, reference=None) for factor in term.factors))
+        for term in meanings(findings.results)
+    ]
+    assert meanings(with_terms_read(names_alone, findings.study, findings.dataset)) == expected
 
 
 def test_terms_are_stored_whole_without_their_empty_fields(findings, tmp_path):

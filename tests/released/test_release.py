@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import cli
+from support import cli, said, study, trial
 
 import gaussmi
 from gaussmi.pipeline.finished_run import FinishedRun
@@ -81,3 +81,25 @@ def test_a_released_folder_loads_in_the_library(stored, name):
 @pytest.mark.parametrize("release", ["0.1.0", pytest.param("0.2.0", marks=pytest.mark.slow)])
 def test_recomputing_a_released_folder_names_the_release_to_install(stored, release):
     assert f"Install gaussmi {release}" in cli("verify", "results/study", "--rerun", cwd=stored, status=1)
+
+
+def test_a_scenario_may_be_named_weighted_unless_an_analysis_is(tmp_path):
+    scenario = {"name": "weighted", "assumption": "fixed", "set": {"y": 0}}
+    result = gaussmi.analyze(study(["fcs"], 2, sensitivity=[scenario]), data=trial())
+    assert "weighted GEE" not in result.report(tmp_path / "report.html").read_text()
+    with pytest.raises(gaussmi.InputError, match="name of a method"):
+        gaussmi.check(study(analysis={"weighted": "lag(y)"}, sensitivity=[scenario]), data=trial())
+
+
+def test_an_explicit_null_for_by_keeps_the_later_meaning_with_a_warning(tmp_path):
+    blank, absent = (gaussmi.analyze(study(["fcs"], 2, imputation=own), data=trial()) for own in ({"by": None}, {}))
+    pd.testing.assert_frame_equal(blank.pooled, absent.pooled)
+    assert "`by: false`" in said(blank, "by_is_null") and not said(absent, "by_is_null")
+    (tmp_path / "design.yaml").write_text(
+        "scenario:\n"
+        "  population: {generator: park_park_shin, n_subjects: 99, means: [[0.6, 0.5], [0.6, 0.7]], correlation: 0.3}\n"
+        "  missingness: [{kind: mcar, rates: [0.2]}]\n"
+        "  imputation: {methods: [fcs], n_imputations: 2, by: null}\n"
+        "  analyses: [{formula: y ~ arm}]\n"
+    )
+    assert "`by: false`" in cli("simulate", "design.yaml", "--replicates", 2, cwd=tmp_path)

@@ -43,7 +43,8 @@ def test_available_cases_equal_the_survey_package(name):
     answers = json.loads((ROOT / "tests/oracle/survey.json").read_text())[name]
     for key in analyses:
         np.testing.assert_allclose(numbers(result, "available", key), answers[key], atol=1e-7, rtol=1e-6)
-        assert rows(result, "available", key).df.to_numpy() == pytest.approx(answers["df"])
+        df = answers["subgroup_df" if key.startswith("subgroup") else "df"]
+        assert rows(result, "available", key).df.to_numpy() == pytest.approx(max(df, 1))
 
 
 def test_the_imputed_prevalence_in_nhanes():
@@ -67,7 +68,7 @@ def test_marginal_effects_of_a_saturated_model_are_the_weighted_proportions():
 @pytest.mark.parametrize(
     ("column", "changes", "words"),
     [
-        (lambda d: d.id.where(d.id != 5), {"data": {"weights": "x"}}, "missing for subject 5"),
+        (lambda d: d.id.where(d.id != 5), {"data": {"weights": "x"}}, "missing for 1 subject, such as 5"),
         (lambda d: d.id - 2, {"data": {"weights": "x"}}, "cannot be negative"),
         (lambda d: d.time + 1, {"data": {"weights": "x"}}, "varies within subject"),
         (lambda d: d.id == 5, {"data": {"strata": "x"}}, "has one unit"),

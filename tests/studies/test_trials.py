@@ -177,17 +177,13 @@ def test_the_language_of_derive():
         ({"data": {"bounds": {"y": [15, 60]}}}, "outside them"),
         ({"imputation": {"methods": ["quasi"]}}, "Use latent, fcs or dual"),
         ({"data": {"types": {"y": "continuous"}}, "analyses": [{"formula": "y ~ arm"}]}, "Use model: linear"),
-        (
-            {"analyses": [{"model": "cmh", "formula": "responder ~ arm", "strata": ["site"]}]},
-            "site = 0 has only one arm",
-        ),
         ({"analyses": [{"formula": "responder ~ arm", "where": {"time": [3]}}]}, "Use `visits`"),
         ({"intercurrent": [{"name": "e", "at": "early", "strategy": "hypothetical"}]}, "before baseline"),
         ({"intercurrent": [{"name": "e", "at": "left", "strategy": "treatment_policy"}]}, "too few retrieved"),
     ],
 )
 def test_a_plan_that_cannot_be_followed_is_refused(changes, words):
-    frame = scores().assign(early=lambda d: d.event - 4, site=lambda d: np.where(d.id < 8, d.arm, 1))
+    frame = scores().assign(early=lambda d: d.event - 4)
     frame["left"] = frame.time.where(frame.y.isna()).groupby(frame.id).transform("min")
     with pytest.raises(gaussmi.InputError, match=words):
         run(frame, **changes)

@@ -9,6 +9,8 @@ from gauntlet.covariates import COVARIATES, LINEAR
 from gauntlet.shapes import DISCRETE, SCORES, SHAPES
 
 REFERENCE_BASED = ("jump_to_reference", "copy_reference", "copy_increments")
+CARRIED = ("last_observation", "baseline_observation")
+MOST_VISITS_OF_TWO_OUTCOMES = 5
 DEATHS = ("terminal", "absorbing")
 CLUSTERED = ("centres", "clusters", "survey in units")
 MOST_PLAIN_VISITS = 8  # more make a long series
@@ -73,6 +75,7 @@ class Blueprint:
     dropout_shares: np.ndarray
     dropout_slopes: np.ndarray  # log odds for each SD of the last outcome
     gap_share: float
+    second: str  # the shape of a second outcome, `v`, of which the endpoint is made too; or none
 
     @property
     def seed(self):
@@ -113,6 +116,7 @@ class Blueprint:
         present = {
             "long series": self.is_long,
             "uneven visits": np.ptp(np.diff(self.times)) > 0,
+            f"second outcome: {self.second}": bool(self.second),
             "no time axis": not self.has_time_axis,
             "growing spread": self.spread_growth > 1,
             "effect differs by centre": self.centre_effect_sd > 0,
@@ -158,6 +162,8 @@ def _scenario(choose, method, shape, event, has_time_axis):
     if event == "treatment_policy":
         can_jump = method == "latent" and shape != "counts"
         return choose.pick("scenario", "", "jump_to_reference" if can_jump else "")
+    if has_time_axis and not event and choose.chance("carried", 0.1):
+        return choose.pick("scenario", *CARRIED)
     kinds = [] if event == "absorbing" else ["fixed"]
     if shape in SCORES:
         kinds.append("delta")
@@ -204,6 +210,9 @@ def make_blueprint(seed, **fixed):
     covariates = _covariates(choose, design, len(times), scenario, has_time_axis)
     processes = ["normal", "heavy-tailed", "skewed frailty", *(["Markov"] if shape in DISCRETE else [])]
     needs_normal = scenario in REFERENCE_BASED or event == "treatment_policy"
+
+    can_have_two = has_time_axis and len(times) <= MOST_VISITS_OF_TWO_OUTCOMES and event in ("", "terminal")
+    has_two = can_have_two and scenario in ("", "fixed", "delta") and choose.chance("two outcomes", 0.3)
 
     n_arms = choose.pick("arms", 2, 2, 2, 2, 3, 3, 4) if design != "clusters" else 2
     shares = choose.between("shares", 1, 2, n_arms)
@@ -257,4 +266,5 @@ def make_blueprint(seed, **fixed):
         dropout_slopes=slopes,
         # After a gap, rescue or stopping would follow a value that nobody saw.
         gap_share=choose.pick("gaps", 0, 0, 0.03, 0.08) if event in ("", *DEATHS) else 0,
+        second=choose.pick("second", "binary", "ordinal", "normal") if has_two else "",
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gauntlet.blueprint import CLUSTERED, DEATHS, REFERENCE_BASED
+from gauntlet.blueprint import CARRIED, CLUSTERED, DEATHS, REFERENCE_BASED
 from gauntlet.courses import last_treated_visit
 from gauntlet.covariates import DISCRETE_COVARIATES, FORMULA_TERMS
 from gauntlet.samples import DEAD, DETECTION_LIMIT, sets_the_marker, top_level
@@ -16,6 +16,7 @@ from gauntlet.shapes import SHAPES
 from gauntlet.styles import USUAL_ARM_NAMES
 
 SCENARIO = "scenario"
+SECOND_RESPONDS = {"binary": "v < 1", "ordinal": "v <= 2", "normal": "v <= 20"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class Plan:
         values = truth.y
         if self.derivation:
             base = np.broadcast_to(truth.columns.get("base", np.nan), values.shape)
-            derived = pd.eval(self.derivation, local_dict={"y": values.ravel(), "base": base.ravel()}, engine="python")
+            second = truth.columns.get("v", base)
+            columns = {"y": values.ravel(), "base": base.ravel(), "v": second.ravel()}
+            derived = pd.eval(self.derivation, local_dict=columns, engine="python")
             values = np.where(np.isnan(values), np.nan, np.reshape(derived, values.shape))
         return np.where(truth.failed, 0, values)
 
@@ -46,6 +49,9 @@ def _response(blueprint):
     responder = ("responder", SHAPES[blueprint.shape].responder, "binary")
     if blueprint.event == "composite":
         return responder
+    if blueprint.second:
+        joint = blueprint.choose.pick("joined by", "and", "or")
+        return "composite", f"({responder[1] or 'y >= 1'}) {joint} ({SECOND_RESPONDS[blueprint.second]})", "binary"
     if blueprint.is_score:
         options = {"responder": responder, "score": ("y", None, "score")}
         if blueprint.has_base:
@@ -71,7 +77,7 @@ def _kind(blueprint, family):
         kinds += {"binary": ["cmh", "cmh", "subgroup"], "ordinal": ["cmh", "win odds"], "score": ["win odds"]}[family]
     if blueprint.has_time_axis and blueprint.event != "absorbing":  # at whose first visit nobody has died
         kinds += ["trend", *([] if blueprint.is_long else ["by visit"])]
-    is_plain = blueprint.design == "trial" and blueprint.has_time_axis and not blueprint.event
+    is_plain = blueprint.design == "trial" and blueprint.has_time_axis and not (blueprint.event or blueprint.second)
     if is_plain and family != "score" and not blueprint.is_score and blueprint.n_visits > 2:
         kinds += ["mixed"] if not blueprint.is_long else []
         kinds += ["transition"] if blueprint.scenario not in REFERENCE_BASED else []
@@ -111,6 +117,8 @@ def make_plan(blueprint):
     difference = f"{'risk' if family == 'binary' else 'mean'}_difference{versus}"
 
     def plan(settings, terms, main, others=(), arithmetic=None, test=None):
+        if kind in ("proportions", "cmh") and family == "binary" and blueprint.design == "trial":
+            settings |= {"interval": "score"} if choose.chance("score interval", 0.5) else {}
         return Plan(kind, response, derivation, visit, settings, terms, main, list(others), arithmetic, test)
 
     if kind == "proportions":
@@ -181,8 +189,11 @@ def _scenario(blueprint):
     entry = {"name": SCENARIO, "assumption": blueprint.scenario}
     if blueprint.scenario == "fixed":
         return entry | {"set": {"crp": DETECTION_LIMIT} if sets_the_marker(blueprint) else {"y": shape.poor_value}}
+    if blueprint.scenario in CARRIED:
+        return entry
     if blueprint.scenario == "delta":
         only_y = {} if blueprint.has_time_axis else {"visits": ["y"]}
+        only_y |= {"outcome": "y"} if blueprint.second else {}
         return entry | {"group": "{arm}", "delta": {"{B}": shape.delta}} | only_y
     return entry | {"group": "{arm}", "reference": "{A}"}
 
@@ -222,6 +233,8 @@ def write_study(blueprint, plan, style, n_imputations):
         data |= {"types": {"y": "continuous"}} | ({"bounds": {"y": list(bounds)}} if bounds else {})
     if blueprint.event == "absorbing":
         data["absorbing"] = [top_level(blueprint)]
+    if blueprint.second:
+        data |= {"outcome": ["y", "v"], "missing": {"y": [], "v": []}}
     data |= _follow_up(blueprint)
     imputation = {"methods": [blueprint.method], "n_imputations": n_imputations, "seed": blueprint.seed}
     imputation["bias_check"] = False  # a biased model must be mended, and not just warned of; `warned` judges the check

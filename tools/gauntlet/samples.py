@@ -16,6 +16,8 @@ RESCUE_BENEFIT = -0.8
 WEIGHT_SD = 0.6  # of the log weight
 WEIGHT_SLOPE = 0.4
 N_STRATA = 3
+SECOND_SHARE = 0.7  # of the first outcome's propensity in the second's, which has as much noise of its own
+SECOND_MISSED = 0.1  # at visits that were attended
 TRACED = 0.9  # of those who leave a study that has survival columns, and means to know their events
 DETECTION_LIMIT = 0.2  # of crp, for a `fixed` scenario in a study with no time axis
 
@@ -120,6 +122,10 @@ def _under_scenario(blueprint, subjects, z, truth, recorded, unseen, rng):
     elif blueprint.scenario == "delta":
         shifted = np.clip(y + shape.delta, *(shape.bounds or (-np.inf, np.inf)))
         y = np.where(unseen & (subjects.arms == 1)[:, None], shifted, y)
+    elif blueprint.scenario == "last_observation":
+        y = pd.DataFrame(np.where(unseen, np.nan, y)).ffill(axis=1).to_numpy()
+    elif blueprint.scenario == "baseline_observation":
+        y = np.where(unseen, y[:, :1], y)
     elif blueprint.scenario in REFERENCE_BASED and blueprint.event != "treatment_policy":
         after_last_seen = blueprint.n_visits - leaving.first_true(~unseen[:, ::-1])
         y = shape.record(_following_control(blueprint, blueprint.scenario, subjects, z, after_last_seen, rng), rng)
@@ -179,7 +185,12 @@ def draw_sample(blueprint, n, replicate=0):
         if blueprint.event in DEATHS:  # and the outcome has no code for them
             recorded["died"] = 1 * has_died[:, None]
             recorded["y"] = np.where(after_event, np.nan, recorded["y"])
-    truth = Truth(y, subjects.columns, after_event & (blueprint.event == "composite"))
+    second = {}
+    if blueprint.second:
+        propensity = SECOND_SHARE * (z + rng.standard_normal(z.shape))
+        second["v"] = np.where(np.isnan(y), np.nan, SHAPES[blueprint.second].record(propensity, rng))
+        recorded["v"] = np.where(lost | (rng.random(z.shape) < SECOND_MISSED), np.nan, second["v"])
+    truth = Truth(y, subjects.columns | second, after_event & (blueprint.event == "composite"))
     unseen = (lost | (after_known_event & (blueprint.event == "hypothetical"))) & ~np.isnan(y)
     return Sample(truth, _under_scenario(blueprint, subjects, z, truth, recorded, unseen, rng), recorded)
 

@@ -1,5 +1,8 @@
 """Judging a study of ordinary size: its interval and test, its imputed values, and another spelling of it."""
 
+from copy import deepcopy
+from dataclasses import replace
+
 import numpy as np
 
 import gaussmi
@@ -19,6 +22,7 @@ MOST_SUBJECTS = 600
 FAR = 5.0  # a t on 19 degrees of freedom is this far out once in 13,000 times
 SLACK = 0.15  # of a standard error, for estimates that so few cells can move that 20 imputations may all agree
 ONE_SUBJECT = 8  # a subject's influence on an estimate, in SDs of that influence, that is never passed
+MARGINS_TRIED = 0.3  # the share of studies that are run once more, with a margin
 REMEDIES = (
     "data.",
     "imputation.",
@@ -109,6 +113,20 @@ def _moved_by_spelling(case, sample, written, answer):
             yield f"{spelling.__name__} moves {source} from {before.estimate:.4g} to {after.estimate:.4g}"
 
 
+def _margin_faults(case, written, answer):
+    """Yield a fault unless a margin at one end of the 95% interval has a one-sided p of 0.025."""
+    row = answer.row(case.primary, case.plan.main)
+    side, margin = case.blueprint.choose.pick("side", ("above", row.conf_low), ("below", row.conf_high))
+    is_bounded = case.plan.main.startswith(("proportion", "risk_difference")) and abs(margin) in (0, 1)
+    if np.isnan(row.conf_low) or not row.std_error > 0 or is_bounded:
+        return
+    study = deepcopy(written.study)
+    study["analyses"][0]["test"] = {"measure": case.style.filled(case.plan.main), side: float(margin)}
+    p_value = replace(written, study=study).run().row(case.primary, case.plan.main).p_value
+    if not abs(p_value - 0.025) < 1e-4:
+        yield f"a margin at the interval's end has p = {p_value:.4g}"
+
+
 def judge_small_study(case, verdict):
     sample = draw_sample(case.blueprint, size_of(case.blueprint))
     written = case.written(sample, IMPUTATIONS)
@@ -123,3 +141,5 @@ def judge_small_study(case, verdict):
     _intervals(case, sample, answer, verdict)
     verdict.faults += [Fault("impossible value", what) for what in _impossible_values(case, written, answer)]
     verdict.faults += [Fault("spelling", what) for what in _moved_by_spelling(case, sample, written, answer)]
+    if case.blueprint.choose.chance("margin", MARGINS_TRIED):
+        verdict.faults += [Fault("margin", what) for what in _margin_faults(case, written, answer)]

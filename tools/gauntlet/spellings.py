@@ -56,7 +56,7 @@ def stored_product(case, sample, written):
 
 def wide_file(case, sample, written):
     study, frame = deepcopy(written.study), written.frame
-    if "wt" in frame or not case.blueprint.has_time_axis:
+    if "wt" in frame or case.blueprint.second or not case.blueprint.has_time_axis:
         return None
     outcomes = frame.pivot(index="id", columns="week", values="y")
     study["data"]["columns"] = {f"y{week}": int(week) for week in outcomes}

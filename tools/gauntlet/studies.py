@@ -59,6 +59,7 @@ class Case:
     def traits(self):
         analysis = [f"analysis: {self.plan.kind}", f"response: {self.plan.response}"]
         scenario = [f"with {self.blueprint.scenario}"] if self.blueprint.scenario else []
+        analysis += ["score interval"] if "interval" in self.plan.settings else []
         return [*self.blueprint.traits, *analysis, *scenario, *self.style.traits]
 
     @property

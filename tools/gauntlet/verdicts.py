@@ -23,7 +23,7 @@ def excuses(warnings, term, *, of_the_error=False):
 
 @dataclass(frozen=True)
 class Fault:
-    kind: str  # bias, standard error, spelling, impossible value, blank, refusal or crash
+    kind: str  # bias, standard error, spelling, margin, impossible value, blank, refusal or crash
     what: str
 
 

@@ -6,7 +6,7 @@ from multiprocessing import Pool
 
 import pandas as pd
 
-from validation import chains, cohorts, scores, spread, trials
+from validation import chains, cohorts, margins, scores, spread, trials
 
 # Each has a function from a seed to rows of (label, estimate, std_error, low, high, p, truth), and its replicates.
 STUDIES = {
@@ -16,6 +16,7 @@ STUDIES = {
     "score": (trials.score_or_endpoint, 500),
     "ranks": (scores.ranks, 300),
     "spread": (spread.spread, 250),
+    "margin": (margins.non_inferiority, 2000),
     "small": (trials.small_samples, 500),
     "clusters": (cohorts.clusters, 1000),
     "markov": (cohorts.markov, 200),

@@ -4,7 +4,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from gaussmi.pipeline.retired_records import RETIRED, RETIRED_FIELDS, RetiredRecord
+from gaussmi.pipeline.retired_records import RETIRED, RETIRED_FIELDS, WIDENED_FIELDS, RetiredRecord
 
 # Each class is imported only when a file holds one, since most jobs need few of them.
 LOCATIONS = {
@@ -99,4 +99,8 @@ def stored_record(name: str, fields: dict[str, Any]) -> Any:
     if name in RETIRED:
         return RetiredRecord(name, fields)
     retired_fields = RETIRED_FIELDS.get(name, ())
-    return stored_class(name)(**{key: value for key, value in fields.items() if key not in retired_fields})
+    fields = {key: value for key, value in fields.items() if key not in retired_fields}
+    for old, new in WIDENED_FIELDS.get(name, {}).items():
+        if old in fields:
+            fields[new] = (fields.pop(old),)
+    return stored_class(name)(**fields)

@@ -7,6 +7,8 @@ from typing import Any
 RETIRED = {"Start", "State", "Starts", "Predictors", "ImputationModel", "Plan", "Part"}
 # What these fields said is in the imputation plan or in other fields, and a variable's bounds are also its column's.
 RETIRED_FIELDS = {"Panel": {"has_moments", "before_event"}, "Variable": {"bounds", "is_whole"}}
+# A field that held one value, and the field that now holds a tuple of them.
+WIDENED_FIELDS = {"Margins": {"visit": "visits"}}
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Making the plan of a simulation: a design file's scenarios, or the self-check of a study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from gaussmi.simulation.design_file import SimulationDesign
 from gaussmi.simulation.lookalike import check_imitable
 from gaussmi.simulation.published import read_published
 from gaussmi.simulation.synthetic import build_synthetic, study_of
+from gaussmi.stages.prepare.plan.groups import blank_by_events
 from gaussmi.stages.prepare.prepared import prepare
 from gaussmi.study.documents import Document, validate
 from gaussmi.study.schema import Study
@@ -69,7 +70,8 @@ def plan_design(document: Document, size: Size) -> RunPlan:
         content["published"] = source["input"]["path"]
         read_published(Path(content["published"]))
     scenarios = {name: {"entry": entry.model_dump(mode="json")} for name, entry in chosen.items()}
-    return _plan("simulation", source, scenarios, design.block_size, cells)
+    warnings = {event.sentence() for entry in chosen.values() for event in blank_by_events(entry.imputation.by)}
+    return replace(_plan("simulation", source, scenarios, design.block_size, cells), warnings=sorted(warnings))
 
 
 def plan_self_check(study: Study, size: Size) -> RunPlan:

@@ -210,3 +210,12 @@ def test_a_risk_difference_is_given_when_a_covariate_separates_one_arm():
     assert default.estimate.tolist() == pytest.approx(firth.estimate.tolist())
     difference = default.loc["risk_difference[arm=1 vs 0]"]
     assert difference.conf_low < 0.4 - 0.5 < difference.conf_high
+
+
+@pytest.mark.parametrize("visits", [[2], [0, 1, 2]])
+def test_the_joint_df_of_many_sites_is_the_same_by_either_route(visits, monkeypatch):
+    frame = trial(n=120, missing=0).assign(site=lambda d: (d.id // 2 % 28).where(d.id > 1, 28).map("s{}".format))
+    settings = {"model": "linear", "visits": visits, "errors": "small_sample"}
+    by_rows = fit_available(frame, "y ~ arm + site", **settings).block_df["site"]
+    monkeypatch.setattr("gaussmi.analysis.equations.leverages.EXACT_SIZE", 10**6)
+    assert by_rows == pytest.approx(fit_available(frame, "y ~ arm + site", **settings).block_df["site"], rel=1e-8)

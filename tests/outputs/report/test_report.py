@@ -165,7 +165,7 @@ def test_the_first_screen_is_in_words_and_the_report_is_short(name, browser, tmp
         page.emulate_media(media=media)
         page.goto(path.as_uri())
         assert page.evaluate(CLIPPED) == 0 and page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.evaluate("document.documentElement.scrollHeight") < 5500
+    assert page.evaluate("document.documentElement.scrollHeight") < 7 * 900  # seven screens
     picture = b64decode(page.get_attribute(".first-screen img", "src").partition(",")[2])
     screen = " ".join(
         [

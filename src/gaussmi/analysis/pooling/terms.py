@@ -47,11 +47,11 @@ class Pooled:
         return dict(zip(STATISTICS, self.table[self.terms.index(term)].tolist(), strict=True))
 
     def hypothesis(self, place: int) -> tuple[float, float, str]:
-        """Return the HYPOTHESIS of one term. A row with no p-value has no null value and no alternative."""
+        """Return the HYPOTHESIS of one term. A row with no p-value has no null value."""
         inference = self.inference
         term = self.terms[place]
         if np.isnan(self.table[place, STATISTICS.index("p_value")]):
-            return inference.confidence, np.nan, ""
+            return inference.confidence, np.nan, inference.alternative(term)
         null_value = inference.null_value(term, is_ratio=self.kinds[place] == "ratio")
         return inference.confidence, null_value, inference.alternative(term)
 

@@ -42,13 +42,20 @@ def _is_dated(name: str) -> bool:
     return bool(TIME.search(name_key(name))) or "date" in name_key(name)
 
 
+def _in_series(file: FileColumns) -> set[str]:
+    """Return the columns that are many of a kind, as a wide file's visits are."""
+    series = series_of(file.values if file.table.has_header else ())
+    return {name for own in series.values() if len(own) > 3 for name in own}
+
+
 def _times_for(file: FileColumns, id_name: str) -> list[str]:
     """Return the columns that tell one subject's rows apart: those with telling names, then those with few values."""
     n_ids = file.counts[id_name]
+    in_series = _in_series(file)
     times = [
         name
         for name, count in file.counts.items()
-        if name != id_name
+        if name not in (id_name, *in_series)
         and file.is_full(name)
         and 2 <= count <= min(limits.VISITS, file.n_rows // 3)
         and file.n_rows >= LEAST_FILL * n_ids * count
@@ -59,9 +66,7 @@ def _times_for(file: FileColumns, id_name: str) -> list[str]:
 
 def repeating_ids(file: FileColumns) -> Choice:
     """Return the columns that could be a long file's id. An id that repeats means a long file, however untidy."""
-    in_series = {
-        name for own in series_of(file.values).values() if len(own) > 3 and file.table.has_header for name in own
-    }
+    in_series = _in_series(file)
     repeating = [
         name
         for name, count in file.counts.items()

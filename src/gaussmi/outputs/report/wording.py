@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from gaussmi.core.dataset import POINT_NUMBER, Dataset
-from gaussmi.imputation.methods import METHODS
 from gaussmi.stages.fit import AVAILABLE, COMPLETE, WEIGHTED
 from gaussmi.study.data import Bounds, Conditions
 from gaussmi.study.schema import Study

@@ -54,5 +54,5 @@ def test_a_separated_effect_is_named():
 
 def test_the_other_models_have_their_choices():
     assert list(chosen(model="mixed")) == [": quadrature points"]
-    assert list(chosen(model="cmh")) == [": reference group"]
+    assert list(chosen(model="cmh")) == [": reference group", ": intervals"]
     assert chosen(formula="y ~ arm")[": working association"] == "log_or_exchangeable"
