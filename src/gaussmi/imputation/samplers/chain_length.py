@@ -28,7 +28,7 @@ SPACINGS_IN_PILOT = 4  # at least; so the budget of a pilot that has not settled
 # A pilot that has not settled grows by its shortfall in effective draws, within these factors. The first keeps the
 # looks few. The second keeps a poor early estimate from spending the whole budget.
 LEAST_GROWTH = 1.2
-MOST_GROWTH = 2
+MOST_GROWTH = 1.5
 FEWEST_POINTS = 10  # in a trace, so that each half of what follows burn-in has four
 MOST_STORED = 2_000_000  # points x quantities in each chain, beyond which the traces are thinned
 # What the report draws.
