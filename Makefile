@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test slow-test lint format reference benchmark gauntlet bias-check mutants validation simulations lowest-test slurm-test
+.PHONY: run test slow-test lint format reference docs agreement benchmark gauntlet bias-check mutants validation simulations lowest-test slurm-test
 
 run: $(READY)
 	$(BIN)/gaussmi run --example muscatine
@@ -28,6 +28,16 @@ format: $(READY)
 
 reference: $(READY)
 	$(BIN)/python tools/reference_pages.py
+
+docs: .venv/docs-ready
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+.venv/docs-ready: envs/requirements-docs.txt $(READY)
+	$(BIN)/pip install --quiet -r $<
+	touch $@
+
+agreement: $(READY)
+	$(BIN)/python tools/agreement.py
 
 # The targets below take longer, and need more than pip: see docs/speed.md and docs/cluster.md.
 benchmark: $(READY)

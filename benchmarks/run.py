@@ -1,7 +1,7 @@
 """Time gaussmi beside its peers, and print a Markdown table: python benchmarks/run.py [PART ...]
 
-The parts are analysis, ordinal, responders, ranks, outcomes, gee, mixed, tipping, sites, associations, series, scale and
-check; the default is all. The first seven need R with mice, geepack and ordinal.
+The parts are analysis, ordinal, responders, ranks, outcomes, gee, mixed, tipping, sites, associations, series, scale
+and check; the default is all. The first seven need R with mice, geepack and ordinal.
 Those on real files other than Muscatine's read ../shared/data.
 """
 

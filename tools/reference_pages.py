@@ -1,13 +1,16 @@
 """The reference pages and JSON schemas, generated from the models: `make reference`."""
 
+import inspect
 import json
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+import gaussmi
 from gaussmi.simulation.design_file import ScenarioEntry, SimulationDesign
 from gaussmi.study.fields import Section
 from gaussmi.study.schema import Study
@@ -75,6 +78,29 @@ def _tables(places: dict[type[Section], list[str]], elsewhere: dict[type[Section
             yield from (_row(key, field, links) for key, field in section.model_fields.items())
 
 
+def _entry(name: str, item: Any, level: str) -> Iterator[str]:
+    """Yield a public name's heading, how it is called, and its docstring."""
+    yield f"\n{level} `{name}`\n"
+    if inspect.isfunction(item):
+        parameters = inspect.signature(item).parameters.values()
+        bare = [one.replace(annotation=one.empty) for one in parameters if one.name != "self"]
+        yield f"```python\n{name}{inspect.Signature(bare)}\n```\n"
+    yield inspect.getdoc(item) or ""
+
+
+def _library_reference() -> Iterator[str]:
+    yield "# Library reference\n\n<!-- Generated from the docstrings by `make reference`. -->\n"
+    yield "[The Python library](library.md) shows these at work."
+    for name in sorted(gaussmi.__all__, key=lambda name: (name[0].isupper(), name)):
+        item = getattr(gaussmi, name)
+        yield from _entry(f"gaussmi.{name}", item, "##")
+        for own, member in vars(item).items() if inspect.isclass(item) else ():
+            if not own.startswith("_") and (
+                inspect.isfunction(member) or isinstance(member, property | cached_property)
+            ):
+                yield from _entry(f"{name}.{own}", member, "###")
+
+
 def generated_files(root: Path) -> dict[Path, str]:
     places = _places(("", Study))
     study = [
@@ -96,6 +122,7 @@ def generated_files(root: Path) -> dict[Path, str]:
     design += _tables(_places(("", SimulationDesign), ("scenario", ScenarioEntry)), in_study)
     return {
         root / "docs" / "study-keys.md": "\n".join(study) + "\n",
+        root / "docs" / "library-reference.md": "\n".join(_library_reference()) + "\n",
         root / "docs" / "design-keys.md": "\n".join(design) + "\n",
         root / "workflow" / "schemas" / "study.schema.json": json.dumps(Study.model_json_schema(), indent=1) + "\n",
         root / "workflow" / "schemas" / "design.schema.json": json.dumps(SimulationDesign.model_json_schema(), indent=1)

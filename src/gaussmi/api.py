@@ -192,32 +192,32 @@ class Result:
 
     @cached_property
     def pooled(self) -> pd.DataFrame:
-        """pooled.csv."""
+        """pooled.csv: each term's estimate, interval and p-value, under every method and scenario."""
         return _frame(self._results.estimates())
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """events.csv."""
+        """events.csv: the notes and warnings."""
         return _frame(self._results.event_table())
 
     @cached_property
     def joint_tests(self) -> pd.DataFrame:
-        """joint_tests.csv."""
+        """joint_tests.csv: the tests of terms that have several coefficients, and the CMH tests."""
         return _frame(self._results.joint_tests())
 
     @cached_property
     def complete_cases(self) -> pd.DataFrame:
-        """complete_cases.csv."""
+        """complete_cases.csv: the analyses of the subjects who have no missing outcome."""
         return _frame(self._results.estimates(complete_cases=True))
 
     @cached_property
     def tipping_points(self) -> pd.DataFrame:
-        """tipping_points.csv."""
+        """tipping_points.csv: the pooled result at each point of a tipping grid."""
         return _frame(self._results.tipping_points())
 
     @cached_property
     def bias_check(self) -> pd.DataFrame:
-        """bias_check.csv."""
+        """bias_check.csv: the measured bias of each main term."""
         return _frame(self._results.bias_check())
 
     def imputations(self, method: str | None = None) -> Imputations:
@@ -235,7 +235,10 @@ def _one_thread() -> Any:
 
 
 class Check:
-    """What `gaussmi check` prints, with its figures as attributes."""
+    """What `gaussmi check` prints, with its figures as attributes.
+
+    They are `n_subjects`, `visits`, `levels`, `n_missing`, `events`, and `plan`, a table of the automatic choices.
+    """
 
     def __init__(self, study: Study, prepared: Prepared):
         dataset, self._text = prepared.dataset, "\n".join(overview_lines(study, prepared))

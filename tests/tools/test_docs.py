@@ -7,10 +7,11 @@ import nbformat
 import pytest
 import yaml
 from reference_pages import generated_files
-from support import ROOT
+from support import ROOT, cli, shared
 
 import gaussmi
 from gaussmi.cli import commands
+from gaussmi.outputs.report.findings import last_line
 from gaussmi.study.documents import overlay
 from gaussmi.study.loading import load_study
 
@@ -50,13 +51,54 @@ def test_the_library_pages_code_runs(monkeypatch, capsys):
     assert capsys.readouterr().out.count("female") == 2
 
 
-@pytest.mark.parametrize("name", ["study-file", "data-files", "sensitivity", "examples", "cohorts", "trials"])
+@pytest.mark.parametrize(
+    "name", ["study-file", "data-files", "sensitivity", "examples", "cohorts", "trials", "coming-from"]
+)
 def test_study_fragments_are_valid(name):
     fragments = [yaml.load(text, yaml.BaseLoader) for text in blocks(ROOT / "docs" / f"{name}.md", "yaml")]
     for fragment in fragments:
         base = {} if "variables" in fragment.get("data", ()) else {"data": {"id": "id", "time": "week", "outcome": "y"}}
         assert load_study(overlay(base, fragment)).data.outcomes
     assert fragments
+
+
+def assert_shown(text, printed):
+    for line in text.splitlines():
+        assert line == "..." or line in printed
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    """Its commands are run in turn, and its study replaces the draft."""
+    page, folder, printed = ROOT / "docs" / "tutorial.md", tmp_path, ""
+    for language, text in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
+        if language == "yaml":
+            (folder / "obesity.yaml").write_text(text)
+        elif language == "text":
+            assert_shown(text, printed + (folder / "muscatine.csv").read_text())
+        for program, *arguments in map(shlex.split, text.splitlines() if language == "sh" else ()):
+            if program == "cd":
+                folder /= arguments[0]
+            else:
+                printed = cli(*arguments, cwd=folder)
+    pooled = gaussmi.load(folder / "results" / "obesity").pooled.query("method == 'latent'").set_index("term")
+    shown = re.findall(r"^\| latent \| `(.*)` \| (.*) \|$", page.read_text(), re.MULTILINE)
+    for term, cells in shown:
+        row = pooled.loc[term, ["estimate", "conf_low", "conf_high", "fmi", "mc_error"]]
+        assert cells == " | ".join(f"{value:.3f}" for value in row)
+    assert len(shown) == 2 and (folder / "results" / "obesity" / "results.docx").is_file()
+
+
+@pytest.mark.parametrize("number", [0, 1], ids=["non-inferiority", "composite"])
+def test_the_trials_page_gives_the_results_that_it_shows(number):
+    pairs = re.findall(r"```yaml\n([^`]*)```\n\n```text\n([^`]*)```", (ROOT / "docs" / "trials.md").read_text())
+    content = yaml.safe_load(pairs[number][0])
+    name = content["data"]["path"]
+    content["data"]["path"] = shared(f"trials/{name}") if number else ROOT / "data" / name
+    assert pairs[number][1].split() == last_line(gaussmi.analyze(content)._findings).split()
+
+
+def test_the_citation_is_of_this_release():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == gaussmi.__version__
 
 
 def test_every_command_shown_parses():

@@ -12,7 +12,7 @@ TERM = "risk_difference[arm=1 vs 0,week=2]"
 
 
 def non_inferiority(seed):
-    """A fifth leave, more of them after a failure. The p-value is doubled, so that `rejection` is the one-sided error."""
+    """A fifth leave, more after a failure. The p-value is doubled, so that `rejection` is the one-sided error."""
     rng = np.random.default_rng([seed, 24])
     arm = np.arange(SUBJECTS) % 2
     propensity = np.sqrt(0.5) * (rng.standard_normal((SUBJECTS, 1)) + rng.standard_normal((SUBJECTS, 3)))

@@ -100,7 +100,7 @@ class Imputation(Section):
     """
     scale: dict[Name, Transform] = {}
     """For each continuous column, as in `{score: ranks}`: `normal`, `log`, or `ranks`, which suits any shape and
-    imputes only observed values. By default it is chosen from the data, with an event.
+    imputes only observed values. By default it is chosen from the data, with a note.
     """
     step: dict[Name, Annotated[float, Field(ge=0)]] = {}
     """For each continuous column, as in `{score: 5}`: imputed values are rounded to multiples of this, or with 0 not

@@ -186,3 +186,12 @@ def test_the_dead_are_neither_observed_nor_missing_nor_completers(tmp_path):
     assert counts["missing"].sum(0).tolist() == (wide.isna() & ~dead).sum().tolist()
     text = result.report(tmp_path / "report.html").read_text()
     assert f"Completers ({(wide.notna() & ~dead).all(axis=1).sum()})" in text and text.count("while-alive") == 2
+
+
+def test_print_unfolds_everything_and_asks_for_no_click(browser, folder):
+    page = browser.new_page()
+    page.goto((folder / "report.html").as_uri())
+    assert "SHA-256" not in page.inner_text("body")
+    page.emulate_media(media="print")
+    printed = page.inner_text("body")
+    assert "SHA-256" in printed and "Each can move a result" in printed and "click" not in printed.casefold()

@@ -19,6 +19,8 @@ from gaussmi.outputs.report.page import Bullets, Grid, Named, Page, Part, Pictur
 AUTHOR = "gaussmi"  # by which a file is known for one of ours
 TEXT_WIDTH = 6.7  # inches, on A4 paper with margins of 2 cm
 DOTS_PER_INCH = 200
+CHARACTERS_IN_A_LINE = 98  # of table text, in a wide font
+NARROWEST_LABEL = 14  # characters
 WIDEST_TEXT = 38  # characters of a cell that its column makes room for; a longer one wraps
 
 
@@ -41,12 +43,16 @@ def _rule(row: Any, side: str) -> None:
         borders.append(_element(side, val="single", sz="6", color="000000"))
 
 
-def _widths(texts: list[list[str]]) -> list[float]:
-    """Share the page among the columns by their longest cells. A header may wrap, but not within a word."""
-    needs = []
+def _widths(texts: list[list[str]], n_labels: int) -> list[float]:
+    """Share the page among the columns by their longest cells. If it is too narrow, the labels wrap first."""
+    needs: list[float] = []
     for header, *cells in zip(*texts, strict=True):
         longest_word = max(map(len, header.split()), default=0)
         needs.append(3 + max(longest_word + 1, len(header) // 3, min(max(map(len, cells), default=0), WIDEST_TEXT)))
+    excess = sum(needs) - CHARACTERS_IN_A_LINE
+    if excess > 0 and n_labels:
+        kept = max(1 - excess / sum(needs[:n_labels]), 0.5)
+        needs = [max(need * kept, min(need, NARROWEST_LABEL)) for need in needs[:n_labels]] + needs[n_labels:]
     return [TEXT_WIDTH * need / sum(needs) for need in needs]
 
 
@@ -54,7 +60,7 @@ def _add_table(document: Any, grid: Grid) -> None:
     if grid.caption:
         document.add_paragraph(_plain(grid.caption), "Caption").paragraph_format.keep_with_next = True
     texts = [[_plain(cell) for cell in row] for row in (grid.header, *grid.rows)]
-    widths = _widths(texts)
+    widths = _widths(texts, grid.labels)
     table = document.add_table(len(texts), len(widths))
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
