@@ -17,7 +17,11 @@ from gaussmi.pipeline.store import load, load_records
 
 HERE = Path(__file__).parent
 PROGRAMS = {"0.1.0": "program.py", "0.2.0": "program_0_2_0.py"}
-STUDIES = [("0.1.0", "study"), *(("0.2.0", name) for name in ("study", "plan", "ordinal", "clusters"))]
+STUDIES = [
+    ("0.1.0", "study"),
+    ("0.1.0", "ordinal"),
+    *(("0.2.0", name) for name in ("study", "plan", "ordinal", "clusters")),
+]
 SIMULATIONS = [("0.1.0", "design"), ("0.2.0", "design"), ("0.2.0", "lookalike")]
 CARRIED_ON = [("0.1.0", "study"), ("0.2.0", "clusters")]  # a run is slow, so one folder stands for its release
 

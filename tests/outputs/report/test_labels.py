@@ -51,11 +51,11 @@ LABELS = [
         ("week 8 v week 4", "odds ratio", ""),
         odds_ratio("week == 8", "week == 4"),
     ),
-    (BY_VISIT, ("b v a", "odds ratio", "only at week 4"), odds_ratio(B, A, "week == 4")),
-    (BY_VISIT, ("week 8 v week 4", "odds ratio", "only at a"), odds_ratio("week == 8", "week == 4", A)),
+    (BY_VISIT, ("arm b v arm a", "odds ratio", "only at week 4"), odds_ratio(B, A, "week == 4")),
+    (BY_VISIT, ("week 8 v week 4", "odds ratio", "only at arm a"), odds_ratio("week == 8", "week == 4", A)),
     (
         BY_VISIT,
-        ("b v a: change from week 4 to week 8", "ratio of odds ratios", ""),
+        ("arm b v arm a: change from week 4 to week 8", "ratio of odds ratios", ""),
         odds_ratio(B, A, "week == 8") / odds_ratio(B, A, "week == 4"),
     ),
     (
@@ -63,35 +63,35 @@ LABELS = [
         ("change per week", "odds ratio", ""),
         odds_ratio("week == 8", "week == 4") ** (1 / 4),
     ),
-    (AT_8, ("b at week 8", "probability", ""), 100 * B8),
-    (AT_8, ("b v a at week 8", "risk difference", ""), 100 * (B8 - A8)),
-    (AT_8, ("b v a at week 8", "risk ratio", ""), B8 / A8),
-    (AT_8 | {"marginal": {"group": "arm", "reference": "B"}}, ("a v b at week 8", "risk ratio", ""), A8 / B8),
+    (AT_8, ("arm b at week 8", "probability", ""), 100 * B8),
+    (AT_8, ("arm b v arm a at week 8", "risk difference", ""), 100 * (B8 - A8)),
+    (AT_8, ("arm b v arm a at week 8", "risk ratio", ""), B8 / A8),
+    (AT_8 | {"marginal": {"group": "arm", "reference": "B"}}, ("arm a v arm b at week 8", "risk ratio", ""), A8 / B8),
     (
         AT_8 | {"by": "sex"},
-        ("b v a at week 8, in m", "odds ratio", ""),
+        ("arm b v arm a at week 8, in sex m", "odds ratio", ""),
         odds_ratio(B, A, "week == 8 and sex == 'M'"),
     ),
     (
         BY_VISIT | {"marginal": {"group": "arm", "visit": "all"}},
-        ("b v a at week 4", "odds ratio", ""),
+        ("arm b v arm a at week 4", "odds ratio", ""),
         odds_ratio(B, A, "week == 4"),
     ),
-    (AT_8 | {"model": "linear"}, ("b v a at week 8", "mean difference", ""), B8 - A8),
+    (AT_8 | {"model": "linear"}, ("arm b v arm a at week 8", "mean difference", ""), B8 - A8),
     (
         {"model": "cmh", "formula": "y ~ arm", "visits": [8]},
-        ("b v a at week 8", "risk difference", ""),
+        ("arm b v arm a at week 8", "risk difference", ""),
         100 * (B8 - A8),
     ),
     (
         {"model": "win_odds", "formula": "y ~ arm", "visits": [8]},
-        ("b v a at week 8", "win odds", ""),
+        ("arm b v arm a at week 8", "win odds", ""),
         (1 + B8 - A8) / (1 - B8 + A8),
     ),
-    ({"model": "proportions", "by": "arm"}, ("y at week 8, b", "proportion", ""), 100 * B8),
+    ({"model": "proportions", "by": "arm"}, ("y = 1 at week 8, arm b", "proportion", ""), 100 * B8),
     (
         {"model": "correlations"},
-        ("y at week 0 with y at week 8", "correlation", ""),
+        ("y = 1 at week 0 with y = 1 at week 8", "correlation", ""),
         np.corrcoef(D.y[D.week == 0], D.y[D.week == 8])[0, 1],
     ),
 ]
@@ -108,7 +108,7 @@ def test_an_ordinal_label_names_its_cut():
     found = labelled({"formula": "y ~ 1 + arm", "visits": [8], "marginal": {"group": "arm"}}, ORDINAL)
     for cut in (0, 1):  # proportional odds is no saturated model, but the two cuts' rates are far apart
         expected = 100 * rate(f"{B} and week == 8", ORDINAL, cut)
-        assert found[f"b at week 8, y above {cut}", "probability", ""] == pytest.approx(expected, abs=4)
+        assert found[f"arm b at week 8, y above {cut}", "probability", ""] == pytest.approx(expected, abs=4)
 
 
 def test_a_summary_prints_its_estimates_and_nothing_is_said_of_imputing_complete_data(tmp_path):
@@ -124,6 +124,6 @@ def test_the_word_file_has_the_primary_table_as_a_table(tmp_path):
     document = docx.Document(result.report(tmp_path / "results.docx"))
     effect = result.summary().iloc[0]
     cells = [[cell.text for cell in row.cells] for table in document.tables for row in table.rows]
-    (row,) = [own for own in cells if own[1:4] == ["B", "200", "160"]]
+    (row,) = [own for own in cells if own[2:4] == ["200", "160"] and own[1].endswith("B")]
     assert row[5] == f"{effect.estimate:.1f} ({effect.conf_low:.1f} to {effect.conf_high:.1f})"
     assert len(document.inline_shapes) and any("Rubin's rules" in p.text for p in document.paragraphs)

@@ -194,4 +194,4 @@ def test_print_unfolds_everything_and_asks_for_no_click(browser, folder):
     assert "SHA-256" not in page.inner_text("body")
     page.emulate_media(media="print")
     printed = page.inner_text("body")
-    assert "SHA-256" in printed and "Each can move a result" in printed and "click" not in printed.casefold()
+    assert "SHA-256" in printed and "can move a result" in printed and "click" not in printed.casefold()
