@@ -232,3 +232,10 @@ def test_an_adam_draft_keeps_everyone_and_only_the_planned_visits(tmp_path):
 def test_visits_in_several_units_are_in_order():
     frame = trial().assign(time=lambda d: d.time.map({0: "Baseline", 1: "6 weeks", 2: "3 months"})).sort_values("time")
     assert gaussmi.check(study(formula=None), data=frame).visits == ("Baseline", "6 weeks", "3 months")
+
+
+def test_a_word_in_a_score_is_drafted_as_missing_with_a_doubt(tmp_path):
+    frame = trial().assign(y=lambda d: (d.id * (d.time + 3) % 37).astype(str).mask(d.y.isna(), "ND"))
+    frame.to_csv(tmp_path / "score.csv", index=False)
+    draft, told = drafted(tmp_path / "score.csv", tmp_path)
+    assert draft.data.missing == {"y": ["ND"]} and "not ready" in told

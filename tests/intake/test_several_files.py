@@ -211,3 +211,39 @@ def test_depression_in_nhanes_from_its_two_files():
     assert (dataset.n_subjects, dataset["depressed"].to_impute.sum()) == (5533, 465)
     found = rows(gaussmi.analyze(content), "available").iloc[0]
     assert (found.estimate, found.std_error) == (pytest.approx(0.08531, abs=5e-6), pytest.approx(0.005182, abs=5e-7))
+
+
+def test_a_spread_visit_is_after_an_event_if_any_of_its_rows_is():
+    tall = by_parameter()[1].assign(rescue=lambda d: np.where(d.id % 4, np.nan, 61))
+    data = {"outcome": ["y", "z"], "spread": {"names": "PARAMCD", "values": "AVAL"}, "time": "day"}
+    data["windows"] = {k: [30 * k - 5, 30 * k + 5] for k in range(3)}
+    event = {"name": "rescue", "at": "rescue", "strategy": "hypothetical"}
+    content = load_study(study(formula=None, data=data, intercurrent=[event]))
+    first, second = (read_dataset(content, tall.sort_values("day", ascending=order)) for order in (True, False))
+    np.testing.assert_array_equal(first["z"].values, second["z"].values)
+    assert np.isnan(first["z"].values[first.ids.astype(int) % 4 == 0, 2]).all()
+
+
+def test_joins_may_be_listed_in_any_order_and_match_on_recoded_keys(tmp_path):
+    visits, content = parted(tmp_path, lambda d: d.assign(site=(d.id % 8).replace(7, 70)), adds_subjects=True)
+    pd.DataFrame({"site": range(8), "size": 10.5 * np.arange(8)}).to_csv(tmp_path / "sites.csv", index=False)
+    content["data"]["join"].insert(0, {"path": tmp_path / "sites.csv", "key": "site"})
+    content["data"] |= {"covariates": ["arm", "size"], "recode": {"site": {70: 7}}}
+    dataset = read_dataset(load_study(content), visits)
+    np.testing.assert_array_equal(dataset["size"].values[:, 0], dataset.ids.astype(int) % 8 * 10.5)
+
+
+def test_a_subject_whom_the_weights_file_lacks_can_be_given_zero(tmp_path):
+    visits, content = parted(tmp_path, lambda d: d[d.id > 5].rename(columns={"age": "w"}))
+    content["data"] |= {"covariates": [], "weights": "w", "recode": {"w": {"": 0}}}
+    content["analyses"] = [{"model": "proportions"}]
+    assert (read_dataset(load_study(content), visits).sampling.weight == 0).sum() == 5
+
+
+def test_a_population_flag_under_rows_and_a_death_at_visit_99_are_warned_of():
+    frame = trial().assign(itt=lambda d: 1 * (d.id > 9))
+    assert "use data.where" in said(gaussmi.check(study(data={"rows": {"itt": [1]}}), data=frame), "rows_by_subject")
+    frame = frame.astype({"y": object})
+    frame.loc[(frame.id < 5) & (frame.time == 2), ["time", "y"]] = [99, "died"]
+    checked = gaussmi.check(study(data={"terminal": ["died"], "visits": {"except": [99]}}), data=frame)
+    assert "death of 4 subjects" in said(checked, "death_after_visits")

@@ -1,4 +1,4 @@
-"""One table from the files as they were delivered: read, joined, recoded, and with a column for each parameter."""
+"""One table from the files as they were delivered: read, recoded, joined, and with a column for each parameter."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,40 +15,44 @@ from gaussmi.study.data import Data
 from gaussmi.study.data_files import Join
 
 
-def _of_main_file(request: Request, data: Data) -> Request:
+def _in_order(data: Data) -> list[Join]:
+    """Return the joins so that each finds every subject: those that add some, the others on the id, and the rest."""
+    return sorted(data.join, key=lambda join: (not join.adds_subjects, set(join.pairs(data.ids)) != set(data.ids)))
+
+
+def _of_main_file(request: Request, data: Data, needed: list[str]) -> Request:
     """Require what only the main file can have. Any other column may be in a joined file, or be a parameter."""
-    wanted = dict(request.wanted or {})
-    required = {name: key for name, key in wanted.items() if name in (*data.ids, data.time)}
+    required = {name: key for name, key in (request.wanted or {}).items() if name in (*data.ids, data.time)}
     if data.spread:
         required |= dict.fromkeys((data.spread.names, *data.spread.values), "data.spread")
-    if data.join:
-        required |= dict.fromkeys(data.join[0].pairs(data.ids), "data.join")
-    later_keys = [name for join in data.join for name in join.pairs(data.ids)]
-    optional = [name for name in (*wanted, *later_keys, *request.optional) if name not in required]
-    return replace(request, wanted=required, optional=optional)
+    for join in _in_order(data)[:1]:
+        required |= dict.fromkeys(join.pairs(data.ids), "data.join")
+    return replace(
+        request, wanted=required, optional=[name for name in (*needed, *request.optional) if name not in required]
+    )
 
 
-def _with_file(table: RawTable, join: Join, data: Data, needed: list[str], words: Request) -> RawTable:
-    pairs = join.pairs(data.ids)
-    for name in (name for name in pairs if name not in table.columns):
-        raise InputError(f"data.join: no earlier file has the column '{name}'. {suggestion(name, table.unread)}")
-    wanted = dict.fromkeys((*pairs.values(), *(join.columns or ())), "data.join")
+def _read_joined(join: Join, data: Data, needed: list[str], of_study: Request) -> RawTable:
+    wanted = dict.fromkeys((*join.pairs(data.ids).values(), *(join.columns or ())), "data.join")
     optional = [name for name in needed if name not in wanted] if join.columns is None else []
-    request = Request(wanted, sheet=join.sheet, encoding=join.encoding, words=words.words, optional=optional)
-    return joined(table, read_file(Path(join.path), request), join, data.ids)
+    request = Request(wanted, sheet=join.sheet, encoding=join.encoding, words=of_study.words, optional=optional)
+    return read_file(Path(join.path), request)
 
 
 def assembled(read_main: Callable[[Request], RawTable], request: Request, data: Data) -> RawTable:
     """Return a table that has every wanted column. `read_main` reads the study's own file or frame."""
     if not data.join and not data.spread:
-        return with_recodes(read_main(request), data)
+        return with_recodes([read_main(request)], data)[0]
     wanted = request.wanted or {}
-    table = read_main(_of_main_file(request, data))
-    needed = [name for name in wanted if name != data.time]
-    needed += [name for join in data.join for name in join.pairs(data.ids)]
-    for join in data.join:
-        table = _with_file(table, join, data, needed, request)
-    table = with_recodes(table, data)
+    joins = _in_order(data)
+    needed = [*(name for name in wanted if name != data.time), *(name for one in joins for name in one.pairs(data.ids))]
+    files = [
+        read_main(_of_main_file(request, data, needed)),
+        *(_read_joined(one, data, needed, request) for one in joins),
+    ]
+    table, *others = with_recodes(files, data)
+    for join, other in zip(joins, others, strict=True):
+        table = joined(table, other, join, data)
     known = [*table.columns, *table.unread]
     if data.spread:
         known += columns_of(table, data.spread)

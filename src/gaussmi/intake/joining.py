@@ -6,11 +6,12 @@ import numpy as np
 
 from gaussmi.core.arrays import Bools, Ints
 from gaussmi.core.dataset import label_key
-from gaussmi.core.errors import InputError, counted, listing
+from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.cells import MISSING
 from gaussmi.intake.raw_table import RawColumn, RawTable, raw_column
 from gaussmi.numerics.rows import distinct_rows
+from gaussmi.study.data import Data
 from gaussmi.study.data_files import Join
 
 Key = tuple[str, ...]
@@ -52,14 +53,15 @@ def _matches(table: RawTable, other: RawTable, pairs: dict[str, str]) -> tuple[I
     """
     row_of = _row_of_each_key(other, list(pairs.values()))
     keys, which = _keys(table, list(pairs))
+    filled = list(filter(_is_filled, keys))
     unclaimed: dict[Key, list[int]] = {}
     for key in row_of.keys() - set(keys):
         unclaimed.setdefault(tuple(map(label_key, key)), []).append(row_of[key])
-    alike = {key: unclaimed.get(tuple(map(label_key, key)), []) for key in keys if key not in row_of}
+    alike = {key: unclaimed.get(tuple(map(label_key, key)), []) for key in filled if key not in row_of}
     loose = {key: rows[0] for key, rows in alike.items() if len(rows) == 1}
     unmatched = ["/".join(key) for key in alike if key not in loose]
 
-    if len(unmatched) == len(keys):
+    if len(unmatched) == len(filled):
         raise InputError(
             f"data.join: no {listing(pairs)} of {table.origin} ({listing(unmatched, 3)}) is in {other.origin} "
             f"({listing(map('/'.join, row_of), 3)}). Name the columns to match in `key`."
@@ -78,10 +80,10 @@ def _matches(table: RawTable, other: RawTable, pairs: dict[str, str]) -> tuple[I
     return np.array([row_of.get(key, loose.get(key, NO_ROW)) for key in keys])[which], events
 
 
-def _at_rows(column: RawColumn, rows: Ints) -> RawColumn:
-    """Return the column at these rows, empty where there is none."""
+def _at_rows(column: RawColumn, rows: Ints, blank: str = "") -> RawColumn:
+    """Return the column at these rows, with `blank` where there is none."""
     codes = np.where(rows == NO_ROW, len(column.texts), column.codes[rows])
-    found = raw_column(column.name, [*column.texts, ""], codes)
+    found = raw_column(column.name, [*column.texts, blank], codes)
     return replace(column, texts=found.texts, codes=found.codes)
 
 
@@ -119,9 +121,11 @@ def _with_added_subjects(table: RawTable, other: RawTable, pairs: dict[str, str]
     return replace(table, columns=columns, lines=lines)
 
 
-def joined(table: RawTable, other: RawTable, join: Join, ids: list[str]) -> RawTable:
+def joined(table: RawTable, other: RawTable, join: Join, data: Data) -> RawTable:
     """Return the table with the other's columns. A column that both have must agree, unless `columns` names it."""
-    pairs = join.pairs(ids)
+    pairs = join.pairs(data.ids)
+    for name in (name for name in pairs if name not in table.columns):
+        raise InputError(f"data.join: no earlier file has the column '{name}'. {suggestion(name, table.unread)}")
     rows, events = _matches(table, other, pairs)
     further = np.setdiff1d(np.arange(len(other.lines)), rows)
     if len(further) and join.adds_subjects:
@@ -131,14 +135,16 @@ def joined(table: RawTable, other: RawTable, join: Join, ids: list[str]) -> RawT
         events.append(note("prepare", "subjects_joined", what))
     elif len(further):
         what = f"{counted(len(further), 'row')} of {other.name} matched nobody, and were left out."
-        if list(pairs) == ids:
+        if list(pairs) == data.ids:
             what += " To impute those subjects too, set adds_subjects: true in data.join."
         events.append(note("prepare", "join_rows_unused", what))
 
     columns = dict(table.columns)
     for name in (name for name in other.columns if name not in (*pairs, *pairs.values())):
-        theirs = replace(_at_rows(other.columns[name], rows), source=other)
-        if name in columns and join.columns is None:
+        is_shared = name in columns and join.columns is None
+        blank = "" if is_shared else data.recode.get(name, {}).get("", "")
+        theirs = replace(_at_rows(other.columns[name], rows, blank), source=other)
+        if is_shared:
             _refuse_a_clash(table, other, columns[name], theirs)
             theirs = _filled_from(columns[name], theirs)
         columns[name] = theirs

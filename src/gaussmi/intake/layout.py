@@ -80,7 +80,8 @@ def _one_row_each(layout: Layout, data: Data) -> Layout:
     layout = _without_surplus(layout, data)
     if not data.spread:
         return layout
-    table, kept = gathered(layout.table, data, layout.subject, layout.visit)
+    days = layout.days.since_origin if layout.days else None
+    table, kept = gathered(layout.table, data, layout.subject, layout.visit, days)
     return replace(
         layout,
         table=table.take(kept),
@@ -140,6 +141,26 @@ def _tell_of_a_visit(layout: Layout, data: Data) -> Bools:
     return layout.any_row((layout.visit >= 0) | (is_death & is_before_a_visit))
 
 
+def _question_late_deaths(layout: Layout, data: Data, stand_ins: Bools) -> Layout:
+    """A left-out visit such as 99 sorts last, but may be the code of an unscheduled one, at any time."""
+    assert layout.time
+    cells = Cells(layout.table, data)
+    outcomes = [layout.table.columns[name] for name in data.outcomes]
+    is_death = np.any([cells.among(one, [*data.terminal, *data.absorbing])[one.codes] for one in outcomes], axis=0)
+    n_visits = len(layout.time.levels)
+    is_late = is_death & (layout.visit < 0) & (layout.upcoming >= n_visits) & ~stand_ins
+    is_placed = (is_death & ~is_late) | ((layout.visit == n_visits - 1) & (cells.count_outcomes() > 0))
+    count = int((layout.any_row(is_late) & ~layout.any_row(is_placed)).sum())
+    if data.windows or not count:
+        return layout
+    what = (
+        f"The death of {counted(count, 'subject')} is only at a visit that data.visits leaves out, and that sorts after "
+        "the last. They are imputed as alive until then. If it is a code for unscheduled visits, give the times of "
+        "death in data.death."
+    )
+    return replace(layout, events=(*layout.events, warning("prepare", "death_after_visits", what)))
+
+
 def lay_out(table: RawTable, data: Data) -> Layout:
     """Find each row's subject and visit, and apply `rows`, `where`, `visits`, `windows` and `monotone_only`."""
     ids, subject, events = identify(table, data)
@@ -182,6 +203,7 @@ def lay_out(table: RawTable, data: Data) -> Layout:
         layout = layout.noting("rows_outside_visits", f"{key} removed {counted(outside, 'row')}.")
     if not (data.kept_visits or data.windows or data.columns):
         _question_actual_days(layout, time)
+    layout = _question_late_deaths(layout, data, stand_ins)
     layout = _one_row_each(layout, data)
     if not data.keeps_unseen_subjects and not (present := _tell_of_a_visit(layout, data)).all():
         layout = layout.keeping(present, "subjects_outside_visits", key)

@@ -106,9 +106,11 @@ def _request(study: Study) -> Request:
     )
     conditions |= {name: "data.asked_if" for columns in data.asked_if.values() for name in columns}
     wanted |= {name: key for name, key in conditions.items() if name not in (*wanted, data.time, *data.outcomes)}
-    of_spread = (data.spread.names, *data.spread.values) if data.spread else ()
+    of_files = [name for join in data.join for pair in join.pairs(data.ids).items() for name in pair]
+    of_files += [data.spread.names, *data.spread.values] if data.spread else []
     for key in ("levels", "missing", "types", "bounds", "asked_if", "recode"):
-        known = data.outcomes if key == "asked_if" else [*wanted, *data.outcomes, *(of_spread * (key == "recode"))]
+        known = data.outcomes if key == "asked_if" else [*wanted, *data.outcomes]
+        known = list(dict.fromkeys(known + of_files if key == "recode" else known))
         for name in setting if isinstance(setting := getattr(data, key), dict) else ():
             if name not in known:
                 raise InputError(f"data.{key}: '{name}' is not a column that it applies to. {suggestion(name, known)}")

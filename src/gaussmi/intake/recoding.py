@@ -48,18 +48,22 @@ def check_held(name: str, columns: list[RawColumn], changes: Mapping[str, str]) 
     for old in changes:
         if old and label_key(old) not in held:
             known = [column.value_labels.get(text, text) for column in columns for text in column.texts[:1000] if text]
-            raise InputError(f"data.recode: '{name}' never holds '{old}'. {suggestion(old, known)}")
+            raise InputError(
+                f"data.recode: '{name}' never holds '{old}'. {suggestion(old, known)} A code that the file itself "
+                'declares missing is read as an empty cell, "".'
+            )
 
 
-def with_recodes(table: RawTable, data: Data) -> RawTable:
-    """Recode the table's columns. In a wide file, an outcome's name stands for all its columns."""
-    columns = dict(table.columns)
-    events = list(table.events)
+def with_recodes(tables: list[RawTable], data: Data) -> list[RawTable]:
+    """Recode the columns of a study's files. In a wide file, an outcome's name stands for all its columns."""
+    columns = [dict(table.columns) for table in tables]
+    events = [list(table.events) for table in tables]
     for name, changes in data.recode.items():
-        names = [own for own in data.wide_columns.get(name, [name]) if own in columns]
-        if names:  # otherwise it is one that data.spread will make
-            check_held(name, [columns[own] for own in names], changes)
-        for own in names:
-            columns[own], found = recoded(columns[own], changes)
-            events += found
-    return replace(table, columns=columns, events=tuple(events))
+        names = data.wide_columns.get(name, [name])
+        places = [(k, own) for k, table in enumerate(tables) for own in names if own in table.columns]
+        if places:  # otherwise it is one that data.spread will make
+            check_held(name, [columns[k][own] for k, own in places], changes)
+        for k, own in places:
+            columns[k][own], found = recoded(columns[k][own], changes)
+            events[k] += found
+    return [replace(table, columns=columns[k], events=tuple(events[k])) for k, table in enumerate(tables)]

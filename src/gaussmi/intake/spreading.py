@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaussmi.core.arrays import Bools, Ints
+from gaussmi.core.arrays import Bools, Floats, Ints
 from gaussmi.core.errors import InputError
 from gaussmi.intake.cells import Cells
 from gaussmi.intake.raw_table import RawColumn, RawTable, name_key
@@ -75,10 +75,15 @@ def _gathered(cells: Cells, column: RawColumn, leader: Ints) -> RawColumn:
     return replace(column, codes=codes)
 
 
-def gathered(table: RawTable, data: Data, subject: Ints, visit: Ints) -> tuple[RawTable, Bools]:
-    """Put the values of each subject and visit in its first row. Return the table, and which rows are to be kept."""
+def gathered(table: RawTable, data: Data, subject: Ints, visit: Ints, days: Floats | None) -> tuple[RawTable, Bools]:
+    """Put the values of each subject and visit in one of its rows. Return the table, and which rows are to be kept.
+
+    With windows that is the latest, so that no value from after an intercurrent event passes for one before it.
+    """
     assert data.spread
     inside = np.flatnonzero(visit >= 0)
+    if days is not None:
+        inside = inside[np.argsort(-days[inside], kind="stable")]
     cell = subject[inside].astype(np.int64) * (visit.max() + 1) + visit[inside]
     _, first, which = np.unique(cell, return_index=True, return_inverse=True)
     leader = np.arange(len(visit))

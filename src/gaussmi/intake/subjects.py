@@ -73,7 +73,15 @@ def select_rows(table: RawTable, data: Data, subject: Ints) -> tuple[RawTable, I
     kept = offered.copy()
     for name, condition in data.rows.items():
         cells.check_condition(table.columns[name], condition, "data.rows")
-        kept &= cells.meets(table.columns[name], condition)
+        meets = cells.meets(table.columns[name], condition)
+        kept &= meets
+        of_subjects = constant_within(1.0 * meets[offered], subject[offered], subject.max() + 1)
+        if of_subjects is not None and (count := int((of_subjects == 0).sum())) and offered.sum() > len(of_subjects):
+            what = (
+                f"data.rows on '{name}' removes every row of {counted(count, 'subject')} and none of anyone else's, so "
+                "those subjects are kept and wholly imputed. To leave them out, use data.where."
+            )
+            events.append(warning("prepare", "rows_by_subject", what, name))
     if not kept.any():
         raise InputError(f"{table.origin}: data.rows leaves no rows. Check its values against the data.")
     if (types := table.columns.get("DTYPE")) and "DTYPE" not in (*data.rows, *data.where):

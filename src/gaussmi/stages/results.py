@@ -63,6 +63,7 @@ class Grid:
     no_effect: float
     by_rate: bool = False  # whether the grid was given as rates, so that there are no shifts
     inference: Inference = USUAL
+    rates_at_random: tuple[float, ...] = ()  # in a grid of rates: each arm's among its missing, under the method
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", with_all_statistics(self.table))

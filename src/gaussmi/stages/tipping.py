@@ -22,7 +22,8 @@ from gaussmi.stages.results import Grid
 from gaussmi.stages.scenarios import complete_scenario
 
 # The completed data at each point of the grid, row by row; and for each arm, its response rate at each of its steps.
-Versions = tuple[Iterator[Dataset], list[Floats]]
+# A grid of rates also gives each arm's rate when missing at random.
+Versions = tuple[Iterator[Dataset], list[Floats], tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class GridFits:
     variances: Floats
     rates: tuple[Floats, ...]  # for each axis and shift, its arm's mean imputed response; levels count from 0 to 1
     counts: tuple[Floats | None, ...] = ()  # at each point, if the term has a score interval at any
+    rates_at_random: tuple[float, ...] = ()  # for each axis, in a grid of rates
 
 
 def _imputed_rate(grid: TippingGrid, axis: int, completed: Dataset) -> float:
@@ -56,7 +58,7 @@ def _versions_by_shift(grid: TippingGrid, imputing: Imputing, dataset: Dataset, 
         rates.append(np.array([_imputed_rate(grid, axis, panel.complete(dataset, table)) for table in tables]))
     in_second_arm = grid.members[1][:, None]
     combined = (np.where(in_second_arm, second, first) for first, second in product(*tables_by_arm))
-    return (panel.complete(dataset, table) for table in combined), rates
+    return (panel.complete(dataset, table) for table in combined), rates, ()
 
 
 def _versions_by_rate(grid: TippingGrid, imputing: Imputing, dataset: Dataset, number: int, draws: Draws) -> Versions:
@@ -83,7 +85,8 @@ def _versions_by_rate(grid: TippingGrid, imputing: Imputing, dataset: Dataset, n
             values = np.where(np.isnan(threshold), values, threshold < rate)
         return at_random.with_values({grid.response: values})
 
-    return map(version, product(*grid.axes)), list(grid.axes)
+    unchanged = tuple(_imputed_rate(grid, axis, at_random) for axis in range(len(grid.axes)))
+    return map(version, product(*grid.axes)), list(grid.axes), unchanged
 
 
 def fit_grid(
@@ -91,7 +94,7 @@ def fit_grid(
 ) -> GridFits:
     """Fit every point of the grid to one imputation's draws."""
     versions = _versions_by_rate if grid.by_rate else _versions_by_shift
-    completed, rates = versions(grid, imputing, dataset, number, draws)
+    completed, rates, at_random = versions(grid, imputing, dataset, number, draws)
     if analysis.by is None:  # a subgroup's terms have other names while it is being fitted
         analysis = replace(analysis, only_term=grid.term)
     fits = list(fit_completed(analysis, parts, dataset, completed))
@@ -109,7 +112,8 @@ def fit_grid(
     estimates = np.array([fit.estimates[k] for fit in fits])
     variances = np.array([fit.covariance[k, k] for fit in fits])
     counts = tuple(fit.counts.get(grid.term) for fit in fits)
-    return GridFits(like, estimates, variances, tuple(rates), counts if any(fit.counts for fit in fits) else ())
+    counts = counts if any(fit.counts for fit in fits) else ()
+    return GridFits(like, estimates, variances, tuple(rates), counts, at_random)
 
 
 def _fit_at(imputation: GridFits, point: int) -> Fit:
@@ -146,6 +150,7 @@ def pool_grid(
         no_effect,
         grid.by_rate,
         inference,
+        tuple(np.mean([one.rates_at_random for one in imputations], axis=0).tolist()),
     )
 
     n_failed = int(np.isnan([one.estimates for one in imputations]).any(0).sum())

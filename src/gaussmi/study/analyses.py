@@ -149,6 +149,11 @@ class AnalysisEntry(Section):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
+        if self.interval == "score" and self.test and self.test.measure.startswith(("risk_ratio", "odds_ratio")):
+            raise ValueError(
+                "interval: score is for rates and risk differences, so this test of a ratio would rest on a Wald "
+                "interval. Test the risk_difference, or remove `interval`."
+            )
         if self.interval == "score" and not self.traits.takes_score_intervals:
             raise ValueError("interval: score is made from counts. Use model: cmh, with `strata`; or proportions.")
         _refuse_others(self, self.traits.keys, f"model: {self.model}")

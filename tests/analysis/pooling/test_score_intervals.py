@@ -146,3 +146,22 @@ def test_the_tipping_point_is_judged_against_the_margin():
 def test_a_margin_or_level_that_cannot_be_is_refused(analysis, message):
     with pytest.raises(gaussmi.InputError, match=message):
         two_arms(10, 40, 12, 40, **analysis)
+
+
+def test_one_imputed_failure_does_not_decide_the_interval_when_all_who_were_seen_respond():
+    """Nine of 60 are missing in each arm, so the limit should be near that of 51 against 51, whatever the seed."""
+    rng = np.random.default_rng(0)
+    y = np.column_stack([rng.random(120) < 0.6, rng.random(120) < 0.8, np.ones(120)])
+    y[:18, 2] = np.nan
+    analysis = {"model": "cmh", "visits": [2], "interval": "score"}
+    for seed in range(4):
+        content = study(m=50, formula="y ~ arm", analysis=analysis, imputation={"seed": seed}, data={"levels": [0, 1]})
+        result = gaussmi.analyze(content, data=long(y, arm=np.arange(120) % 2))
+        imputed, available = (rows(result, method).conf_low.iloc[2] for method in ("latent", "available"))
+        assert imputed == pytest.approx(available, abs=0.025)
+
+
+def test_a_ratio_is_not_tested_as_if_it_had_a_score_interval():
+    analysis = {"model": "cmh", "interval": "score", "test": {"measure": "risk_ratio", "above": 0.9}}
+    with pytest.raises(gaussmi.InputError, match="would rest on a Wald interval"):
+        gaussmi.check(study(formula="y ~ arm", analysis=analysis))

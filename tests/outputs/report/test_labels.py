@@ -52,7 +52,7 @@ LABELS = [
         odds_ratio("week == 8", "week == 4"),
     ),
     (BY_VISIT, ("arm b v arm a", "odds ratio", "only at week 4"), odds_ratio(B, A, "week == 4")),
-    (BY_VISIT, ("week 8 v week 4", "odds ratio", "only at arm a"), odds_ratio("week == 8", "week == 4", A)),
+    (BY_VISIT, ("week 8 v week 4", "odds ratio", "only for arm a"), odds_ratio("week == 8", "week == 4", A)),
     (
         BY_VISIT,
         ("arm b v arm a: change from week 4 to week 8", "ratio of odds ratios", ""),

@@ -69,11 +69,12 @@ def combine(estimates: Floats, variances: Floats, complete_df: float | Floats, *
     )
 
 
-def p_value_error(estimates: Floats, variances: Floats, df: Floats) -> Floats:
+def p_value_error(estimates: Floats, variances: Floats, df: Floats, weight: float = 1.0) -> Floats:
     """Return the Monte Carlo error of each pooled p-value, by the jackknife (Royston, Carlin and White 2009).
 
     Rubin's rules give a p-value p_l without imputation l, at the same df. The error is
     sqrt((m - 1) / m sum_l (p_l - mean p)^2). The estimates are on their pooling scale, on which no effect is zero.
+    `weight` multiplies the variance between imputations, as a score test does.
     """
     from scipy.special import stdtr  # the report reads this module, and is spared SciPy
 
@@ -88,7 +89,7 @@ def p_value_error(estimates: Floats, variances: Floats, df: Floats) -> Floats:
     sum_of_squares = (deviations**2).sum(0) - m / (m - 1) * deviations**2
     between = np.maximum(sum_of_squares, 0) / (m - 2)
     within = (variances.sum(0) - variances) / (m - 1)
-    total = within + m / (m - 1) * between
+    total = within + weight * m / (m - 1) * between
     with np.errstate(divide="ignore", invalid="ignore"):
         p_values = 2 * stdtr(df, -np.abs(estimate) / np.sqrt(total))
     return np.asarray(np.sqrt((m - 1) * (p_values - p_values[0]).var(0)))

@@ -17,6 +17,9 @@ import numpy as np
 
 from gaussmi.core.arrays import Floats
 
+# r is the ratio of two variances that both vanish with a rate of 0 or 1, and one imputed failure would then decide it.
+# So its denominator is at least that of this many responders, or non-responders, in each group: Agresti and Coull's.
+LEAST_COUNT = 2
 HALVINGS = 48  # of the bracket round a limit, which leaves it narrower than 1e-14
 
 
@@ -38,6 +41,13 @@ def restricted_rates(n: Floats, events: Floats, difference: float) -> Floats:
     angle = (np.pi + np.arccos(np.clip(cosine, -1, 1))) / 3
     reference = np.clip(2 * p * np.cos(angle) - quadratic / 3, max(0, -difference), min(1, 1 - difference))
     return np.column_stack([reference, reference + difference])
+
+
+def least_variance(table: Floats) -> float:
+    """Return the floor under the variance within imputations. The table is (subjects and events, strata, groups)."""
+    n = table[0].sum(0)
+    rate = np.minimum(LEAST_COUNT / n, 0.5)
+    return float((rate * (1 - rate) / n).sum())
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaussmi.analysis.pooling.rubin import Combined, combine, p_value_error
-from gaussmi.analysis.pooling.score_intervals import Counts, ScoreTest
+from gaussmi.analysis.pooling.score_intervals import Counts, ScoreTest, least_variance
 from gaussmi.analysis.pooling.transformations import TRANSFORMATIONS, Transformation
 from gaussmi.core.arrays import Bools, Floats
 from gaussmi.core.inference import Inference
@@ -46,6 +46,7 @@ INTERVAL = _columns("conf_low", "conf_high")
 ESTIMATE_AND_INTERVAL = [ESTIMATE, *INTERVAL]
 ERRORS = _columns("std_error", "mc_error")
 P_VALUES = _columns("p_value", "p_mc_error")
+OF_INFORMATION = _columns("df", "riv", "lambda", "fmi")
 OF_IMPUTATION = _columns("riv", "lambda", "fmi", "mc_error", "p_mc_error")  # which a single fit does not have
 
 
@@ -98,20 +99,24 @@ def _wald_table(pooled: Combined, working: _Working, inference: Inference) -> Fl
 
 
 def _put_score_test(
-    row: Floats, k: int, counts: Counts, pooled: Combined, working: _Working, inference: Inference
+    row: Floats, k: int, fits: Sequence[Fit], df: float, working: _Working, inference: Inference
 ) -> None:
-    """Replace the interval and the p-value in term k's row."""
+    """Replace the interval and the p-value in term k's row, and the missing information that they rest on."""
     from scipy.special import stdtrit
 
-    test = ScoreTest(counts, float(pooled.estimate[k]), float(pooled.riv[k]))
-    df = pooled.df[k, None]
-    row[INTERVAL] = test.interval(float(stdtrit(df[0], inference.upper_quantile)))
+    tables = [fit.counts[fit.terms[k]] for fit in fits]
+    estimates = working.estimates[:, k, None]
+    within = max(working.variances[:, k].mean(), least_variance(tables[0]))
+    pooled = combine(estimates, np.full(estimates.shape, within), df, exact=fits[0].exact_df)
+    test = ScoreTest(Counts.of(tables), pooled.estimate.item(), pooled.riv.item())
+    row[OF_INFORMATION] = np.concatenate([pooled.df, pooled.riv, pooled.missing_share, pooled.fmi])
+    row[INTERVAL] = test.interval(float(stdtrit(pooled.df.item(), inference.upper_quantile)))
     null = float(working.nulls[k])
     if np.isnan(null):
         return
-    p_value = _p_values(np.array([test.statistic(null)]), df, working.is_tested[k, None], inference)[0]
-    distances = working.estimates[:, k, None] - null
-    error = p_value_error(distances, np.full(distances.shape, counts.variance_at(null)), df)[0]
+    p_value = _p_values(np.array([test.statistic(null)]), pooled.df, working.is_tested[k, None], inference)[0]
+    at_null = test.counts.variance_at(null)
+    error = p_value_error(estimates - null, np.full(estimates.shape, at_null), pooled.df, at_null / within)[0]
     row[P_VALUES] = p_value, error / (1 + working.is_tested[k])
 
 
@@ -142,7 +147,8 @@ def pooled_rows(fits: Sequence[Fit], inference: Inference) -> tuple[Floats, list
         elif transformation:
             on_edge[k] = transformation
 
-    pooled = combine(working.estimates, working.variances, _complete_df(fits, is_scored), exact=fits[0].exact_df)
+    complete_df = _complete_df(fits, is_scored)
+    pooled = combine(working.estimates, working.variances, complete_df, exact=fits[0].exact_df)
     table = _wald_table(pooled, working, inference)
     for k, transformation in transformed.items():
         with np.errstate(over="ignore"):  # the upper end of a ratio's interval may be infinite
@@ -151,7 +157,7 @@ def pooled_rows(fits: Sequence[Fit], inference: Inference) -> tuple[Floats, list
     for k, transformation in on_edge.items():
         table[k, INTERVAL] = np.clip(table[k, INTERVAL], transformation.lowest, transformation.highest)
     for k in np.flatnonzero(is_scored).tolist():
-        _put_score_test(table[k], k, Counts.of([fit.counts[terms[k]] for fit in fits]), pooled, working, inference)
+        _put_score_test(table[k], k, fits, float(complete_df[k]), working, inference)
     for k, term in enumerate(fits[0].meanings):
         if term.is_risk_difference:
             table[k, INTERVAL] = np.clip(table[k, INTERVAL], -1, 1)

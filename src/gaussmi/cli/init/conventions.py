@@ -68,6 +68,9 @@ def _adam_visits(table: RawTable, guess: Guess) -> None:
     names = _texts(table, "AVISIT") if "AVISIT" in table.columns else numbers
     name_of = {number: name for number, name in zip(numbers, names, strict=True) if POINT_NUMBER.fullmatch(number)}
     first = numbers[_texts(table, "ABLFL") == "Y"] if guess.baseline and "ABLFL" in table.columns else ()
+    if guess.baseline and not len(first):  # with no flag, the baseline is a visit at which AVAL is always BASE
+        differs = (_texts(table, "AVAL") != _texts(table, "BASE")) & (_texts(table, "AVAL") != "")
+        first = np.array([number for number in sorted(name_of, key=float)[:1] if not differs[numbers == number].any()])
     last_baseline = max((float(number) for number in first if number in name_of), default=-np.inf)
     kept = [n for n in sorted(name_of, key=float) if float(n) > last_baseline and not UNPLANNED.search(name_of[n])]
     if left := [name for name in name_of.values() if UNPLANNED.search(name)]:

@@ -23,7 +23,9 @@ from gaussmi.study.loading import study_from
 
 
 def _doubt_about(guess: Guess, role: str) -> str:
-    if candidates := guess.choices[role].candidates:
+    if len(candidates := guess.choices[role].candidates) == 1:
+        return f"The {role} may be {candidates[0]}. Say so with --{role}."
+    if candidates:
         return f"The {role} could be any of {listing(candidates, CANDIDATES_SHOWN)}. Name it with --{role}."
     return f"No column looks like the {role}. Name it with --{role}."
 
@@ -45,6 +47,7 @@ def _summary(guesser: Guesser, guess: Guess, text: str) -> Iterator[str]:
         "time": guess.time or NONE,
         "outcome": guess.outcome or listing(guess.variables),
         "arm": guess.arm or NONE,
+        "reference": guess.reference if "arm" not in guess.roles_in_doubt else None,
         "baseline": guess.baseline,
         "join": guess.join,
         **guess.design,

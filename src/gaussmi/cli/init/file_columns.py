@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gaussmi.cli.init.guess import ID, MOST_LEVELS, NONE, SITE, Given
+from gaussmi.cli.init.guess import ID, MOST_LEVELS, NONE, SITE, TIME, Given
 from gaussmi.core.arrays import Floats, Ints
 from gaussmi.core.errors import InputError, listing, suggestion
 from gaussmi.intake.cells import Cells
@@ -16,6 +16,7 @@ from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
 
 VALUES_SHOWN = 4
+MOST_WORDS = 3  # that can be codes in a column of numbers
 
 
 class FileColumns:
@@ -32,6 +33,8 @@ class FileColumns:
         column = self.table.columns[name]
         if SITE.search(name_key(name)):  # 999 is a site like any other
             self.missing[name] = []
+        elif words := self._words_among_numbers(name):
+            self.missing[name] = words
         with suppress(InputError):  # any other fault is reported if the study comes to use the column
             while not ID.search(name_key(name)):
                 try:
@@ -40,6 +43,18 @@ class FileColumns:
                 except SuspectCodeError as question:
                     self.missing.setdefault(name, []).append(question.code)
         return np.where(self.cells.is_missing(column)[column.codes], np.nan, column.codes)
+
+    def _words_among_numbers(self, name: str) -> list[str]:
+        """Return the few words, such as ND, in a column of mostly numbers."""
+        column = self.table.columns[name]
+        is_number = ~np.isnan(self.numbers(name))
+        is_word = ~is_number & ~self.cells.is_missing(column)[column.codes]
+        words = column.take(is_word).texts
+        is_stray = (
+            len(words) <= MOST_WORDS and is_word.sum() < is_number.sum() and len(column.take(is_number).texts) > 1
+        )
+        is_free = not ID.search(name_key(name)) and not TIME.search(name_key(name))
+        return words if is_stray and is_free else []
 
     def numbers(self, name: str) -> Floats:
         """Return a column's rows as numbers, NaN if they are not."""

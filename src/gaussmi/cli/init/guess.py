@@ -15,7 +15,7 @@ OUTCOME = re.compile(r"^y$|outcome|respon|status|result|^aval$|score")
 PLAIN_OUTCOME = re.compile(r"y|outcome|resp(onse)?")
 ARM = re.compile(r"(^|[^a-z])(arm|tre?a?t|tx|rx|dose|drug|therap|alloc|random|interven|condit)|^(group|grp)")
 PLAIN_ARM = re.compile(r"(study[ _.]?)?(arm|trt|trt(01)?p|treat(ment)?|tx|rx|dose|drug|therapy|intervention|group|grp)")
-CONTROL = re.compile(r"placebo|control|usual|standard|sham|vehicle|^pbo")
+CONTROL = re.compile(r"placebo|control|usual|standard|sham|vehicle|^pbo|^p$|^ctrl")
 PERSONAL = re.compile(r"sex|gender|male|race|ethnic|(^|[^a-z]|base)age|marital|married|educ|religion")
 DEATH = re.compile(r"death|died|(^|[^a-z])dead|^dth")
 SITE = re.compile(r"site|cent(er|re)|(pool|^)inv|clinic|hospital|school|^sid$|village|practice|cluster")
@@ -59,6 +59,7 @@ class Guess:
     arm: str | None = None
     is_crossover: bool = False  # whether the arm changes within subjects
     arm_levels: list[str] = field(default_factory=list)  # only if the reference is not the first anyway
+    first_arm: str | None = None  # in the reader's own order
     levels: list[str] = field(default_factory=list)  # only if their order is a guess
     visits: list[str] = field(default_factory=list)
     visit_of: dict[str, str] = field(default_factory=dict)
@@ -70,6 +71,10 @@ class Guess:
     labels: dict[str, str] = field(default_factory=dict)
     hints: list[str] = field(default_factory=list)  # keys that the owner may want
     doubts: list[str] = field(default_factory=list)  # besides those of the roles
+
+    @property
+    def reference(self) -> str | None:
+        return next(iter(self.arm_levels), self.first_arm)
 
     @property
     def roles_in_doubt(self) -> list[str]:

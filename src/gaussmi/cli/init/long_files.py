@@ -91,7 +91,8 @@ def _time(file: FileColumns, id_name: str) -> Choice:
     dated = [name for name in varying if _is_dated(name)]
     best = [name for name in fitting if TIME.search(name_key(name))] or dated or fitting
     rest = sorted(varying, key=lambda name: -file.n_together(id_name, name))
-    return Choice((*dict.fromkeys([*best, *fitting, *dated, *rest]), NONE), bool(best) and file.are_one(best))
+    is_sure = bool(best) and file.are_one(best) and (_is_dated(best[0]) or not file.table.has_header)
+    return Choice((*dict.fromkeys([*best, *fitting, *dated, *rest]), NONE), is_sure)
 
 
 def _id_within(file: FileColumns, guess: Guess, id_name: str, time: str) -> str | None:

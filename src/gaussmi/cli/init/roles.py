@@ -9,7 +9,10 @@ from gaussmi.cli.init.guess import MOST_LEVELS, NONE, Choice, Given, Guess
 from gaussmi.cli.init.long_files import long_guess, repeating_ids
 from gaussmi.cli.init.subject_columns import describe_subjects
 from gaussmi.cli.init.wide_files import row_ids, wide_guess
+from gaussmi.core.dataset import POINT_NUMBER
+from gaussmi.core.errors import listing
 from gaussmi.intake.cells import natural_key
+from gaussmi.intake.suspect_codes import WORDS
 
 
 def _ids(file: FileColumns, given: Given) -> Choice:
@@ -38,6 +41,11 @@ def _read_the_outcome(file: FileColumns, guess: Guess) -> None:
     }
     if guess.outcome and (codes := sorted(suspect - ordinary if guess.is_score else suspect)):
         guess.missing[guess.outcome] = codes
+        if words := [code for code in codes if not POINT_NUMBER.fullmatch(code) and code.casefold() not in WORDS]:
+            guess.doubts.append(
+                f"{listing(words)} in the outcome is drafted as missing. If it is a death or a value, use data.terminal "
+                "or data.recode instead."
+            )
 
 
 def guess_by_structure(file: FileColumns, given: Given) -> Guess:

@@ -121,7 +121,7 @@ def _analysis_lines(guess: Guess, n_visits: int) -> Iterator[str]:
         time = _term(guess.time)
         course = f"C({time})" if arm and n_visits <= MOST_SEPARATE_VISITS else time
         terms = [*arm, course] if guess.is_crossover else [" * ".join([*arm, course])]
-        remark = f"  # {time} is a trend, and C({time}) gives each visit its own effect"
+        remark = f"  # write {time} for a trend, or C({time}) for an effect of each visit"
     terms += [_term(guess.baseline)] if guess.baseline else []
     formula = f"{_term(_response(guess))} ~ {' + '.join(terms) or 1}"
     yield (

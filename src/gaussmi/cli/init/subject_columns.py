@@ -87,6 +87,7 @@ def describe_subjects(file: FileColumns, guess: Guess, subject: Ints, named_arm:
     guess.is_crossover = guess.arm is not None and file.of_subjects(guess.arm, subject) is None
     if guess.arm:
         labels = list(file.cells.parse(file.table.columns[guess.arm]).labels)
+        guess.first_arm = next(iter(labels), None)
         guess.arm_levels = control_first(labels) if control_first(labels) != labels else []
 
     design = _add_survey_design(file, guess, list(fixed))

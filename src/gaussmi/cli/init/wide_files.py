@@ -5,7 +5,20 @@ import re
 import numpy as np
 
 from gaussmi.cli.init.file_columns import FileColumns
-from gaussmi.cli.init.guess import ARM, COUNTER, ID, MOST_LEVELS, NONE, OUTCOME, PERSONAL, SITE, Choice, Given, Guess
+from gaussmi.cli.init.guess import (
+    ARM,
+    COUNTER,
+    ID,
+    MOST_LEVELS,
+    NONE,
+    OUTCOME,
+    PERSONAL,
+    PLAIN_BASELINE,
+    SITE,
+    Choice,
+    Given,
+    Guess,
+)
 from gaussmi.cli.init.long_files import MOST
 from gaussmi.cli.init.wide_columns import Series, names_a_time, relatives_of, series_of, times_of, without_time_mark
 from gaussmi.core.errors import InputError, listing, suggestion
@@ -72,6 +85,7 @@ def _series_named(wanted: str, series: dict[str, Series], file: FileColumns) -> 
 def _lay_out_series(file: FileColumns, guess: Guess, stem: str, columns: Series, time: str | None) -> None:
     guess.columns, unit = times_of(columns)
     guess.baseline, relatives = relatives_of(stem, (name for name in file.values if name not in columns))
+    guess.baseline = guess.baseline or next((c for c in file.values if PLAIN_BASELINE.fullmatch(name_key(c))), None)
     if unit is None:
         guess.doubts.append("Only some of the columns' times have a unit. Check them under data.columns.")
     if relatives:

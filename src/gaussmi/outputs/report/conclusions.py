@@ -102,15 +102,22 @@ def grid_arms(findings: Findings, grid: Grid) -> list[str]:
 
 
 def _by_rates(findings: Findings, grid: Grid, changed: np.ndarray, at_random: float) -> str:
-    """Name a changed point whose estimate is near that under missing at random, and whose two rates are alike."""
-    estimates = grid.statistic("estimate")
-    spread = np.nanmax(estimates) - np.nanmin(estimates)
-    distance = np.abs(estimates - at_random) + 0.1 * spread * np.abs(np.subtract.outer(*grid.rates))
-    point = np.unravel_index(np.where(changed, distance, np.inf).argmin(), distance.shape)
+    """Name the changed point whose rates are nearest to those under missing at random."""
     arms = grid_arms(findings, grid)
+    distance = np.abs(grid.statistic("estimate") - at_random)  # releases before 0.3.0 did not store those rates
+    are_known = bool(grid.rates_at_random) and not np.isnan(grid.rates_at_random).any()
+    if are_known:
+        distance = np.add.outer(
+            *(np.abs(own - rate) for own, rate in zip(grid.rates, grid.rates_at_random, strict=True))
+        )
+    point = np.unravel_index(np.where(changed, distance, np.inf).argmin(), distance.shape)
     rates = joined([f"{percent(grid.rates[k][at], 0)} for {arms[k]}" for k, at in enumerate(point)])
     n_known = int((~np.isnan(grid.statistic("p_value"))).sum())
-    return f"changes at {int(changed.sum())} of the {n_known} pairs of rates tried among the missing, such as {rates}"
+    text = f"changes at {int(changed.sum())} of the {n_known} pairs of rates tried among the missing"
+    if not are_known:
+        return f"{text}, such as {rates}"
+    usual = joined([percent(rate, 0) for rate in grid.rates_at_random])
+    return f"{text}. The nearest is {rates}, where missing at random gives {usual}"
 
 
 def _by_shifts(findings: Findings, grid: Grid, changed: np.ndarray) -> str:

@@ -112,7 +112,7 @@ def model_description(findings: Findings, analysis: AnalysisEntry) -> str:
         text += "; it was also fitted with inverse probability weights for dropout (Robins, Rotnitzky and Zhao 1995)"
     if analysis.interval == "score":
         source = "Miettinen and Nurminen 1985" if model.compares_groups else "Wilson 1927"
-        text += f", with score intervals ({source})"
+        text += f", with score intervals{' for the risk difference' * model.compares_groups} ({source})"
     if analysis.test:
         pooled = findings.pooled(analysis)
         effect = findings.main(analysis)[0]

@@ -23,6 +23,16 @@ def shift_unit(findings: Findings, scenario: Scenario) -> str:
     return joined([f"{unit if column.levels else 'points'} of {words.column(column.name)}" for column in shifted])
 
 
+def _baselines(findings: Findings, scenario: Scenario) -> str:
+    """Say what a scenario takes for each outcome's baseline."""
+    words, given = findings.words, scenario.baseline
+    if not isinstance(given, dict):
+        return "the first visit" if given is None else words.column(given)
+    named = [f"{words.column(column)} for {words.column(outcome)}" for outcome, column in given.items()]
+    has_others = set(scenario.outcome or findings.study.data.outcomes) - set(given)
+    return joined([*named, "otherwise the first visit"] if has_others else named)
+
+
 def scenario_description(findings: Findings, scenario: Scenario) -> str:
     words, group = findings.words, scenario.group or ""
 
@@ -44,12 +54,13 @@ def scenario_description(findings: Findings, scenario: Scenario) -> str:
     elif scenario.assumption in CARRIED_FORWARD:
         text = ASSUMPTIONS[scenario.assumption]
         text += f" for {joined([words.column(name) for name in scenario.outcome])}" if scenario.outcome else ""
+        text += f" (the baseline being {_baselines(findings, scenario)})"
     elif scenario.delta is not None:
         shifts = scenario.delta if isinstance(scenario.delta, dict) else {}
         each = joined([f"{amount(shift)} for {words.level(group, arm)}" for arm, shift in shifts.items()])
         text = (
-            f"a shift of the imputed values, in {shift_unit(findings, scenario)}, of "
-            f"{each or amount(scenario.delta)}"  # type: ignore[arg-type]
+            f"a shift of the imputed values by {each or amount(scenario.delta)} "  # type: ignore[arg-type]
+            f"(in {shift_unit(findings, scenario)})"
         )
     else:
         spans = [f"{own[0]:g} to {own[-1]:g} for {words.level(group, arm)}" for arm, own in scenario.grid().items()]

@@ -107,6 +107,8 @@ def primary_table(findings: Findings, analysis: AnalysisEntry) -> Grid | None:
 
     caption = capital(findings.words.event(findings.described(analysis)))
     caption += f", {findings.words.method(findings.leading)}" if findings.has_missing else ""
+    if analysis.strata and own:
+        caption += ". The comparison is stratified, and each group's own figure is not"
     if len(blocks) > MOST_BLOCKS:
         caption += f". The last {MOST_BLOCKS} of {len(blocks)} comparisons; pooled.csv has them all"
     if not blocks[0].title:

@@ -125,7 +125,8 @@ class _TermWords:
             if len(interaction) > len(pieces) and set(pieces) <= set(interaction):
                 origins = {one.columns[0]: self._origin(one) for one in interaction if one not in pieces} | origins
         places = " and ".join(filter(None, origins.values()))
-        return f"only at {places}" if places else ""
+        is_a_group = all(self.dataset[name].levels and name != self.time for name in origins)
+        return f"only {'for' if is_a_group else 'at'} {places}" if places else ""
 
     def _is_nuisance(self, pieces: list[_Piece]) -> bool:
         """Return whether a coefficient only adjusts for a factor of many levels, or traces the reference's course."""

@@ -87,7 +87,13 @@ class Wording:
         """Return a level so that it can stand alone: a code needs its column's name."""
         if given := self.study.labels.get(f"{name}={level}"):
             return given
-        is_bare = POINT_NUMBER.fullmatch(level) or len(level) == 1 or level.casefold() in ("yes", "no", "true", "false")
+        is_range = not re.search(r"[^\W\d]", level.replace("Inf", ""))  # such as (19,39] or 65+
+        is_bare = (
+            POINT_NUMBER.fullmatch(level)
+            or is_range
+            or len(level) == 1
+            or level.casefold() in ("yes", "no", "true", "false")
+        )
         return f"{self.column(name)} {level}" if is_bare else level
 
     def visit(self, level: str) -> str:

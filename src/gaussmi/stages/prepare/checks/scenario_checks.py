@@ -25,7 +25,11 @@ def check_grid_term(departure: Departure, study: Study, dataset: Dataset, design
     if isinstance(departure, TippingGrid):
         terms = fit_observed(study.analysis(departure.analysis).plain(), designs[departure.analysis], dataset).terms
         if departure.term not in terms:
-            raise InputError(f"the analysis has no term '{departure.term}'. {suggestion(departure.term, terms)}")
+            starting = [f"'{term}'" for term in terms if term.startswith(f"{departure.term}[")]
+            remedy = (
+                f"Write it in full, as {' or '.join(starting[-4:])}." if starting else suggestion(departure.term, terms)
+            )
+            raise InputError(f"the analysis has no term '{departure.term}'. {remedy}")
 
 
 def _subjects_reached(scenario: Scenario, dataset: Dataset) -> Event:

@@ -233,11 +233,13 @@ def scenario_choices(study: Study, dataset: Dataset) -> Iterator[Choice]:
                 reason="it is the first of the study's methods that can serve",
                 key="sensitivity.method",
             )
-        if scenario.assumption in CARRIED_FORWARD and scenario.baseline is None:
+        named = scenario.baseline if isinstance(scenario.baseline, dict) else {}
+        unnamed = [name for name in scenario.outcome or study.data.outcomes if name not in named]
+        if scenario.assumption in CARRIED_FORWARD and unnamed and not isinstance(scenario.baseline, str):
             yield Choice(
                 method=scenario.name,
                 choice="baseline",
-                value="the first visit",
+                value="the first visit" + (f", for {', '.join(unnamed)}" if named else ""),
                 reason="the scenario names no column",
                 key="sensitivity.baseline",
             )
