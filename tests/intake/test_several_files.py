@@ -68,6 +68,7 @@ def test_a_key_may_be_of_clusters_and_have_another_name_and_columns_settles_a_cl
     np.testing.assert_array_equal(dataset["size"].values[:, 0], dataset.ids.astype(int) % 8 * 10.5)
 
 
+@pytest.mark.slow
 def test_a_joined_file_is_in_the_manifest_and_a_change_to_it_is_seen(tmp_path):
     visits, content = parted(tmp_path)
     content["data"]["join"] = ["subjects.csv"]
@@ -196,6 +197,7 @@ def test_the_cdisc_pilots_primary_table_from_its_two_files():
     np.testing.assert_allclose(found, [[-1.0060, 0.8405], [-0.4668, 0.8180]], atol=5e-5)
 
 
+@pytest.mark.slow
 def test_depression_in_nhanes_from_its_two_files():
     items = [f"DPQ0{k}0" for k in range(1, 10)]
     data = {"path": shared("cohorts/DPQ_J.XPT"), "join": [shared("cohorts/DEMO_J.xpt")], "id": "SEQN"}

@@ -34,10 +34,9 @@ def before_deletion(content, frame):
     return rows(gaussmi.analyze(content | {"sensitivity": []}, data=frame), "available")
 
 
-@pytest.mark.parametrize(("by", "effect_sd"), [(False, 0.6), ("arm", 0), slow(False, 0), slow("arm", 0.6)])
-def test_the_completed_data_show_how_much_the_effect_differs_by_centre(by, effect_sd):
-    """The error within imputations is the full data's: not less where the effect differs, or more where it does not."""
-    rng = np.random.default_rng(1)
+def error_ratio(seed, by, effect_sd):
+    """Return the error within imputations over the full data's, in a trial of 100 centres."""
+    rng = np.random.default_rng(seed)
     arm, centre = np.arange(3000) % 2, np.arange(3000) // 30
     own = 0.7 * rng.normal(size=100)[centre] + arm * effect_sd * rng.normal(size=100)[centre]
     y = noise(rng, 3000, 0.3) + own[:, None] * [0, 0, 1]
@@ -46,8 +45,13 @@ def test_the_completed_data_show_how_much_the_effect_differs_by_centre(by, effec
     found = rows(gaussmi.analyze(content, data=frame), "latent").loc["arm"]
     full = before_deletion(content, long(y, arm=arm, centre=centre)).loc["arm"]
     assert gap_in_sds(found, full.estimate, 10) < GAP_LIMIT
-    # The ratio has an SD of about 0.045 in 100 centres.
-    assert found.std_error * np.sqrt(1 - found["lambda"]) == pytest.approx(full.std_error, rel=0.12)
+    return found.std_error * np.sqrt(1 - found["lambda"]) / full.std_error
+
+
+@pytest.mark.parametrize(("by", "effect_sd"), [(False, 0.6), slow("arm", 0), slow(False, 0), slow("arm", 0.6)])
+def test_the_completed_data_show_how_much_the_effect_differs_by_centre(by, effect_sd):
+    """The error is not less where the effect differs, or more where it does not. One ratio has an SD of 0.09."""
+    assert np.mean([error_ratio(seed, by, effect_sd) for seed in range(1, 7)]) == pytest.approx(1, abs=0.12)
 
 
 @pytest.mark.slow

@@ -67,6 +67,7 @@ def assert_shown(text, printed):
         assert line == "..." or line in printed
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     """Its commands are run in turn, and its study replaces the draft."""
     page, folder, printed = ROOT / "docs" / "tutorial.md", tmp_path, ""

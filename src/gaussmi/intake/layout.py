@@ -154,9 +154,9 @@ def _question_late_deaths(layout: Layout, data: Data, stand_ins: Bools) -> Layou
     if data.windows or not count:
         return layout
     what = (
-        f"The death of {counted(count, 'subject')} is only at a visit that data.visits leaves out, and that sorts after "
-        "the last. They are imputed as alive until then. If it is a code for unscheduled visits, give the times of "
-        "death in data.death."
+        f"The death of {counted(count, 'subject')} is only at a visit that data.visits leaves out, and that sorts "
+        "after the last. They are imputed as alive until then. If it is a code for unscheduled visits, give the times "
+        "of death in data.death."
     )
     return replace(layout, events=(*layout.events, warning("prepare", "death_after_visits", what)))
 

@@ -96,7 +96,7 @@ def test_it_says_what_a_reader_needs(folder):
         "complete cases",
         "Joint tests (D1)",
         "variance is conservative",
-        "in latent SD, of -0.5 at",
+        "imputed values by -0.5 at",
         "Completers against non-completers",
         "Predictors of missing a visit",
         "Largest R-hat",

@@ -43,8 +43,8 @@ def _read_the_outcome(file: FileColumns, guess: Guess) -> None:
         guess.missing[guess.outcome] = codes
         if words := [code for code in codes if not POINT_NUMBER.fullmatch(code) and code.casefold() not in WORDS]:
             guess.doubts.append(
-                f"{listing(words)} in the outcome is drafted as missing. If it is a death or a value, use data.terminal "
-                "or data.recode instead."
+                f"{listing(words)} in the outcome is drafted as missing. If it is a death or a value, use "
+                "data.terminal or data.recode instead."
             )
 
 
