@@ -84,7 +84,8 @@ def _entry(name: str, item: Any, level: str) -> Iterator[str]:
     if inspect.isfunction(item):
         parameters = inspect.signature(item).parameters.values()
         bare = [one.replace(annotation=one.empty) for one in parameters if one.name != "self"]
-        yield f"```python\n{name}{inspect.Signature(bare)}\n```\n"
+        call = f"{name}{inspect.Signature(bare)}".replace("'", '"')  # as the formatter would write it
+        yield f"```python\n{call}\n```\n"
     yield inspect.getdoc(item) or ""
 
 

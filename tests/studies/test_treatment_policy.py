@@ -82,11 +82,13 @@ def wide(frame):
 )
 def test_the_scenario_gives_the_full_datas_answer(assumption, shape, followed, settings):
     frame, full = stopping_trial(1000 if shape == "floor" else 3000, assumption, shape, followed)
-    content = overlay(with_policy(assumption, shape), {"imputation": settings})
+    # This binary sample lies nearly 3 SDs from what was seen of it, so that SD must be known well.
+    m = 5 * M if shape == "yes or no" else M
+    content = overlay(with_policy(assumption, shape, m), {"imputation": settings})
     result = gaussmi.analyze(content, data=frame)
     expected = rows(gaussmi.analyze(content, data=full), "available")
     found = rows(result, "scenario")
-    assert gap_in_sds(found, expected.estimate, M) < GAP_LIMIT
+    assert gap_in_sds(found, expected.estimate, m) < GAP_LIMIT
     within = found.std_error * np.sqrt(1 - found["lambda"])
     np.testing.assert_allclose(within, expected.std_error, rtol=0.1)
     assert bool(said(result, "no_retrieved_dropouts")) == (followed != "half")
