@@ -197,5 +197,8 @@ def test_the_antidepressant_trial_carried_forward_is_rs_least_squares():
         "HAMDTL17", derive=derive, analyses=[ancova, rates], sensitivity=carried, imputation={"n_imputations": 2}
     )
     for name, effect, responders in (("last", [-2.5139, 1.0457], [24, 33]), ("baseline", [-2.1871, 0.9935], [20, 29])):
-        assert rows(result, name).loc["THERAPY[T.DRUG]", ["estimate", "std_error"]].round(4).tolist() == effect
+        assert (
+            rows(result, name).loc["THERAPY[T.DRUG]", ["estimate", "std_error"]].astype(float).round(4).tolist()
+            == effect
+        )
         assert (rows(result, name, "rates").estimate.iloc[:2] * [88, 84]).tolist() == pytest.approx(responders)
