@@ -82,6 +82,12 @@ class Cells:
         outcomes = [self.table.columns[name] for name in self.data.outcomes]
         return np.asarray(np.sum([~self.is_missing(outcome)[outcome.codes] for outcome in outcomes], axis=0))
 
+    def has_death(self) -> Bools:
+        """Return which rows have a terminal code or an absorbing level in any outcome."""
+        codes = [*self.data.terminal, *self.data.absorbing]
+        outcomes = [self.table.columns[name] for name in self.data.outcomes]
+        return np.asarray(np.any([self.among(outcome, codes)[outcome.codes] for outcome in outcomes], axis=0))
+
     def _decimal(self, column: RawColumn, texts: list[str]) -> str:
         """Return the column's decimal mark, or ask where 1,234 or 1.234 could be read both ways."""
         if column.has_numbers or self.data.decimal:

@@ -9,7 +9,7 @@ from gaussmi.core.dataset import label_key
 from gaussmi.core.errors import InputError, counted, listing, suggestion
 from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.cells import MISSING
-from gaussmi.intake.raw_table import RawColumn, RawTable, raw_column
+from gaussmi.intake.raw_table import RawColumn, RawTable
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
 from gaussmi.study.data_files import Join
@@ -83,8 +83,7 @@ def _matches(table: RawTable, other: RawTable, pairs: dict[str, str]) -> tuple[I
 def _at_rows(column: RawColumn, rows: Ints, blank: str = "") -> RawColumn:
     """Return the column at these rows, with `blank` where there is none."""
     codes = np.where(rows == NO_ROW, len(column.texts), column.codes[rows])
-    found = raw_column(column.name, [*column.texts, blank], codes)
-    return replace(column, texts=found.texts, codes=found.codes)
+    return column.with_cells([*column.texts, blank], codes)
 
 
 def _is_empty(column: RawColumn) -> Bools:
@@ -93,8 +92,7 @@ def _is_empty(column: RawColumn) -> Bools:
 
 def _filled_from(own: RawColumn, theirs: RawColumn) -> RawColumn:
     codes = np.where(_is_empty(own), theirs.codes + len(own.texts), own.codes)
-    found = raw_column(own.name, [*own.texts, *theirs.texts], codes)
-    return replace(own, texts=found.texts, codes=found.codes)
+    return own.with_cells([*own.texts, *theirs.texts], codes)
 
 
 def _refuse_a_clash(table: RawTable, other: RawTable, own: RawColumn, theirs: RawColumn) -> None:

@@ -134,9 +134,7 @@ def _question_actual_days(layout: Layout, time: Column) -> None:
 def _tell_of_a_visit(layout: Layout, data: Data) -> Bools:
     """Return the subjects who have a row at a kept visit, or who died before one."""
     assert layout.time
-    cells = Cells(layout.table, data)
-    outcomes = [layout.table.columns[name] for name in data.outcomes]
-    is_death = np.any([cells.among(one, [*data.terminal, *data.absorbing])[one.codes] for one in outcomes], axis=0)
+    is_death = Cells(layout.table, data).has_death()
     is_before_a_visit = (layout.upcoming >= 0) & (layout.upcoming < len(layout.time.levels))
     return layout.any_row((layout.visit >= 0) | (is_death & is_before_a_visit))
 
@@ -144,14 +142,15 @@ def _tell_of_a_visit(layout: Layout, data: Data) -> Bools:
 def _question_late_deaths(layout: Layout, data: Data, stand_ins: Bools) -> Layout:
     """A left-out visit such as 99 sorts last, but may be the code of an unscheduled one, at any time."""
     assert layout.time
+    if data.windows or not (data.terminal or data.absorbing):
+        return layout
     cells = Cells(layout.table, data)
-    outcomes = [layout.table.columns[name] for name in data.outcomes]
-    is_death = np.any([cells.among(one, [*data.terminal, *data.absorbing])[one.codes] for one in outcomes], axis=0)
+    is_death = cells.has_death()
     n_visits = len(layout.time.levels)
     is_late = is_death & (layout.visit < 0) & (layout.upcoming >= n_visits) & ~stand_ins
     is_placed = (is_death & ~is_late) | ((layout.visit == n_visits - 1) & (cells.count_outcomes() > 0))
     count = int((layout.any_row(is_late) & ~layout.any_row(is_placed)).sum())
-    if data.windows or not count:
+    if not count:
         return layout
     what = (
         f"The death of {counted(count, 'subject')} is only at a visit that data.visits leaves out, and that sorts "

@@ -33,6 +33,11 @@ class RawColumn:
     label: str = ""
     source: "RawTable | None" = None  # the joined file that it is from
 
+    def with_cells(self, texts: Iterable[str], codes: Ints) -> "RawColumn":
+        """Return it with other cells, and all else as it was. `texts` may repeat, or have some that do not occur."""
+        found = raw_column(self.name, texts, codes)
+        return replace(self, texts=found.texts, codes=found.codes)
+
     def take(self, rows: Ints | Bools) -> "RawColumn":
         """Return these rows, without the values that no longer occur."""
         codes = self.codes[rows]

@@ -9,7 +9,7 @@ from gaussmi.core.dataset import POINT_NUMBER, label_key
 from gaussmi.core.errors import InputError, counted, suggestion
 from gaussmi.core.events import Event, note
 from gaussmi.intake.cells import MISSING, natural_key
-from gaussmi.intake.raw_table import RawColumn, RawTable, raw_column
+from gaussmi.intake.raw_table import RawColumn, RawTable
 from gaussmi.study.data import Data
 
 
@@ -33,13 +33,13 @@ def recoded(column: RawColumn, changes: Mapping[str, str]) -> tuple[RawColumn, l
     if not all(not new or POINT_NUMBER.fullmatch(new) for new in changes.values()):
         column = replace(_in_words(column) if column.value_labels else column, has_numbers=False)
     becomes = {old: old if new is None else new for old, new in zip(column.texts, chosen, strict=True)}
-    found = raw_column(column.name, [becomes[text] for text in column.texts], column.codes)
+    changed = column.with_cells([becomes[text] for text in column.texts], column.codes)
     order = tuple(dict.fromkeys(becomes.get(level, level) for level in column.order))
     if order:
         order = tuple(filter(None, dict.fromkeys((*order, *changes.values()))))
     n_changed = int(np.array([new is not None for new in chosen])[column.codes].sum())
     event = note("prepare", "values_recoded", f"data.recode changed {counted(n_changed, 'cell')}.", column.name)
-    return replace(column, texts=found.texts, codes=found.codes, order=order), [event]
+    return replace(changed, order=order), [event]
 
 
 def check_held(name: str, columns: list[RawColumn], changes: Mapping[str, str]) -> None:

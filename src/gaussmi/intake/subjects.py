@@ -9,7 +9,7 @@ from gaussmi.core.errors import InputError, counted, listing
 from gaussmi.core.events import Event, note, warning
 from gaussmi.intake.cells import Cells
 from gaussmi.intake.covariate_rules import constant_within
-from gaussmi.intake.raw_table import RawColumn, RawTable, raw_column
+from gaussmi.intake.raw_table import RawColumn, RawTable
 from gaussmi.numerics.rows import distinct_rows
 from gaussmi.study.data import Data
 
@@ -59,8 +59,7 @@ def identify(table: RawTable, data: Data) -> tuple[list[str], Ints, list[Event]]
 
 
 def emptied(column: RawColumn, rows: Bools) -> RawColumn:
-    found = raw_column(column.name, [*column.texts, ""], np.where(rows, len(column.texts), column.codes))
-    return replace(column, texts=found.texts, codes=found.codes)
+    return column.with_cells([*column.texts, ""], np.where(rows, len(column.texts), column.codes))
 
 
 def select_rows(table: RawTable, data: Data, subject: Ints) -> tuple[RawTable, Ints, Bools, list[Event]]:

@@ -97,7 +97,8 @@ class ScoreTest:
         """Return the value between the estimate and an end of the range at which |z| reaches the quantile."""
         if end == self.estimate:
             return end
-        inside, outside = self.estimate, end
+        inside = self.estimate
+        outside = end
         for _ in range(HALVINGS):
             middle = (inside + outside) / 2
             if abs(self.statistic(middle)) <= quantile:

@@ -122,7 +122,8 @@ def _put_score_test(
 
 def pooled_rows(fits: Sequence[Fit], inference: Inference) -> tuple[Floats, list[str]]:
     """Return (terms, STATISTICS); and the terms that had to stay on their natural scale, being at the edge of it."""
-    terms, kinds = fits[0].terms, fits[0].kinds
+    terms = fits[0].terms
+    kinds = fits[0].kinds
     is_tested = np.isin(terms, inference.tested)
     nulls = np.where(is_tested, inference.margin, np.equal(kinds, "ratio"))
     working = _Working(

@@ -52,7 +52,8 @@ def _is_adam(table: RawTable) -> bool:
 
 def _adam_rows(table: RawTable) -> dict[str, list[str]]:
     """Choose the analysed rows that were observed, or that sum up a visit's observations."""
-    columns, rows = table.columns, {}
+    columns = table.columns
+    rows = {}
     if "PARAMCD" in columns:
         rows["PARAMCD"] = columns["PARAMCD"].texts[:1]
     if "ANL01FL" in columns and "Y" in columns["ANL01FL"].texts:
@@ -150,14 +151,16 @@ class Guesser:
         return guess
 
     def _adam(self, given: Given) -> Guess:
-        table, counts = self.file.table, self.file.counts
+        table = self.file.table
+        counts = self.file.counts
         arms = [name for name in ADAM_ARMS if counts.get(name, 0) > 1]
         roles = {"id": "USUBJID", "time": "AVISITN" if "AVISITN" in counts else "AVISIT", "outcome": "AVAL"}
         is_arm_of_adsl = self.adsl and ADSL_ARM in self.adsl.columns and given.get("arm") in (None, ADSL_ARM)
         if is_arm_of_adsl:
             given = {**given, "arm": None}
         guess = self._by_convention(roles | {"arm": next(iter(arms), NONE)}, given)
-        guess.design, guess.doubts = {}, []
+        guess.design = {}
+        guess.doubts = []
         guess.baseline = "BASE" if counts.get("BASE", 0) > 1 and guess.outcome == "AVAL" else None
         guess.missing = {name: codes for name, codes in guess.missing.items() if name == guess.outcome}
         if guess.arm:
@@ -199,7 +202,8 @@ class Guesser:
         by_arm = [[event for event in ordered if arm_of_event(event) == arm] for arm in arms]
         names = {event: visit_of_event(event) for event in ordered}
         fullest = [names[event] for event in max(by_arm, key=len)]
-        guess.visits, guess.doubts = [], [doubt for doubt in guess.doubts if doubt != ALPHABETICAL]
+        guess.visits = []
+        guess.doubts = [doubt for doubt in guess.doubts if doubt != ALPHABETICAL]
         if set(names.values()) == set(fullest):
             fullest = evident_order(fullest) or fullest
             guess.visit_of = dict(sorted(names.items(), key=lambda item: fullest.index(item[1])))

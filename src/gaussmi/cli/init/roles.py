@@ -18,7 +18,8 @@ from gaussmi.intake.suspect_codes import WORDS
 def _ids(file: FileColumns, given: Given) -> Choice:
     if named := file.answer(given, "id"):
         return Choice((named,), is_sure=True)
-    repeating, of_rows = repeating_ids(file), row_ids(file)
+    repeating = repeating_ids(file)
+    of_rows = row_ids(file)
     if not repeating.candidates:
         return of_rows
     return replace(repeating, candidates=tuple(dict.fromkeys([*repeating.candidates, *of_rows.candidates])))
